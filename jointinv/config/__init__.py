@@ -1,0 +1,1 @@
+"""The config: its keys, and reading and changing it."""

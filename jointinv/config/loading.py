@@ -1,0 +1,64 @@
+"""Configs from TOML files and dicts, and back to plain values."""
+
+import os
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from jointinv.config.base import Section
+from jointinv.config.schema import Config
+from jointinv.errors import InputError, naming, warn
+from jointinv.text import read_text
+
+ConfigLike = Config | Mapping[str, Any] | str | os.PathLike[str]
+
+
+def load_config(source: ConfigLike, values: Mapping[str, Any] | None = None) -> Config:
+    """A config from a TOML file or a dict, with `values` set at their dotted keys.
+
+    Paths in a file are relative to that file; in a dict, to the working directory.
+    """
+    if isinstance(source, Mapping):
+        config = Config(**source)
+    elif isinstance(source, Config):
+        config = source.changed()
+    else:
+        config = _read(Path(source))
+    if not values:
+        return config
+    config = config.with_values(values)
+    for key in values:
+        table, _, name = key.partition(".")
+        if (
+            table == "inversion"
+            and config.stage
+            and all(name in stage.model_fields_set for stage in config.stage)
+        ):
+            warn(
+                f"{key} has no effect, since every stage sets its own; set stage.{name} or stage.NAME.{name}"
+            )
+    return config
+
+
+def _read(path: Path) -> Config:
+    with naming(path):
+        try:
+            keys = tomllib.loads(read_text(path))
+        except tomllib.TOMLDecodeError as error:
+            hint = "; write paths with / or in single quotes" if "escape" in str(error).lower() else ""
+            raise InputError(f"not valid TOML: {error}{hint}") from None
+        config = Config(**keys)
+    config.directory = path.absolute().parent / config.directory
+    return config
+
+
+def resolved(value: Any) -> Any:
+    """A config as JSON values, defaults included; an object in memory becomes the name of its class."""
+    if isinstance(value, Section):
+        return {name: resolved(item) for name, item in value if item is not None}
+    if isinstance(value, list | tuple):
+        return [resolved(item) for item in value]
+    if isinstance(value, Path):
+        return str(value)
+    return value if isinstance(value, bool | int | float | str) else f"<{type(value).__name__}>"

@@ -1,0 +1,1 @@
+"""Layered models, and the relations between their properties."""

@@ -1,0 +1,57 @@
+"""The package's exceptions and warnings."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+
+class InputError(ValueError):
+    """A file, key or argument cannot be used. The message names it and the mend."""
+
+
+class ForwardError(RuntimeError):
+    """A forward code has no prediction for a model."""
+
+
+class RunError(RuntimeError):
+    """The input was accepted, but the work could not be finished."""
+
+
+class JointinvWarning(UserWarning):
+    """Something that the user should know before trusting a result."""
+
+
+_collected: ContextVar[list[str] | None] = ContextVar("collected_warnings", default=None)
+
+
+def warn(message: str) -> None:
+    """Issue a warning, and add it to the list of the enclosing `collect_warnings`."""
+    collected = _collected.get()
+    if collected is not None:
+        if message in collected:
+            return
+        collected.append(message)
+    warnings.warn(message, JointinvWarning, stacklevel=2)
+
+
+@contextmanager
+def collect_warnings() -> Iterator[list[str]]:
+    """Keep the text of each warning issued inside, so that a result can store it."""
+    collected: list[str] = []
+    token = _collected.set(collected)
+    try:
+        yield collected
+    finally:
+        _collected.reset(token)
+
+
+@contextmanager
+def naming(source: object) -> Iterator[None]:
+    """Put the name of a file or key in front of any `InputError` raised inside."""
+    try:
+        yield
+    except InputError as error:
+        if str(error).startswith(str(source)):
+            raise
+        raise InputError(f"{source}: {error}") from None

@@ -1,0 +1,1 @@
+"""Predictions and Jacobians behind one protocol."""

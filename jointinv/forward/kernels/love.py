@@ -1,0 +1,94 @@
+"""The period equation of Love waves, its mode count and its derivatives.
+
+The state is the displacement and the traction divided by the wavenumber. `layers` has a row
+(thickness, 1/Vp², 1/Vs², density, rigidity) for each layer, as `dispersion._tabulate` makes it.
+"""
+
+from jointinv.arrays import Array
+from jointinv.forward.kernels.jit import inline, internal
+from jointinv.forward.kernels.lanes import WIDTH, Lanes, full, load, store, where
+from jointinv.forward.kernels.waves import (
+    Crossing,
+    carry,
+    crossing,
+    crossing_slope,
+    downward,
+    rescaling,
+    root,
+    sublayers,
+)
+
+
+@inline
+def _step(motion: Lanes, traction: Lanes, wave: Crossing, rigidity: float) -> tuple[Lanes, Lanes]:
+    motion, gradient = carry(motion, traction * (1.0 / rigidity), wave)
+    return motion, gradient * rigidity
+
+
+@internal
+def evaluate(layers: Array, first: int, omega: Lanes, c: Lanes) -> tuple[Lanes, Lanes]:
+    """The period equation, and how many modes are slower than `c`: Sturm's count of nodes."""
+    last = len(layers) - 1
+    k, c2 = omega / c, c * c
+    motion, traction = full(1.0), -layers[last, 4] * root(1.0 - c2 * layers[last, 2])
+    count = full(0.0)
+    for j in range(last - 1, first - 1, -1):
+        n, span = 1.0 - c2 * layers[j, 2], k * layers[j, 0]
+        parts = sublayers(n, span)
+        wave, _ = crossing(n, span * (1.0 / parts))
+        for _ in range(parts):
+            below = motion
+            motion, traction = _step(motion, traction, wave, layers[j, 4])
+            count += where((below < 0.0) ^ (motion < 0.0), 1.0, 0.0)
+        factor = rescaling(abs(motion) + abs(traction))
+        motion, traction = motion * factor, traction * factor
+    return traction, count + where(motion * traction > 0.0, 1.0, 0.0)
+
+
+@internal
+def partials(layers: Array, first: int, omega: Lanes, c: Lanes, scratch: Array, out: Array) -> Lanes:
+    """Write ∂F/∂ln(Vp, Vs, ρ) at a root to `out[layer]`, and return ∂F/∂ln k.
+
+    F is the Wronskian of the solution from below with the one from above, so each layer's share
+    needs only those two at its faces.
+    """
+    last = len(layers) - 1
+    k, c2 = omega / c, c * c
+    decay = root(1.0 - c2 * layers[last, 2])
+    motion, traction = full(1.0), -layers[last, 4] * decay
+    for j in range(last - 1, first - 1, -1):
+        wave, _ = crossing(1.0 - c2 * layers[j, 2], k * layers[j, 0])
+        factor = rescaling(abs(motion) + abs(traction))
+        motion, traction = motion * factor, traction * factor
+        store(scratch, 3 * j * WIDTH, motion)
+        store(scratch, (3 * j + 1) * WIDTH, traction)
+        store(scratch, (3 * j + 2) * WIDTH, factor)
+        motion, traction = _step(motion, traction, wave, layers[j, 4])
+
+    upper_motion, upper_traction, by_k = full(1.0), full(0.0), full(0.0)
+    for j in range(first, last):
+        n, span, rigidity = 1.0 - c2 * layers[j, 2], k * layers[j, 0], layers[j, 4]
+        wave, scale = crossing(n, span)
+        lower_motion, lower_traction = load(scratch, 3 * j * WIDTH), load(scratch, (3 * j + 1) * WIDTH)
+        motion, traction = _step(lower_motion, lower_traction, wave, rigidity)
+        moved, pulled = _step(lower_motion, lower_traction, crossing_slope(n, span, wave, scale), rigidity)
+        by_n = upper_motion * pulled - upper_traction * moved
+        by_k += span * (upper_traction * traction * (1.0 / rigidity) - rigidity * n * upper_motion * motion)
+        by_rigidity = upper_motion * traction
+        upper_motion, upper_traction = _step(upper_motion, upper_traction, downward(wave), rigidity)
+        by_rigidity = by_rigidity - upper_motion * lower_traction
+        _write(out, j, 2.0 * ((1.0 - n) * by_n + by_rigidity), by_rigidity)
+        factor = load(scratch, (3 * j + 2) * WIDTH)
+        upper_motion, upper_traction = upper_motion * factor, upper_traction * factor
+    by_rigidity = -layers[last, 4] * decay * upper_motion
+    _write(out, last, 2.0 * by_rigidity - layers[last, 3] * c2 * upper_motion / decay, by_rigidity)
+    if first:
+        _write(out, 0, full(0.0), full(0.0))
+    return by_k
+
+
+@inline
+def _write(out: Array, layer: int, by_vs: Lanes, by_density: Lanes) -> None:
+    store(out, 3 * layer * WIDTH, full(0.0))
+    store(out, (3 * layer + 1) * WIDTH, by_vs)
+    store(out, (3 * layer + 2) * WIDTH, by_density)

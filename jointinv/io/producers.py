@@ -1,0 +1,160 @@
+"""Which program wrote a receiver function, and so where its header keeps what."""
+
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+
+from jointinv.config.sources import RFSource
+from jointinv.data import KM_PER_DEGREE, MAX_SLOWNESS, Band
+from jointinv.errors import InputError, warn
+from jointinv.io.sac import Waveform
+
+OWN_MARK = "jointinv"  # in KUSER1, beside CPS's mark in KUSER0
+META = {
+    "station": "kstnm",
+    "network": "knetwk",
+    "station_latitude": "stla",
+    "station_longitude": "stlo",
+    "event_latitude": "evla",
+    "event_longitude": "evlo",
+    "back_azimuth": "baz",
+    "distance": "gcarc",
+    "magnitude": "mag",
+}
+
+
+@dataclass(frozen=True)
+class _Convention:
+    label: str
+    slowness: str | None = None
+    gauss: str | None = None
+    zero: Literal["b", "a", "middle"] = "b"
+    amplitude: str | None = None
+    component: str | None = None
+    per_degree: bool = False
+
+
+_CONVENTIONS = {
+    "cps": _Convention("CPS", "user4", "user0", amplitude="area"),
+    "iterdecon": _Convention("Ammon's iterdecon", None, "user0", amplitude="area"),
+    "pwaveqn": _Convention("Ammon's pwaveqn", "user0", "user2", amplitude="peak"),
+    "rf": _Convention("the rf package", "user1", None, "a", "peak", "Q", per_degree=True),
+    "seispy": _Convention("seispy", "user0", "user1", amplitude="area"),
+    "rfpy": _Convention("RfPy", "user0", None, "middle", "peak"),
+    None: _Convention("an unknown program"),
+}
+
+
+@dataclass
+class Facts:
+    """What a file says about its receiver function; None where it does not."""
+
+    origin: str
+    start: float | None = None  # time of the first sample after the direct P wave
+    slowness: float | None = None
+    gauss: float | None = None
+    amplitude: str | None = None
+    component: str | None = None
+    incidence: float | None = None
+    band: Band | None = None
+    meta: dict[str, Any] = field(default_factory=dict)
+    sources: dict[str, str] = field(default_factory=dict)  # where each fact was found
+    gauss_hint: str = ""
+
+
+def _recognise(trace: Waveform) -> str | None:
+    """The producer, by its mark or by a pattern of header slots that only it leaves."""
+    header = trace.header
+    mark = header.get("kuser0", "").lower()
+    if mark:
+        return {"rftn": "cps", "rf": "rf", "ray para": "seispy"}.get(mark)
+    used = {key for key in ("user0", "user1", "user2", "user3", "user4") if key in header}
+    first, begins_early = header.get("user0", 0.0), header.get("b", 0.0) < 0
+    if (
+        "a" in header
+        and header.get("kuser1") in ("P", "S", "PP", "Pdiff", "PKP", "SKS")
+        and "user0" not in used
+    ):
+        return "rf"  # its stack() keeps the phase and the onset, and drops the mark
+    if "user2" in used and not used & {"user1", "user4"} and first < MAX_SLOWNESS and begins_early:
+        is_water_level = 0 < header.get("user3", 0) < 1
+        return "pwaveqn" if is_water_level or trace.name.lower().endswith(".eqr") else None
+    if used == {"user0"} and begins_early and 0.3 <= first <= 20:
+        could_be_slowness = 4.2 < first < 9 and (2 * first) % 1 != 0  # s/°, unlike a round Gaussian width
+        return None if could_be_slowness else "iterdecon"
+    if used == {"user0"} and 0 < first < MAX_SLOWNESS:
+        length = header["delta"] * (len(trace.values) - 1)
+        centred = not begins_early or abs(header["b"] + length / 2) < 2 * header["delta"]
+        peak = np.nan_to_num(np.abs(trace.values)).argmax() * header["delta"]
+        return "rfpy" if centred and -1 < peak - length / 2 < 3 else None
+    return None
+
+
+def _named(trace: Waveform, key: str, slot: str) -> float:
+    value = trace.header.get(slot)
+    if not isinstance(value, int | float):
+        raise InputError(f"`{key}` names the header {slot.upper()}, which holds no number in this file")
+    return float(value)
+
+
+def header_facts(trace: Waveform, source: RFSource) -> Facts:
+    """The facts in a SAC header, under its producer's conventions or in the slots that `source` names."""
+    header = trace.header
+    producer = source.producer or _recognise(trace)
+    rule, own = _CONVENTIONS[producer], header.get("kuser1") == OWN_MARK
+    facts = Facts(f"SAC from {OWN_MARK if own else rule.label}", amplitude=rule.amplitude)
+    facts.meta = {name: header[slot] for name, slot in META.items() if slot in header}
+
+    if slot := source.slowness_header:
+        value = _named(trace, "slowness_header", slot)
+        per_degree = 2 < value < MAX_SLOWNESS * KM_PER_DEGREE  # the two units' ranges lie far apart
+    else:
+        slot, per_degree = rule.slowness or "", rule.per_degree
+        value = header.get(slot, 0.0)
+    if value:
+        facts.slowness = value / KM_PER_DEGREE if per_degree else value
+        facts.sources["slowness"] = f"{slot.upper()} in {'s/°' if per_degree else 's/km'}"
+    if slot := source.gauss_header or rule.gauss:
+        facts.gauss = _named(trace, "gauss_header", slot) if source.gauss_header else header.get(slot)
+        facts.sources["gauss"] = slot.upper()
+
+    begin = header.get("b", 0.0)
+    if slot := source.onset_header or ("a" if rule.zero == "a" and "a" in header else None):
+        facts.start, facts.sources["time zero"] = begin - _named(trace, "onset_header", slot), slot.upper()
+    elif rule.zero == "middle":
+        centre = len(trace.values) // 2
+        facts.start, facts.sources["time zero"] = -header["delta"] * centre, "the middle of the trace"
+    elif rule.zero == "b" and (begin < 0 or (producer and "b" in header)):
+        facts.start, facts.sources["time zero"] = begin, "B"
+
+    letter = header.get("kcmpnm", "")[-1:].upper()
+    suffix = trace.name.upper().removesuffix(".SAC").rpartition(".")[2]
+    suffix = {"EQR": "R", "EQT": "T", "ITR": "R", "ITT": "T"}.get(suffix, suffix)
+    # Ammon's programs and CPS leave the channel of a seismogram that they rotated or deconvolved.
+    from_header = letter in ("R", "Q", "T") or (letter in ("Z", "L") and (own or producer in ("rf", None)))
+    facts.component = letter if from_header else suffix if suffix in ("R", "Q", "T") else rule.component
+    facts.sources["component"] = (
+        "KCMPNM" if from_header else "the name" if facts.component == suffix else "default"
+    )
+
+    if producer == "rf":
+        _add_rf_facts(trace, facts)
+    if own:
+        facts.incidence = header.get("user6")
+        if "user9" in header:
+            corners = round(header["user9"])
+            facts.band = Band(header["user7"], header.get("user8", np.inf), abs(corners), corners > 0)
+    return facts
+
+
+def _add_rf_facts(trace: Waveform, facts: Facts) -> None:
+    if trace.header.get("kuser1", "P").upper().endswith("S"):
+        raise InputError("this is an S receiver function; only P receiver functions are modelled")
+    facts.incidence = trace.header.get("user0")
+    facts.gauss_hint = (
+        " (π√2 times the `gauss` given to rf; its default deconvolution has no Gaussian, so use "
+        "deconvolve='iterative' or 'waterlevel')"
+    )
+    if "kuser2" in trace.header:
+        warn("receiver functions were moveout-corrected, which misplaces multiples; end `window` before them")

@@ -1,0 +1,124 @@
+"""SAC files and ObsPy traces as samples with a plain header."""
+
+import io
+import struct
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from jointinv.arrays import Array
+from jointinv.errors import InputError
+
+_HEADER_BYTES = 632
+_VERSION_AT, _COUNT_AT = 304, 316
+
+
+@dataclass
+class Waveform:
+    """Samples with the SAC header values that are set, by their lower-case names."""
+
+    name: str
+    values: Array
+    header: dict[str, Any]
+
+
+def is_alphanumeric(text: str) -> bool:
+    """Whether text is SAC's own text form."""
+    lines = text.split("\n", 31)
+    return (
+        len(lines) > 30
+        and "-12345" in lines[1] + lines[2]
+        and all(len(line.split()) == 5 for line in lines[:20])
+    )
+
+
+def parse_sac(path: Path, content: bytes, alphanumeric: bool = False) -> Waveform:
+    """The content of a SAC file of either byte order."""
+    from obspy.io.sac import SacError, arrayio
+
+    if not alphanumeric:
+        _check_size(content)
+    try:
+        *arrays, values = (arrayio.read_sac_ascii if alphanumeric else arrayio.read_sac)(io.BytesIO(content))
+    except (SacError, ValueError) as error:
+        raise InputError(f"this SAC file is damaged ({error})") from None
+    header = _plain(arrayio.header_arrays_to_dict(*arrays, encoding="latin-1"))
+    if header.get("leven") == 0 or header.get("iftype", 1) != 1 or not header.get("delta", 0) > 0:
+        raise InputError("this SAC file is not an evenly sampled time series (LEVEN, IFTYPE, DELTA)")
+    return Waveform(path.name, np.asarray(values, dtype=float), header)
+
+
+def _check_size(content: bytes) -> None:
+    if len(content) >= _COUNT_AT + 4:
+        for order in "<>":
+            if struct.unpack_from(order + "i", content, _VERSION_AT)[0] in (6, 7):
+                count = struct.unpack_from(order + "i", content, _COUNT_AT)[0]
+                if len(content) < _HEADER_BYTES + 4 * count or count < 2:
+                    held = max(len(content) - _HEADER_BYTES, 0) // 4
+                    raise InputError(
+                        f"this SAC file is truncated: it holds {held} of {count} samples; copy it again"
+                    )
+                return
+    if len(content) < _HEADER_BYTES:
+        raise InputError(
+            f"this file is truncated: its {len(content)} bytes are less than a SAC header; copy it again"
+        )
+    raise InputError(
+        "this is neither a SAC file nor text; convert it, or read it with ObsPy and pass the stream"
+    )
+
+
+def _plain(header: Any) -> dict[str, Any]:
+    """Python values for those that are set. A float32 gives the shortest decimal that it stands for."""
+    values = {}
+    for key, value in header.items():
+        if isinstance(value, np.generic):
+            value = float(str(value)) if isinstance(value, np.float32) else value.item()
+        if isinstance(value, str):
+            value = value.split("\0")[0].strip()
+        if value not in (-12345, "-12345", "", None) and value == value:
+            values[key] = value
+    return values
+
+
+def from_trace(trace: Any) -> Waveform:
+    """An ObsPy or `rf` trace, with the header that it would have as a SAC file."""
+    from obspy import UTCDateTime
+    from obspy.io.sac.util import SacHeaderTimeError, get_sac_reftime
+
+    stats = trace.stats
+    header = _plain(stats.get("sac", {}))
+    if "b" in header:  # ObsPy leaves B as it was when a trace is cut
+        try:
+            reference = get_sac_reftime(stats.sac)
+        except SacHeaderTimeError:
+            reference = UTCDateTime(0)
+        header["b"] = stats.starttime - reference
+    header |= _plain({"delta": stats.delta, "kcmpnm": stats.channel, "kstnm": stats.station})
+    if "onset" in stats:  # the attributes of `rf`, which are newer than any SAC header beside them
+        header |= {"kuser0": "rf", "b": 0.0, "a": stats.onset - stats.starttime}
+        slots = {"slowness": "user1", "inclination": "user0", "phase": "kuser1", "moveout": "kuser2"}
+        slots |= {
+            "back_azimuth": "baz",
+            "distance": "gcarc",
+            "station_latitude": "stla",
+            "station_longitude": "stlo",
+        }
+        header |= {slot: stats[name] for name, slot in slots.items() if name in stats}
+    return Waveform(trace.id, np.ma.filled(trace.data.astype(float), np.nan), header)
+
+
+def write_sac(path: Path, values: Array, header: dict[str, Any]) -> None:
+    """Write a little-endian SAC file."""
+    from obspy.io.sac import SACTrace
+
+    trace = SACTrace(data=values.astype(np.float32), lcalda=False)
+    for key, value in header.items():
+        if value is not None:
+            setattr(
+                trace, key, value.encode("ascii", "replace").decode()[:8] if isinstance(value, str) else value
+            )
+    with path.open("wb") as file:
+        trace.write(file, byteorder="little")

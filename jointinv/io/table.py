@@ -1,0 +1,231 @@
+"""The one reader of text tables, as people and spreadsheets save them."""
+
+import csv
+import re
+import unicodedata
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from jointinv.arrays import Array
+from jointinv.errors import InputError
+
+_COMMENT = re.compile(r'^"?\s*(#|%|!|//)+')
+_TRAILING_COMMENT = re.compile(r"(\s+(#|!|//)|(?<=\d)#)(?!N/A)[^\"]*$")
+_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eEdD][+-]?\d+)?")
+_MISSING = {"", "nan", "-nan", "+nan", "na", "n/a", "#n/a", "null", "none", "-", "--"}
+_PLAIN = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "\u200b": ""})
+_UNIT = re.compile(r"[(\[]\s*([^)\]]*?)\s*[)\]]")
+_UNITS = {
+    **dict.fromkeys(
+        ["km", "km/s", "kms", "km_s", "s", "sec", "hz", "g/cm3", "g/cc", "gm/cc", "g_cm3", "deg"], 1.0
+    ),
+    **dict.fromkeys(["m", "m/s", "m_s", "mps", "kg/m3", "kg_m3", "mhz"], 1e-3),
+}
+
+
+@dataclass(frozen=True)
+class Row:
+    """The cells of one line."""
+
+    line: int
+    cells: list[str]
+
+
+@dataclass
+class Table:
+    """Rows of cells, with the lines that stood above them."""
+
+    path: Path
+    rows: list[Row]
+    heading: list[str]  # comments, titles and column names
+    delimiter: str | None
+    notes: list[str] = field(default_factory=list)
+    _decimal: tuple[str, int] | None = None
+
+    def error(self, line: int, message: str) -> InputError:
+        """An error at a line of the file."""
+        return InputError(f"{self.path}, line {line}: {message}")
+
+    def number(self, cell: str, line: int) -> float:
+        """The value of a cell; NaN if it is empty. A file keeps to one decimal mark."""
+        if cell.lower() in _MISSING:
+            return np.nan
+        if not _NUMBER.fullmatch(cell):
+            raise self.error(line, f"{cell!r} is not a number; mend it, or begin the line with #")
+        if mark := "," if "," in cell else "." if "." in cell else "":
+            self._decimal = self._decimal or (mark, line)
+            if mark != self._decimal[0]:
+                raise self.error(
+                    line,
+                    f"{cell!r} is ambiguous, since line {self._decimal[1]} has {self._decimal[0]!r} as the "
+                    "decimal mark; use one mark, and no thousands separators",
+                )
+        return float(cell.replace(",", ".").lower().replace("d", "e"))
+
+    def column(self, index: int) -> Array:
+        """The numbers of one column."""
+        return np.array([self.number(row.cells[index], row.line) for row in self.rows])
+
+    def columns(
+        self, names: Mapping[str, Sequence[str]], order: Sequence[str], required: int
+    ) -> dict[str, Array]:
+        """Columns by their role, in this package's units.
+
+        A role takes the column whose heading is among its `names`. Without one, it takes its place in
+        `order`, of which the first `required` must be there. A role outside `order` stands in for the first.
+        """
+        width = self._squared()
+        labels = self._labels(names, width)
+        places = {role: i for i, (role, _) in enumerate(labels) if role}
+        in_place = all(role not in order or order.index(role) == i for role, i in places.items())
+        for i, role in enumerate(order):
+            if role in places or (i == 0 and set(places) - set(order)):
+                continue
+            if in_place and i < width and not labels[i][0] and (i < required or not places):
+                places[role] = i
+            elif i < required:
+                raise self.error(
+                    self.rows[0].line, f"no column gives the {role}; the columns are {', '.join(order)}"
+                )
+        if unused := [str(i + 1) for i in range(width) if i not in places.values()]:
+            self.notes.append(f"column {', '.join(unused)} not used")
+        self.notes.append("columns: " + ", ".join(sorted(places, key=places.__getitem__)))
+        return {role: self.column(i) * labels[i][1] for role, i in places.items()}
+
+    def _squared(self) -> int:
+        """Make all rows equally long, and return that length."""
+        width = len(self.rows[0].cells)
+        if self.delimiter:
+            width = max(len(row.cells) for row in self.rows)
+        for row in self.rows:
+            if len(row.cells) != width and (not self.delimiter or width > len(self.rows[0].cells) + 1):
+                raise self.error(
+                    row.line,
+                    f"{len(row.cells)} values, where line {self.rows[0].line} has {len(self.rows[0].cells)}; "
+                    "write nan for a missing one, and begin other lines with #",
+                )
+            row.cells.extend([""] * (width - len(row.cells)))
+        return width
+
+    def _labels(self, names: Mapping[str, Sequence[str]], width: int) -> list[tuple[str | None, float]]:
+        """The role and unit factor of each column, from the nearest heading line that names columns."""
+        roles = {name: role for role, aliases in names.items() for name in aliases}
+        units: list[float] = []
+        for line in reversed(self.heading):
+            text = _UNIT.sub(lambda match: f"({match[1].replace(' ', '')})", _COMMENT.sub("", line))
+            for delimiter in dict.fromkeys([self.delimiter, "\t", ";", ",", None]):
+                cells = _split(text if delimiter else re.sub(r"(?<=\w) +\(", "(", text), delimiter)
+                if len(cells) == width and all(
+                    cell.strip("()[]").lower() in {*_UNITS, "-", ""} for cell in cells
+                ):
+                    units = [_UNITS.get(cell.strip("()[]").lower(), 1.0) for cell in cells]
+                    break
+                labels = [self._label(cell, roles) for cell in cells]
+                found = [role for role, _ in labels if role]
+                if len(cells) >= width and (len(found) > 1 or (len(cells) == width and labels[0][0])):
+                    if len(set(found)) == len(found):
+                        factors = units or [factor for _, factor in labels]
+                        return list(zip([role for role, _ in labels[:width]], factors, strict=False))
+                    if len(cells) == width and not _COMMENT.match(line):
+                        raise InputError(
+                            f"{self.path}: two columns of {line.strip()!r} give the same; keep one"
+                        )
+        return [(None, factor) for factor in units or [1.0] * width]
+
+    def _label(self, cell: str, roles: Mapping[str, str]) -> tuple[str | None, float]:
+        name = unicodedata.normalize("NFKC", cell).lower().replace("^", "")
+        unit = match[1] if (match := _UNIT.search(name)) else ""
+        name = re.sub(r"[\s.\-]+", "_", _UNIT.sub("", name).strip()).strip("_:")
+        if name not in roles:
+            suffixes = (suffix for suffix in _UNITS if name.endswith((f"_{suffix}", f"/{suffix}")))
+            if suffix := max(suffixes, key=len, default=""):
+                name, unit = name[: -len(suffix) - 1].rstrip("_/"), suffix
+        if name in roles and unit in ("%", "ms", "ft", "ft/s", "cm", "min", "rad/s"):
+            raise InputError(f"{self.path}: the column {cell!r} is in {unit}; convert it to km, s or g/cm³")
+        return roles.get(name), _UNITS.get(unit, 1.0)
+
+
+def _split(line: str, delimiter: str | None) -> list[str]:
+    """The cells of a line, without quotes, outer spaces and trailing empty cells."""
+    if delimiter is None:
+        cells = re.findall(r'"[^"]*"|\S+', line)
+    else:
+        cells = next(csv.reader([line[:100_000]], delimiter=delimiter, skipinitialspace=True), [])
+    cells = [cell.strip().strip("\"'").strip() for cell in cells]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def _delimiter(lines: list[str]) -> str | None:
+    """The separator that most lines have; None for runs of white space."""
+    lines = [re.sub(r'"[^"]*"', '""', line) for line in lines]
+
+    def most(test: str) -> bool:
+        return 2 * sum(bool(re.search(test, line)) for line in lines) > len(lines)
+
+    for mark in ";|":
+        if most(re.escape(mark)):
+            return mark
+    if most("\t"):  # tabs that only line up columns vary in number, or stand beside spaces
+        aligned = len({line.count("\t") for line in lines}) > 1 and any(
+            "\t\t" in line.strip() for line in lines
+        )
+        return None if aligned or most(r"\d +[-+.\d]") or most(r"^\t") else "," if most(r",\t") else "\t"
+    decimal_commas = most(r"^\s*(\S+\s+)+\S") and not most(
+        r",\s|\s,|,[^\s,]*,|\.\d*,|,[^\s,]*\.|,[^\d]|[^\d\s+-],"
+    )
+    return "," if most(",") and not decimal_commas else None
+
+
+def _is_data(cells: list[str]) -> bool:
+    """Whether a line is a row of numbers, even one with a slip in it, rather than a title."""
+    numeric = [bool(re.match(r"[+-]?[.,]?\d", cell)) for cell in cells if cell.lower() not in _MISSING]
+    return (
+        any(_NUMBER.fullmatch(cell) for cell in cells) and (sum(numeric) + numeric[0]) * 2 > len(numeric) + 1
+    )
+
+
+def parse_table(path: Path, text: str, *, first_line: int = 1, numeric: bool = True) -> Table:
+    """Split text into a heading and rows. Unless `numeric`, every line that is no comment is a row."""
+    lines = [
+        (number, line, None if _COMMENT.match(line) else _TRAILING_COMMENT.sub("", line) if numeric else line)
+        for number, line in enumerate(text.translate(_PLAIN).split("\n"), first_line)
+        if line.strip(' \t,;|"\f') and not re.fullmatch(r'"?sep=."?\s*|\s*[-=_*+| ]{4,}', line)
+    ]
+    body = [content for _, _, content in lines if content]
+    if numeric:
+        body = [
+            line for line in body if len(re.findall(r"\d", line)) > len(re.findall(r"[^\W\d]", line))
+        ] or body
+    table = Table(path, [], [], _delimiter(body[-200:]))
+    for number, line, content in lines:
+        cells = _split(content, table.delimiter) if content else []
+        if cells and (table.rows or not numeric or _is_data(cells)):
+            table.rows.append(Row(number, cells))
+        elif not table.rows:
+            table.heading.append(line)
+            if cells:
+                table.notes.append(f"line {number} taken as a heading")
+    if not table.rows:
+        raise InputError(f"{path}: no rows of {'numbers' if numeric else 'values'} were found")
+    return table
+
+
+def declared(table: Table) -> dict[str, str]:
+    """The `# key = value` comments above the rows, in which this package writes what columns cannot say."""
+    matches = (
+        re.fullmatch(r'"?#\s*(\w+)\s*=\s*([^#"]*?)[\s,;"]*(#.*)?', line.strip()) for line in table.heading
+    )
+    return {match[1].lower(): match[2] for match in matches if match}
+
+
+def format_table(facts: Mapping[str, object], columns: Mapping[str, Array]) -> str:
+    """Text that `parse_table` reads back."""
+    lines = [f"# {key} = {value}" for key, value in facts.items() if value is not None]
+    lines.append("#" + " ".join(f"{name:>15}" for name in columns)[1:])
+    lines += [" ".join(f"{value:15.9g}" for value in row) for row in zip(*columns.values(), strict=True)]
+    return "\n".join(lines) + "\n"

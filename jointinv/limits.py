@@ -1,0 +1,16 @@
+"""Sizes beyond which input is refused at once, rather than after hours or with the memory gone."""
+
+from jointinv.errors import InputError
+
+LAYERS = 5_000
+SAMPLES = 200_000  # in one receiver function or dispersion curve
+JACOBIAN = 250_000_000  # data samples × layers
+MEMBERS = 10_000
+ITERATIONS = 10_000
+FILE_BYTES = 100_000_000
+
+
+def require_at_most(count: float, limit: int, what: str, mend: str) -> None:
+    """Refuse `count` of `what` where it exceeds `limit`."""
+    if count > limit:
+        raise InputError(f"{count:,.0f} {what} exceed the limit of {limit:,}; {mend}")

@@ -1,0 +1,59 @@
+"""Files as bytes and as text, in whatever encoding they were saved."""
+
+import codecs
+import re
+from pathlib import Path
+
+from jointinv import limits
+from jointinv.errors import InputError, naming
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_bytes(path: Path) -> bytes:
+    """The content of an input file."""
+    with naming(path):
+        try:
+            limits.require_at_most(path.stat().st_size, limits.FILE_BYTES, "bytes", "is this the right file?")
+            content = path.read_bytes()
+        except OSError as error:
+            raise InputError(f"cannot be read ({error.strerror}); check the path") from None
+        if not content:
+            raise InputError("the file is empty")
+        return content
+
+
+def decode(content: bytes) -> str | None:
+    """`content` as text with plain line ends, or None if it is binary.
+
+    What is neither marked nor valid UTF-8 is taken as Windows-1252. Numbers are the same in all such
+    code pages, so only letters in comments and names can come out wrong.
+    """
+    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8-sig")
+    head = content[:400]
+    if encoding == "utf-8-sig" and b"\0" in head.rstrip(b"\0"):
+        even, odd = head[::2].count(0), head[1::2].count(0)
+        if min(even, odd) > 0.05 * len(head) or max(even, odd) < 0.4 * len(head):
+            return None
+        encoding = "utf-16-be" if even > odd else "utf-16-le"
+    try:
+        text = content.decode(encoding)
+    except UnicodeDecodeError:
+        if encoding != "utf-8-sig":
+            return None
+        text = content.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+    text = text.rstrip("\0\x1a").replace("\ufeff", "")
+    return None if "\0" in text else re.sub("\r*\n|\r", "\n", text)
+
+
+def read_text(path: Path) -> str:
+    """The content of a text file."""
+    text = decode(read_bytes(path))
+    if text is None:
+        raise InputError(f"{path}: this is not a text file; save it as plain text or CSV")
+    return text
