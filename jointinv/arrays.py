@@ -14,7 +14,7 @@ def as_vector(values: ArrayLike, name: str) -> Array:
     """A private one-dimensional float64 copy of `values`; masked entries become NaN."""
     try:
         if isinstance(values, np.ma.MaskedArray):
-            values = values.astype(float).filled(np.nan)
+            values = np.ma.filled(values.astype(float), np.nan)
         vector = np.array(values, dtype=np.float64, ndmin=1)
     except (TypeError, ValueError):
         raise InputError(f"{name} must be a list of numbers") from None

@@ -113,9 +113,7 @@ class ReceiverFunction:
             )
         keep = (self.time >= start - 1e-3 * self.dt) & (self.time <= end + 1e-3 * self.dt)
         if keep.sum() < 2:
-            raise InputError(
-                f"the window {start:g} to {end:g} s holds fewer than two samples; widen `window`"
-            )
+            raise InputError(f"the window {start:g} to {end:g} s holds fewer than two samples; widen `window`")
         sigma = None if self.sigma is None else self.sigma[keep]
         return replace(self, time=self.time[keep], values=self.values[keep], sigma=sigma)
 
@@ -161,9 +159,7 @@ class DispersionCurve:
         if not usable.all():
             raise InputError(f"a period is {self.periods[usable.argmin()]:g}; it must be 0.0001 to 10000 s")
         if (self.values > MAX_VELOCITY).any():
-            raise InputError(
-                f"a velocity is {np.nanmax(self.values):g}, which is not km/s; divide m/s by 1000"
-            )
+            raise InputError(f"a velocity is {np.nanmax(self.values):g}, which is not km/s; divide m/s by 1000")
 
     def __repr__(self) -> str:
         return f"<DispersionCurve {self.name}: {self.describe()}>"
@@ -247,7 +243,5 @@ def _set_columns(data: Data, axis_name: str) -> None:
     usable = np.isfinite(sigma) & (sigma > 0)
     if not usable.all():
         at = int(usable.argmin())
-        raise InputError(
-            f"the error at {axis[at]:g} s is {sigma[at]:g}; errors must be positive, or set `sigma`"
-        )
+        raise InputError(f"the error at {axis[at]:g} s is {sigma[at]:g}; errors must be positive, or set `sigma`")
     object.__setattr__(data, "sigma", np.broadcast_to(sigma, axis.shape).copy())

@@ -4,7 +4,7 @@ from jointinv.errors import InputError
 
 LAYERS = 5_000
 SAMPLES = 200_000  # in one receiver function or dispersion curve
-JACOBIAN = 250_000_000  # data samples × layers
+VALUES = 250_000_000  # in one array, such as a Jacobian: 2 GB
 MEMBERS = 10_000
 ITERATIONS = 10_000
 FILE_BYTES = 100_000_000

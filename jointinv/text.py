@@ -1,7 +1,11 @@
 """Files as bytes and as text, in whatever encoding they were saved."""
 
 import codecs
+import hashlib
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 
 from jointinv import limits
@@ -13,6 +17,18 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_reads: ContextVar[dict[Path, str] | None] = ContextVar("files_read", default=None)
+
+
+@contextmanager
+def recording_reads() -> Iterator[dict[Path, str]]:
+    """Keep the SHA-256 of every input file that is read inside."""
+    reads: dict[Path, str] = {}
+    token = _reads.set(reads)
+    try:
+        yield reads
+    finally:
+        _reads.reset(token)
 
 
 def read_bytes(path: Path) -> bytes:
@@ -25,6 +41,8 @@ def read_bytes(path: Path) -> bytes:
             raise InputError(f"cannot be read ({error.strerror}); check the path") from None
         if not content:
             raise InputError("the file is empty")
+        if (reads := _reads.get()) is not None:
+            reads[path] = hashlib.sha256(content).hexdigest()
         return content
 
 

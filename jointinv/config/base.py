@@ -4,15 +4,7 @@ import difflib
 from collections.abc import Mapping
 from typing import Annotated, Any, Self, get_args
 
-from pydantic import (
-    AfterValidator,
-    BaseModel,
-    BeforeValidator,
-    ConfigDict,
-    Field,
-    ValidationError,
-    model_validator,
-)
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
 from jointinv.errors import InputError
 
@@ -107,12 +99,8 @@ class Section(BaseModel):
         """What the user may have meant by an unknown key."""
         if close := difflib.get_close_matches(key.lower(), cls.model_fields, n=1):
             return f"did you mean `{close[0]}`?"
-        homes = [
-            name for name in cls.model_fields if (inner := cls.section(name)) and key in inner.model_fields
-        ]
-        return (
-            f"it belongs under [{homes[0]}]" if homes else f"the keys here are {', '.join(cls.model_fields)}"
-        )
+        homes = [name for name in cls.model_fields if (inner := cls.section(name)) and key in inner.model_fields]
+        return f"it belongs under [{homes[0]}]" if homes else f"the keys here are {', '.join(cls.model_fields)}"
 
     @classmethod
     def section(cls, key: str) -> "type[Section] | None":

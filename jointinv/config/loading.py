@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from jointinv.config.base import Section
-from jointinv.config.schema import Config
+from jointinv.config.schema import Config, stage_sections
 from jointinv.errors import InputError, naming, warn
 from jointinv.text import read_text
 
@@ -30,14 +30,8 @@ def load_config(source: ConfigLike, values: Mapping[str, Any] | None = None) -> 
     config = config.with_values(values)
     for key in values:
         table, _, name = key.partition(".")
-        if (
-            table == "inversion"
-            and config.stage
-            and all(name in stage.model_fields_set for stage in config.stage)
-        ):
-            warn(
-                f"{key} has no effect, since every stage sets its own; set stage.{name} or stage.NAME.{name}"
-            )
+        if table == "inversion" and config.stage and all(name in stage.model_fields_set for stage in config.stage):
+            warn(f"{key} has no effect, since every stage sets its own; set stage.{name} or stage.NAME.{name}")
     return config
 
 
@@ -53,12 +47,15 @@ def _read(path: Path) -> Config:
     return config
 
 
-def resolved(value: Any) -> Any:
+def resolved(config: Config) -> dict[str, Any]:
     """A config as JSON values, defaults included; an object in memory becomes the name of its class."""
+    stages = stage_sections(config) if config.stage else []
+    return dict(_plain(config), directory=str(config.directory.absolute()), stage=_plain(stages))
+
+
+def _plain(value: Any) -> Any:
     if isinstance(value, Section):
-        return {name: resolved(item) for name, item in value if item is not None}
+        return {name: _plain(item) for name, item in value if item is not None}
     if isinstance(value, list | tuple):
-        return [resolved(item) for item in value]
-    if isinstance(value, Path):
-        return str(value)
+        return [_plain(item) for item in value]
     return value if isinstance(value, bool | int | float | str) else f"<{type(value).__name__}>"

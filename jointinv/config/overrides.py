@@ -51,8 +51,7 @@ def _assign(table: dict[str, Any], section: type[Section], path: list[str], valu
             entries = [
                 entry
                 for i, entry in enumerate(entries)
-                if label in (str(i), str(i - len(entries)))
-                or (isinstance(entry, dict) and label == entry.get("name"))
+                if label in (str(i), str(i - len(entries))) or (isinstance(entry, dict) and label == entry.get("name"))
             ]
         if not entries:
             raise InputError(f"the config has no such `{head}` entry; entries count from 0")

@@ -42,9 +42,7 @@ def _code(*names: str) -> PlainValidator:
     def validate(value: Any) -> Any:
         if value in names or (callable(getattr(value, "predict", None)) and not isinstance(value, type)):
             return value
-        raise ValueError(
-            f"should be {' or '.join(map(repr, names))} or, from Python, an object with `predict`"
-        )
+        raise ValueError(f"should be {' or '.join(map(repr, names))} or, from Python, an object with `predict`")
 
     return PlainValidator(validate)
 
@@ -117,9 +115,9 @@ class Settings(Section):
     iterations: Annotated[Count, Field(le=limits.ITERATIONS)] = 20
     regularization: Literal["update", "roughness", "start"] = "update"
     crust_weight: NotNegative = 1.0
-    layer_weights: Annotated[
-        list[tuple[NotNegative, NotNegative]], AfterValidator(_descending_into_the_earth)
-    ] = Field(default_factory=list)
+    layer_weights: Annotated[list[tuple[NotNegative, NotNegative]], AfterValidator(_descending_into_the_earth)] = Field(
+        default_factory=list
+    )
     step_control: Literal["misfit", "physical"] | None = None
     max_step: Positive | None = None
     stop: Literal["iterations", "converged", "noise"] = "iterations"

@@ -1,5 +1,7 @@
 """The default forward code, on the compiled kernels."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from jointinv.arrays import Array
@@ -32,25 +34,28 @@ class NativeCode:
         return _dispersion(models, spherical, data, receiver.NO_DIRECTION)[0]
 
 
+def require_predictable(model: LayeredModel, data: Data) -> None:
+    """Raise `ForwardError` if the kernels cannot predict `data` for `model`."""
+    if not isinstance(data, ReceiverFunction):
+        return
+    if data.component == "T":
+        raise ForwardError("flat isotropic layers have no transverse receiver function; use R or Q")
+    if model.vs[0] == 0:
+        raise ForwardError("receiver functions under water are not modelled; remove the water layer")
+    if not data.slowness * model.vp.max() < 1:
+        layer = int(np.argmax(data.slowness * model.vp >= 1))
+        raise ForwardError(
+            f"a P wave of slowness {data.slowness:.4g} s/km cannot cross layer {layer + 1}, at "
+            f"{model.top[layer]:g} km with Vp {model.vp[layer]:.3f} km/s; end the model above it"
+        )
+
+
 def _packed(model: LayeredModel, data: Data) -> Array:
-    """The model as the kernels take it, once it is known that they can predict `data` for it."""
-    if isinstance(data, ReceiverFunction):
-        if data.component == "T":
-            raise ForwardError("flat isotropic layers have no transverse receiver function; use R or Q")
-        if model.vs[0] == 0:
-            raise ForwardError("receiver functions under water are not modelled; remove the water layer")
-        if not data.slowness * model.vp.max() < 1:
-            layer = int(np.argmax(data.slowness * model.vp >= 1))
-            raise ForwardError(
-                f"a P wave of slowness {data.slowness:.4g} s/km cannot cross layer {layer + 1}, at "
-                f"{model.top[layer]:g} km with Vp {model.vp[layer]:.3f} km/s; end the model above it"
-            )
+    require_predictable(model, data)
     return np.array([model.thickness, model.vp, model.vs, model.rho], dtype=float)
 
 
-def _dispersion(
-    models: Array, spherical: bool, curve: DispersionCurve, direction: Array
-) -> tuple[Array, Array]:
+def _dispersion(models: Array, spherical: bool, curve: DispersionCurve, direction: Array) -> tuple[Array, Array]:
     """Velocities `[model, period]` and the Jacobian `[layer, period]`.
 
     Observed phase velocities start the root search. Unlike the previous model's roots, they make a
@@ -66,3 +71,10 @@ def _dispersion(
     settings = (curve.wave == "love", curve.kind == "group", int(curve.mode), spherical)
     curves(models, periods, guesses, *settings, direction, values, jacobian)
     return values[:, back], jacobian[:, back]
+
+
+def load_kernels(data: Iterable[Data]) -> None:
+    """Compile or load the kernels that `data` need, so that forked workers do not each do so."""
+    half_space = LayeredModel([0], [4.0], [2.0], [2.5])
+    for item in {item.family: item for item in data}.values():
+        NativeCode().predict(half_space, item)

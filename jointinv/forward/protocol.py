@@ -43,9 +43,7 @@ def predict_many(code: ForwardCode, models: Array, spherical: bool, data: Data) 
     """Predictions for `models[model, (thickness, Vp, Vs, ρ), layer]`; NaN where the code has none."""
     if batched := getattr(code, "_predict_many", None):
         return batched(models, spherical, data)
-    return np.array(
-        [_predict_or_nan(code, unchecked(h, vp, vs, rho, spherical), data) for h, vp, vs, rho in models]
-    )
+    return np.array([_predict_or_nan(code, unchecked(h, vp, vs, rho, spherical), data) for h, vp, vs, rho in models])
 
 
 def linearize(code: ForwardCode, model: LayeredModel, data: Data, direction: Array) -> tuple[Array, Array]:

@@ -52,9 +52,7 @@ def butterworth(band: Band, omega: Array) -> Array:
 
 
 @lru_cache(maxsize=64)
-def _transform(
-    start: float, dt: float, count: int, gauss: float, band: Band | None, period: float
-) -> _Transform:
+def _transform(start: float, dt: float, count: int, gauss: float, band: Band | None, period: float) -> _Transform:
     """The undamped transform of at least this period or, for a period of 0, the short damped one."""
     end, damped = start + dt * (count - 1), period == 0
     if damped:
@@ -76,9 +74,7 @@ def _plan(rf: ReceiverFunction, period: float) -> _Transform:
     return _transform(float(rf.time[0]), rf.dt, len(rf.time), rf.gauss, rf.band, period)
 
 
-def _spectra(
-    models: Array, rf: ReceiverFunction, plan: _Transform, direction: Array
-) -> tuple[Array, Array, Array]:
+def _spectra(models: Array, rf: ReceiverFunction, plan: _Transform, direction: Array) -> tuple[Array, Array, Array]:
     """The models' spectra, those of the last one's Jacobian, and each model's status."""
     angle = 0.0 if rf.component == "R" else nan if rf.incidence is None else radians(rf.incidence)
     out = np.empty((len(models), len(plan.weights)), complex)

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from jointinv import limits
 from jointinv.arrays import Array, as_vector
-from jointinv.data import Band, Data, DispersionCurve, Kind, ReceiverFunction, Wave
+from jointinv.data import Band, Data, DispersionCurve, Kind, ReceiverFunction, Wave, require_choice
 from jointinv.earth.model import LayeredModel, unchecked
 from jointinv.errors import ForwardError, InputError
 from jointinv.forward.native import NativeCode
@@ -16,6 +16,7 @@ from jointinv.forward.protocol import ForwardCode, predict
 from jointinv.forward.receiver import butterworth
 
 AnyData = TypeVar("AnyData", ReceiverFunction, DispersionCurve)
+_PROPERTIES = ("vp", "vs", "rho")
 
 
 def synthetic_rf(
@@ -82,6 +83,20 @@ def synthetic_dispersion(
         model = unchecked(model.thickness, model.vp, model.vs, model.rho, bool(spherical))
     curve.values[:] = predicted_values(NativeCode(), model, curve)
     return curve
+
+
+def jacobian(model: LayeredModel, data: Data, parameter: Literal["vp", "vs", "rho"] = "vs") -> Array:
+    """The derivative of each sample of `data` (rows) by one property of each layer (columns).
+
+    The other two properties are held fixed. A row is NaN where the mode does not exist.
+    """
+    require_choice("parameter", parameter, _PROPERTIES)
+    direction = np.zeros((3, len(model)))
+    direction[_PROPERTIES.index(parameter)] = 1.0
+    try:
+        return NativeCode().linearize(model, data, direction)[1]
+    except ForwardError as error:
+        raise InputError(str(error)) from None
 
 
 def predicted_values(code: ForwardCode, model: LayeredModel, data: Data) -> Array:

@@ -45,9 +45,7 @@ def _velocities(layers: Array, periods: Array, curve: DispersionCurve, kind: str
     values = np.full(len(periods), np.nan)
     for step in _STEPS if len(periods) == 1 else _STEPS[:1]:
         try:
-            found = solver(*layers, dc=step * float(layers[2, layers[2] > 0].min()))(
-                periods, curve.mode, curve.wave
-            )
+            found = solver(*layers, dc=step * float(layers[2, layers[2] > 0].min()))(periods, curve.mode, curve.wave)
         except (disba.DispersionError, ZeroDivisionError):
             continue
         values[np.searchsorted(periods, found.period)] = found.velocity

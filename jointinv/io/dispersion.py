@@ -17,20 +17,7 @@ from jointinv.io.files import expand
 from jointinv.io.table import Table, declared, format_table, parse_table
 from jointinv.text import read_text
 
-ERROR_NAMES = (
-    "sigma",
-    "σ",
-    "error",
-    "err",
-    "errors",
-    "std",
-    "stdev",
-    "std_dev",
-    "sd",
-    "stderr",
-    "uncertainty",
-    "unc",
-)
+ERROR_NAMES = ("sigma", "σ", "error", "err", "errors", "std", "stdev", "std_dev", "sd", "stderr", "uncertainty", "unc")
 _NAMES = {
     "period": ("period", "periods", "per", "t"),
     "velocity": (
@@ -59,9 +46,7 @@ def load_curves(source: DispersionSource, directory: Path) -> list[DispersionCur
         text = read_text(path)
         is_surf96 = re.search(r'^\s*"?SURF96\b', text, re.MULTILINE | re.IGNORECASE)
         with naming(path):
-            curves += (
-                _select(_surf96(path, text, source), source) if is_surf96 else [_columns(path, text, source)]
-            )
+            curves += _select(_surf96(path, text, source), source) if is_surf96 else [_columns(path, text, source)]
     if not all(isinstance(curve, DispersionCurve) for curve in source.curves):
         raise InputError("`curves` takes DispersionCurve objects; name files under `files`")
     if source.curves:
@@ -97,8 +82,7 @@ def _columns(path: Path, text: str, source: DispersionSource) -> DispersionCurve
     columns = table.columns(_NAMES, ("period", "velocity", "error"), required=2)
     said = declared(table)
     identity = {
-        key: said.get(key) if getattr(source, key) is None else getattr(source, key)
-        for key in ("wave", "kind", "mode")
+        key: said.get(key) if getattr(source, key) is None else getattr(source, key) for key in ("wave", "kind", "mode")
     }
     if not identity["wave"] or not identity["kind"]:
         raise InputError(
@@ -130,9 +114,7 @@ def _surf96(path: Path, text: str, source: DispersionSource) -> list[DispersionC
             or cells[2] not in _KINDS
             or not cells[4].isdecimal()
         ):
-            raise table.error(
-                row.line, "expected SURF96, R or L, C or U, a flag, mode, period, velocity and error"
-            )
+            raise table.error(row.line, "expected SURF96, R or L, C or U, a flag, mode, period, velocity and error")
         else:
             point = [row.line, *(table.number(cell, row.line) for cell in [*cells, ""][5:8])]
             groups.setdefault((_WAVES[cells[1]], _KINDS[cells[2]], int(cells[4])), []).append(point)
@@ -159,9 +141,7 @@ def _curve(
             raise table.error(int(line), f"the period is {period:g}; it must be a positive number of seconds")
         if not 0 < velocity <= MAX_VELOCITY:
             mend = "divide m/s by 1000" if velocity > 0 else "write nan for a missing one"
-            raise table.error(
-                int(line), f"the velocity is {velocity:g}, which is no velocity in km/s; {mend}"
-            )
+            raise table.error(int(line), f"the velocity is {velocity:g}, which is no velocity in km/s; {mend}")
         if sigma is None and (error <= 0 or error >= velocity):
             raise table.error(
                 int(line), f"the error is {error:g}; it must be positive and in km/s. Mend it, or set `sigma`"
@@ -170,9 +150,7 @@ def _curve(
     unknown = np.isnan(errors)
     if sigma is None and unknown.any() and not unknown.all():
         errors[unknown] = np.nanmax(errors)
-        warn(
-            f"{table.path}: {unknown.sum()} rows have no error, and get the curve's largest, {errors.max():g} km/s"
-        )
+        warn(f"{table.path}: {unknown.sum()} rows have no error, and get the curve's largest, {errors.max():g} km/s")
     known = np.array([sigma]) if sigma else None if unknown.all() else errors
     notes += (f"errors from {'the config' if sigma else 'the file'}",) if known is not None else ()
     return DispersionCurve(periods, velocities, sigma=known, name=table.path.name, notes=notes, **identity)
@@ -186,13 +164,9 @@ def write_dispersion(curve: DispersionCurve, path: str | os.PathLike[str]) -> No
         columns |= {} if curve.sigma is None else {"sigma_km/s": curve.sigma}
         text = format_table({"wave": curve.wave, "kind": curve.kind, "mode": curve.mode}, columns)
     elif curve.sigma is None or np.isnan(curve.values).any():
-        raise InputError(
-            f"{path}: SURF96 needs a velocity and an error at each period; write text columns instead"
-        )
+        raise InputError(f"{path}: SURF96 needs a velocity and an error at each period; write text columns instead")
     else:
         start = f"SURF96 {curve.wave[0].upper()} {'C' if curve.kind == 'phase' else 'U'} X {curve.mode}"
         rows = zip(curve.periods, curve.values, curve.sigma, strict=True)
-        text = "".join(
-            f"{start} {period:12.6g} {value:10.6f} {error:10.6f}\n" for period, value, error in rows
-        )
+        text = "".join(f"{start} {period:12.6g} {value:10.6f} {error:10.6f}\n" for period, value, error in rows)
     path.write_text(text, encoding="utf-8")

@@ -48,9 +48,7 @@ def _listed(path: Path) -> list[Path]:
         if name and not name.startswith("#"):
             members.append(locate(name, path.parent))
             if not members[-1].is_file():
-                raise InputError(
-                    f"{path}, line {number}: no such file {name!r}; names are relative to the list"
-                )
+                raise InputError(f"{path}, line {number}: no such file {name!r}; names are relative to the list")
     if not members:
         raise InputError(f"{path}: the list names no file")
     return members

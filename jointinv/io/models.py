@@ -69,12 +69,7 @@ def write_model(model: LayeredModel, path: str | os.PathLike[str]) -> None:
     path = Path(path)
     thickness = np.append(model.thickness[:-1], 0.0)
     if path.suffix.lower() != ".mod":
-        columns = {
-            "thickness_km": thickness,
-            "vp_km/s": model.vp,
-            "vs_km/s": model.vs,
-            "rho_g/cm3": model.rho,
-        }
+        columns = {"thickness_km": thickness, "vp_km/s": model.vp, "vs_km/s": model.vs, "rho_g/cm3": model.rho}
         text = format_table({"spherical": None if model.spherical else "false"}, columns)
     else:
         shape = "SPHERICAL EARTH" if model.spherical else "FLAT EARTH"

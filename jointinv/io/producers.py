@@ -71,11 +71,7 @@ def _recognise(trace: Waveform) -> str | None:
         return {"rftn": "cps", "rf": "rf", "ray para": "seispy"}.get(mark)
     used = {key for key in ("user0", "user1", "user2", "user3", "user4") if key in header}
     first, begins_early = header.get("user0", 0.0), header.get("b", 0.0) < 0
-    if (
-        "a" in header
-        and header.get("kuser1") in ("P", "S", "PP", "Pdiff", "PKP", "SKS")
-        and "user0" not in used
-    ):
+    if "a" in header and header.get("kuser1") in ("P", "S", "PP", "Pdiff", "PKP", "SKS") and "user0" not in used:
         return "rf"  # its stack() keeps the phase and the onset, and drops the mark
     if "user2" in used and not used & {"user1", "user4"} and first < MAX_SLOWNESS and begins_early:
         is_water_level = 0 < header.get("user3", 0) < 1
@@ -134,9 +130,7 @@ def header_facts(trace: Waveform, source: RFSource) -> Facts:
     # Ammon's programs and CPS leave the channel of a seismogram that they rotated or deconvolved.
     from_header = letter in ("R", "Q", "T") or (letter in ("Z", "L") and (own or producer in ("rf", None)))
     facts.component = letter if from_header else suffix if suffix in ("R", "Q", "T") else rule.component
-    facts.sources["component"] = (
-        "KCMPNM" if from_header else "the name" if facts.component == suffix else "default"
-    )
+    facts.sources["component"] = "KCMPNM" if from_header else "the name" if facts.component == suffix else "default"
 
     if producer == "rf":
         _add_rf_facts(trace, facts)

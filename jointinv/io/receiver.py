@@ -20,18 +20,7 @@ from jointinv.text import decode, read_bytes
 
 _NAMES = {
     "time": ("time", "t", "times", "delay", "lag"),
-    "amplitude": (
-        "amplitude",
-        "amp",
-        "value",
-        "values",
-        "rf",
-        "data",
-        "radial",
-        "r",
-        "q",
-        "receiver_function",
-    ),
+    "amplitude": ("amplitude", "amp", "value", "values", "rf", "data", "radial", "r", "q", "receiver_function"),
     "error": ERROR_NAMES,
 }
 _NEEDED = {
@@ -72,9 +61,7 @@ def load_rfs(source: RFSource, directory: Path, *, timing_only: bool = False) ->
             facts = Facts("memory", trace.time[0], trace.slowness, trace.gauss, "area", trace.component)
             facts.incidence, facts.band, facts.meta = trace.incidence, trace.band, dict(trace.meta)
             with naming(trace.name):
-                rfs.append(
-                    _convert(trace.name, trace.dt, trace.values, trace.sigma, facts, source, timing_only)
-                )
+                rfs.append(_convert(trace.name, trace.dt, trace.values, trace.sigma, facts, source, timing_only))
         elif hasattr(trace, "stats"):
             waveforms.append(sac.from_trace(trace))
         else:
@@ -97,9 +84,7 @@ def _read_file(path: Path, source: RFSource, timing_only: bool) -> ReceiverFunct
     if waveform.header.get("kuser2") == _HAS_ERRORS and source.sigma is None:
         beside = _errors_path(path)
         if not beside.exists():
-            raise InputError(
-                f"its errors are in {beside.name}, which is not beside it; copy that too, or set `sigma`"
-            )
+            raise InputError(f"its errors are in {beside.name}, which is not beside it; copy that too, or set `sigma`")
         with naming(beside):
             sigma = sac.parse_sac(beside, read_bytes(beside)).values
     return _from_waveform(waveform, sigma, source, timing_only)
@@ -109,9 +94,7 @@ def _errors_path(path: Path) -> Path:
     return path.with_name(f"{path.name}.{_HAS_ERRORS}")
 
 
-def _from_waveform(
-    trace: sac.Waveform, sigma: Array | None, source: RFSource, timing_only: bool
-) -> ReceiverFunction:
+def _from_waveform(trace: sac.Waveform, sigma: Array | None, source: RFSource, timing_only: bool) -> ReceiverFunction:
     facts = header_facts(trace, source)
     return _convert(trace.name, trace.header["delta"], trace.values, sigma, facts, source, timing_only)
 
@@ -120,9 +103,7 @@ def _from_table(table: Table, source: RFSource, timing_only: bool) -> ReceiverFu
     columns = table.columns(_NAMES, ("time", "amplitude", "error"), required=2)
     for role in ("time", "amplitude"):
         if (empty := np.isnan(columns[role])).any():
-            raise table.error(
-                table.rows[empty.argmax()].line, f"the {role} is missing; a trace can have no gaps"
-            )
+            raise table.error(table.rows[empty.argmax()].line, f"the {role} is missing; a trace can have no gaps")
     order = np.argsort(columns["time"], kind="stable")
     time = columns["time"][order]
     dt = float(time[-1] - time[0]) / max(len(time) - 1, 1)
@@ -146,21 +127,13 @@ def _from_table(table: Table, source: RFSource, timing_only: bool) -> ReceiverFu
             low, high, corners, zerophase = said["band"].split()
             facts.band = Band(float(low), float(high), int(corners), zerophase.lower() == "true")
     except ValueError as error:
-        raise InputError(
-            f"a `# key = value` line cannot be read ({error}); mend it, or set that key"
-        ) from None
+        raise InputError(f"a `# key = value` line cannot be read ({error}); mend it, or set that key") from None
     facts.sources = dict.fromkeys(said, "a comment") | {"time zero": "the time column"}
     return _convert(table.path.name, dt, columns["amplitude"][order], sigma, facts, source, timing_only)
 
 
 def _convert(
-    name: str,
-    dt: float,
-    values: Array,
-    sigma: Array | None,
-    facts: Facts,
-    source: RFSource,
-    timing_only: bool,
+    name: str, dt: float, values: Array, sigma: Array | None, facts: Facts, source: RFSource, timing_only: bool
 ) -> ReceiverFunction:
     """A receiver function from a file's facts and the keys that override them."""
     if facts.component not in (None, "R", "Q") and source.component is None:
@@ -177,14 +150,10 @@ def _convert(
     facts = replace(facts, **given)
     origins = facts.sources | {"time zero" if key == "start" else key: "the config" for key in given}
     if timing_only and not (facts.gauss and facts.amplitude):
-        facts = replace(
-            facts, gauss=facts.gauss or 2.5, amplitude="area", meta=facts.meta | {"unscaled": True}
-        )
+        facts = replace(facts, gauss=facts.gauss or 2.5, amplitude="area", meta=facts.meta | {"unscaled": True})
     if facts.slowness is None or facts.gauss is None or facts.amplitude is None or facts.start is None:
         missing = [
-            text + facts.gauss_hint * (key == "gauss")
-            for key, text in _NEEDED.items()
-            if getattr(facts, key) is None
+            text + facts.gauss_hint * (key == "gauss") for key, text in _NEEDED.items() if getattr(facts, key) is None
         ]
         raise InputError(
             f"the file ({facts.origin.split(';')[0]}) does not say all that is needed; set {' and '.join(missing)}"
@@ -201,9 +170,7 @@ def _convert(
         *(f"{key} from {origins[key]}" for key in ("slowness", "gauss", "time zero") if key in origins),
     ]
     notes.append("unit area" if facts.amplitude == "area" else "unit peak, converted to unit area")
-    notes.append(
-        f"component from {origins.get('component', 'the object')}" if facts.component else "taken as radial"
-    )
+    notes.append(f"component from {origins.get('component', 'the object')}" if facts.component else "taken as radial")
     if sigma is not None:
         notes.append(f"errors from {'the config' if source.sigma else 'the file'}")
     return ReceiverFunction(
@@ -235,19 +202,11 @@ def write_rf(rf: ReceiverFunction, path: str | os.PathLike[str]) -> None:
             "component": rf.component,
         }
         facts |= {"incidence": rf.incidence, "band": rf.band and " ".join(map(str, rf.band))}
-        columns = {"time_s": rf.time, "amplitude": rf.values} | (
-            {} if rf.sigma is None else {"sigma": rf.sigma}
-        )
+        columns = {"time_s": rf.time, "amplitude": rf.values} | ({} if rf.sigma is None else {"sigma": rf.sigma})
         path.write_text(format_table(facts, columns), encoding="utf-8")
         return
     header = {slot: rf.meta.get(name) for name, slot in META.items()}
-    header |= {
-        "delta": rf.dt,
-        "b": rf.time[0],
-        "kcmpnm": f"RF{rf.component}",
-        "kevnm": "Rftn",
-        "kuser0": "Rftn",
-    }
+    header |= {"delta": rf.dt, "b": rf.time[0], "kcmpnm": f"RF{rf.component}", "kevnm": "Rftn", "kuser0": "Rftn"}
     header |= {"kuser1": OWN_MARK, "user0": rf.gauss, "user4": rf.slowness, "user6": rf.incidence}
     if band := rf.band:
         header |= {"user7": band.low, "user8": band.high if np.isfinite(band.high) else None}

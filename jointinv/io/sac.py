@@ -27,11 +27,7 @@ class Waveform:
 def is_alphanumeric(text: str) -> bool:
     """Whether text is SAC's own text form."""
     lines = text.split("\n", 31)
-    return (
-        len(lines) > 30
-        and "-12345" in lines[1] + lines[2]
-        and all(len(line.split()) == 5 for line in lines[:20])
-    )
+    return len(lines) > 30 and "-12345" in lines[1] + lines[2] and all(len(line.split()) == 5 for line in lines[:20])
 
 
 def parse_sac(path: Path, content: bytes, alphanumeric: bool = False) -> Waveform:
@@ -57,17 +53,11 @@ def _check_size(content: bytes) -> None:
                 count = struct.unpack_from(order + "i", content, _COUNT_AT)[0]
                 if len(content) < _HEADER_BYTES + 4 * count or count < 2:
                     held = max(len(content) - _HEADER_BYTES, 0) // 4
-                    raise InputError(
-                        f"this SAC file is truncated: it holds {held} of {count} samples; copy it again"
-                    )
+                    raise InputError(f"this SAC file is truncated: it holds {held} of {count} samples; copy it again")
                 return
     if len(content) < _HEADER_BYTES:
-        raise InputError(
-            f"this file is truncated: its {len(content)} bytes are less than a SAC header; copy it again"
-        )
-    raise InputError(
-        "this is neither a SAC file nor text; convert it, or read it with ObsPy and pass the stream"
-    )
+        raise InputError(f"this file is truncated: its {len(content)} bytes are less than a SAC header; copy it again")
+    raise InputError("this is neither a SAC file nor text; convert it, or read it with ObsPy and pass the stream")
 
 
 def _plain(header: Any) -> dict[str, Any]:
@@ -100,12 +90,7 @@ def from_trace(trace: Any) -> Waveform:
     if "onset" in stats:  # the attributes of `rf`, which are newer than any SAC header beside them
         header |= {"kuser0": "rf", "b": 0.0, "a": stats.onset - stats.starttime}
         slots = {"slowness": "user1", "inclination": "user0", "phase": "kuser1", "moveout": "kuser2"}
-        slots |= {
-            "back_azimuth": "baz",
-            "distance": "gcarc",
-            "station_latitude": "stla",
-            "station_longitude": "stlo",
-        }
+        slots |= {"back_azimuth": "baz", "distance": "gcarc", "station_latitude": "stla", "station_longitude": "stlo"}
         header |= {slot: stats[name] for name, slot in slots.items() if name in stats}
     return Waveform(trace.id, np.ma.filled(trace.data.astype(float), np.nan), header)
 
@@ -117,8 +102,6 @@ def write_sac(path: Path, values: Array, header: dict[str, Any]) -> None:
     trace = SACTrace(data=values.astype(np.float32), lcalda=False)
     for key, value in header.items():
         if value is not None:
-            setattr(
-                trace, key, value.encode("ascii", "replace").decode()[:8] if isinstance(value, str) else value
-            )
+            setattr(trace, key, value.encode("ascii", "replace").decode()[:8] if isinstance(value, str) else value)
     with path.open("wb") as file:
         trace.write(file, byteorder="little")

@@ -19,9 +19,7 @@ _MISSING = {"", "nan", "-nan", "+nan", "na", "n/a", "#n/a", "null", "none", "-",
 _PLAIN = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "\u200b": ""})
 _UNIT = re.compile(r"[(\[]\s*([^)\]]*?)\s*[)\]]")
 _UNITS = {
-    **dict.fromkeys(
-        ["km", "km/s", "kms", "km_s", "s", "sec", "hz", "g/cm3", "g/cc", "gm/cc", "g_cm3", "deg"], 1.0
-    ),
+    **dict.fromkeys(["km", "km/s", "kms", "km_s", "s", "sec", "hz", "g/cm3", "g/cc", "gm/cc", "g_cm3", "deg"], 1.0),
     **dict.fromkeys(["m", "m/s", "m_s", "mps", "kg/m3", "kg_m3", "mhz"], 1e-3),
 }
 
@@ -69,9 +67,7 @@ class Table:
         """The numbers of one column."""
         return np.array([self.number(row.cells[index], row.line) for row in self.rows])
 
-    def columns(
-        self, names: Mapping[str, Sequence[str]], order: Sequence[str], required: int
-    ) -> dict[str, Array]:
+    def columns(self, names: Mapping[str, Sequence[str]], order: Sequence[str], required: int) -> dict[str, Array]:
         """Columns by their role, in this package's units.
 
         A role takes the column whose heading is among its `names`. Without one, it takes its place in
@@ -87,9 +83,7 @@ class Table:
             if in_place and i < width and not labels[i][0] and (i < required or not places):
                 places[role] = i
             elif i < required:
-                raise self.error(
-                    self.rows[0].line, f"no column gives the {role}; the columns are {', '.join(order)}"
-                )
+                raise self.error(self.rows[0].line, f"no column gives the {role}; the columns are {', '.join(order)}")
         if unused := [str(i + 1) for i in range(width) if i not in places.values()]:
             self.notes.append(f"column {', '.join(unused)} not used")
         self.notes.append("columns: " + ", ".join(sorted(places, key=places.__getitem__)))
@@ -118,9 +112,7 @@ class Table:
             text = _UNIT.sub(lambda match: f"({match[1].replace(' ', '')})", _COMMENT.sub("", line))
             for delimiter in dict.fromkeys([self.delimiter, "\t", ";", ",", None]):
                 cells = _split(text if delimiter else re.sub(r"(?<=\w) +\(", "(", text), delimiter)
-                if len(cells) == width and all(
-                    cell.strip("()[]").lower() in {*_UNITS, "-", ""} for cell in cells
-                ):
+                if len(cells) == width and all(cell.strip("()[]").lower() in {*_UNITS, "-", ""} for cell in cells):
                     units = [_UNITS.get(cell.strip("()[]").lower(), 1.0) for cell in cells]
                     break
                 labels = [self._label(cell, roles) for cell in cells]
@@ -130,9 +122,7 @@ class Table:
                         factors = units or [factor for _, factor in labels]
                         return list(zip([role for role, _ in labels[:width]], factors, strict=False))
                     if len(cells) == width and not _COMMENT.match(line):
-                        raise InputError(
-                            f"{self.path}: two columns of {line.strip()!r} give the same; keep one"
-                        )
+                        raise InputError(f"{self.path}: two columns of {line.strip()!r} give the same; keep one")
         return [(None, factor) for factor in units or [1.0] * width]
 
     def _label(self, cell: str, roles: Mapping[str, str]) -> tuple[str | None, float]:
@@ -171,22 +161,16 @@ def _delimiter(lines: list[str]) -> str | None:
         if most(re.escape(mark)):
             return mark
     if most("\t"):  # tabs that only line up columns vary in number, or stand beside spaces
-        aligned = len({line.count("\t") for line in lines}) > 1 and any(
-            "\t\t" in line.strip() for line in lines
-        )
+        aligned = len({line.count("\t") for line in lines}) > 1 and any("\t\t" in line.strip() for line in lines)
         return None if aligned or most(r"\d +[-+.\d]") or most(r"^\t") else "," if most(r",\t") else "\t"
-    decimal_commas = most(r"^\s*(\S+\s+)+\S") and not most(
-        r",\s|\s,|,[^\s,]*,|\.\d*,|,[^\s,]*\.|,[^\d]|[^\d\s+-],"
-    )
+    decimal_commas = most(r"^\s*(\S+\s+)+\S") and not most(r",\s|\s,|,[^\s,]*,|\.\d*,|,[^\s,]*\.|,[^\d]|[^\d\s+-],")
     return "," if most(",") and not decimal_commas else None
 
 
 def _is_data(cells: list[str]) -> bool:
     """Whether a line is a row of numbers, even one with a slip in it, rather than a title."""
     numeric = [bool(re.match(r"[+-]?[.,]?\d", cell)) for cell in cells if cell.lower() not in _MISSING]
-    return (
-        any(_NUMBER.fullmatch(cell) for cell in cells) and (sum(numeric) + numeric[0]) * 2 > len(numeric) + 1
-    )
+    return any(_NUMBER.fullmatch(cell) for cell in cells) and (sum(numeric) + numeric[0]) * 2 > len(numeric) + 1
 
 
 def parse_table(path: Path, text: str, *, first_line: int = 1, numeric: bool = True) -> Table:
@@ -198,9 +182,7 @@ def parse_table(path: Path, text: str, *, first_line: int = 1, numeric: bool = T
     ]
     body = [content for _, _, content in lines if content]
     if numeric:
-        body = [
-            line for line in body if len(re.findall(r"\d", line)) > len(re.findall(r"[^\W\d]", line))
-        ] or body
+        body = [line for line in body if len(re.findall(r"\d", line)) > len(re.findall(r"[^\W\d]", line))] or body
     table = Table(path, [], [], _delimiter(body[-200:]))
     for number, line, content in lines:
         cells = _split(content, table.delimiter) if content else []
@@ -217,9 +199,7 @@ def parse_table(path: Path, text: str, *, first_line: int = 1, numeric: bool = T
 
 def declared(table: Table) -> dict[str, str]:
     """The `# key = value` comments above the rows, in which this package writes what columns cannot say."""
-    matches = (
-        re.fullmatch(r'"?#\s*(\w+)\s*=\s*([^#"]*?)[\s,;"]*(#.*)?', line.strip()) for line in table.heading
-    )
+    matches = (re.fullmatch(r'"?#\s*(\w+)\s*=\s*([^#"]*?)[\s,;"]*(#.*)?', line.strip()) for line in table.heading)
     return {match[1].lower(): match[2] for match in matches if match}
 
 

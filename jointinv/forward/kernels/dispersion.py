@@ -56,14 +56,7 @@ def _first_guess(model: Array, first: int, period: float, mode: int) -> float:
 
 @internal
 def _sensitivity(
-    layers: Array,
-    first: int,
-    is_love: bool,
-    omega: Lanes,
-    c: Lanes,
-    direction: Array,
-    work: Array,
-    out: Array,
+    layers: Array, first: int, is_love: bool, omega: Lanes, c: Lanes, direction: Array, work: Array, out: Array
 ) -> Lanes:
     """Write ∂c/∂m of each layer to `out`, and return the group velocity.
 
@@ -151,9 +144,7 @@ def curves(
                 slope = load(slopes, j * WIDTH)
                 if is_group:
                     below, above = load(slopes, (count + j) * WIDTH), load(slopes, (2 * count + j) * WIDTH)
-                    slope = _group_slope(c, u, slope, below, above) * stretch + slope * u * bend * bend / (
-                        c * stretch
-                    )
+                    slope = _group_slope(c, u, slope, below, above) * stretch + slope * u * bend * bend / (c * stretch)
                 else:
                     slope = slope / (stretch * stretch * stretch)
                 store(block, 0, slope)

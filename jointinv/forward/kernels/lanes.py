@@ -124,16 +124,12 @@ def _define_binary(operation: Any, result: Callable[..., Any], lower: Callable[.
 
 def _define_logic(operation: Any, instruction: str) -> None:
     type_callable(operation)(lambda context: lambda a, b: _mask if a == b == _mask else None)
-    lower_builtin(operation, _mask, _mask)(
-        lambda c, builder, s, values: getattr(builder, instruction)(*values)
-    )
+    lower_builtin(operation, _mask, _mask)(lambda c, builder, s, values: getattr(builder, instruction)(*values))
 
 
 def _call(builder: Any, name: str, value: Any) -> Any:
     signature = ir.FunctionType(_VECTOR, [_VECTOR])
-    return builder.call(
-        cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.v{WIDTH}f64"), [value]
-    )
+    return builder.call(cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.v{WIDTH}f64"), [value])
 
 
 def _define_unary(operation: Any, kind: Any, build: Callable[[Any, Any], Any]) -> None:
@@ -174,9 +170,7 @@ def floor(typing: Any, value: Any) -> Any:
 @intrinsic
 def full(typing: Any, value: Any) -> Any:
     """A scalar in every lane."""
-    return _real(value), lambda context, builder, signature, values: _vector(
-        context, builder, values[0], value
-    )
+    return _real(value), lambda context, builder, signature, values: _vector(context, builder, values[0], value)
 
 
 @intrinsic

@@ -68,11 +68,7 @@ def _half_space(layers: Array, c2: Lanes) -> tuple[Lanes, Lanes, Minors]:
     """The decay rates of P and S, and the minors at the top of the half-space."""
     last = len(layers) - 1
     p, s = root(1.0 - c2 * layers[last, 1]), root(1.0 - c2 * layers[last, 2])
-    return (
-        p,
-        s,
-        _to_motion((full(0.0), full(1.0), -s, -p, p * s), 2.0 * layers[last, 4] / c2, layers[last, 3]),
-    )
+    return (p, s, _to_motion((full(0.0), full(1.0), -s, -p, p * s), 2.0 * layers[last, 4] / c2, layers[last, 3]))
 
 
 @inline
@@ -167,9 +163,7 @@ def partials(layers: Array, first: int, omega: Lanes, c: Lanes, scratch: Array, 
         n, span, rho = 1.0 - c2 * layers[0, 1], k * layers[0, 0], layers[0, 3]
         water, scale = crossing(n, span)
         slope = crossing_slope(n, span, water, scale)
-        _write(
-            out, 0, 2.0 * (1.0 - n) * (m[4] * slope[0] - rho * m[3] * slope[1]), zero, -rho * water[1] * m[3]
-        )
+        _write(out, 0, 2.0 * (1.0 - n) * (m[4] * slope[0] - rho * m[3] * slope[1]), zero, -rho * water[1] * m[3])
         upper = (water[0], zero, -rho * water[1], zero, zero)
         by_k = span * (m[4] * water[2] - rho * m[3] * water[0])
     top_g, top_rho = _at_face(upper, m)

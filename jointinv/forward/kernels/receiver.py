@@ -28,10 +28,7 @@ _INTERFACE, _P_DELAY, _S_DELAY, _CHANGE, _P_CHANGE, _S_CHANGE, _COLUMNS = 0, 8, 
 
 @inline
 def _put_product(table: Array, j: int, at: int, a: Block, b: Block, factor: float) -> None:
-    table[j, at], table[j, at + 1] = (
-        factor * (a[0] * b[0] + a[1] * b[2]),
-        factor * (a[0] * b[1] + a[1] * b[3]),
-    )
+    table[j, at], table[j, at + 1] = (factor * (a[0] * b[0] + a[1] * b[2]), factor * (a[0] * b[1] + a[1] * b[3]))
     table[j, at + 2] = factor * (a[2] * b[0] + a[3] * b[2])
     table[j, at + 3] = factor * (a[2] * b[1] + a[3] * b[3])
 
@@ -139,13 +136,7 @@ def _at_face(row: Field, column: Field, table: Array, j: int) -> ComplexLanes:
 
 @internal
 def _descend(
-    table: Array,
-    count: int,
-    rows: Array,
-    column: Field,
-    minus_i_omega: ComplexLanes,
-    jacobian: Array,
-    start: int,
+    table: Array, count: int, rows: Array, column: Field, minus_i_omega: ComplexLanes, jacobian: Array, start: int
 ) -> None:
     """Carry the surface motion down against the kept rows, which gives each layer's derivative."""
     for j in range(count):
@@ -161,9 +152,7 @@ def _descend(
 
 
 @internal
-def _is_causal(
-    table: Array, step: float, size: int, cos_i: float, sin_i: float, phases: Array, turns: Array
-) -> bool:
+def _is_causal(table: Array, step: float, size: int, cos_i: float, sin_i: float, phases: Array, turns: Array) -> bool:
     """Whether the denominator has no zero beneath the real frequency axis, within the band.
 
     By the argument principle it has none if its phase never winds round. Usually the phase stays

@@ -11,9 +11,7 @@ _MAX_EVALUATIONS = 200
 
 
 @internal
-def find(
-    layers: Array, first: int, is_love: bool, mode: int, omega: Lanes, guess: Lanes, reach: float
-) -> Lanes:
+def find(layers: Array, first: int, is_love: bool, mode: int, omega: Lanes, guess: Lanes, reach: float) -> Lanes:
     """The root at which the count steps from `mode` to `mode + 1`, or NaN if there is none.
 
     The search begins at `guess` with a relative step of `reach`. Both affect only its cost: a root

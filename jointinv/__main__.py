@@ -1,0 +1,6 @@
+"""`python -m jointinv`."""
+
+from jointinv.cli import main
+
+if __name__ == "__main__":
+    main()

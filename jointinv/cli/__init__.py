@@ -1,0 +1,34 @@
+"""The command line: arguments, progress and messages. Heavy modules are imported inside each command."""
+
+from typing import Annotated
+
+import typer
+
+from jointinv._version import __version__
+from jointinv.cli import inversion, synthetic
+from jointinv.cli.console import reporting
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+for _command in (inversion.init, inversion.check, inversion.run, inversion.plot, synthetic.forward):
+    app.command()(reporting(_command))
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"jointinv {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+) -> None:
+    """Shear-wave velocity beneath a station, from receiver functions and surface-wave dispersion.
+
+    Exit status: 0 done, 2 bad input, 1 otherwise.
+    """
+
+
+def main() -> None:
+    """The `jointinv` command."""
+    app(prog_name="jointinv")

@@ -1,0 +1,80 @@
+"""Messages, progress bars and exit status."""
+
+import functools
+import io
+import logging
+import sys
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import typer
+
+from jointinv.errors import InputError, JointinvWarning, RunError
+
+
+def say(message: str) -> None:
+    """A message for the user, apart from the results on standard output."""
+    print(message, file=sys.stderr, flush=True)
+
+
+class _Messages(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        say(record.getMessage())
+
+
+def reporting(command: Callable[..., None]) -> Callable[..., None]:
+    """Turn a command's warnings and expected errors into one line each, and set the exit status."""
+
+    @functools.wraps(command)
+    def wrapper(*arguments: Any, **options: Any) -> None:
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(errors="replace")  # not every console has a degree sign
+        log = logging.getLogger("jointinv")
+        log.setLevel(logging.INFO)
+        log.addHandler(handler := _Messages())
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("always", JointinvWarning)
+                warnings.showwarning = lambda message, *details, **more: say(f"Warning: {message}")
+                command(*arguments, **options)
+        except (InputError, RunError, OSError, MemoryError) as error:
+            say(f"Error: {error or type(error).__name__}")
+            raise typer.Exit(2 if isinstance(error, InputError) else 1) from None
+        except KeyboardInterrupt:
+            say("Interrupted.")
+            raise typer.Exit(1) from None
+        finally:
+            log.removeHandler(handler)
+
+    return wrapper
+
+
+@contextmanager
+def progress_bars() -> Iterator[Callable[[str, int, int], None]]:
+    """A progress callback: bars on a terminal, and a line for each quarter in a log."""
+    if not sys.stderr.isatty():
+        quarters: dict[str, int] = {}
+
+        def lines(label: str, done: int, total: int) -> None:
+            if quarters.get(label, 0) != (quarter := 4 * done // max(total, 1)):
+                quarters[label] = quarter
+                say(f"{label}: {done}/{total}")
+
+        yield lines
+        return
+
+    from rich import progress as rich
+    from rich.console import Console
+
+    columns = [rich.TextColumn("{task.description}", markup=False), rich.BarColumn(), rich.MofNCompleteColumn()]
+    with rich.Progress(*columns, rich.TimeElapsedColumn(), console=Console(stderr=True), redirect_stdout=False) as bars:
+        tasks: dict[str, rich.TaskID] = {}
+
+        def update(label: str, done: int, total: int) -> None:
+            if label not in tasks:
+                tasks[label] = bars.add_task(label)
+            bars.update(tasks[label], completed=done, total=total)
+
+        yield update

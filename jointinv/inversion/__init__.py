@@ -1,0 +1,1 @@
+"""The inverse problem, and the methods that solve it."""

@@ -1,0 +1,5 @@
+"""Figures, from stored results alone."""
+
+from jointinv.plot.catalogue import figures
+
+__all__ = ["figures"]

@@ -1,0 +1,100 @@
+"""The figure files of a result, and one self-contained page that shows them."""
+
+import base64
+import io
+import json
+from collections.abc import Iterable, Mapping
+from html import escape
+from pathlib import Path
+from typing import Any
+
+from jointinv.plot.catalogue import plates
+from jointinv.plot.style import styled
+from jointinv.results.result import ROOT, Result, groups_of, to_json
+
+_STYLE = """
+body { font: 15px/1.5 system-ui, sans-serif; color: #1c1917; max-width: 60em; margin: 2em auto; padding: 0 1em }
+table { border-collapse: collapse; margin: 1em 0; display: block; overflow-x: auto }
+th, td { text-align: left; vertical-align: top; padding: .2em 1.2em .2em 0; border-bottom: 1px solid #e7e5e4 }
+figure { margin: 2em 0 } img { max-width: 100% } figcaption, footer { color: #57534e }
+.warning { border-left: 4px solid #c2410c; background: #fff7ed; padding: .5em 1em }
+pre { overflow-x: auto; background: #f5f5f4; padding: 1em }
+"""
+_LABELS = {"rf_fit_percent": "RF fit (%)", "dispersion_rms": "Dispersion rms (km/s)"}
+
+
+def _label(key: str) -> str:
+    return _LABELS.get(key) or key.replace("_km", " (km)").replace("_", " ").capitalize()
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return ", ".join(f"{escape(key)} {_text(item)}" for key, item in value.items())
+    if isinstance(value, list):
+        return f"[{', '.join(map(_text, value))}]"
+    return "–" if value is None else f"{value:.4g}" if isinstance(value, float) else escape(str(value))
+
+
+def _table(heading: Iterable[str], rows: Iterable[Iterable[Any]]) -> str:
+    head = "".join(f"<th>{escape(cell)}</th>" for cell in heading)
+    body = "".join("<tr>" + "".join(f"<td>{_text(cell)}</td>" for cell in row) + "</tr>" for row in rows)
+    return f"<table><tr>{head}</tr>{body}</table>"
+
+
+def _summary(summary: dict[str, Any]) -> list[str]:
+    """Warnings, then single figures, then a table for each list of records."""
+    parts = [f'<p class="warning">{escape(warning)}</p>' for warning in summary.pop("warnings", [])]
+    records = {
+        key: value
+        for key, value in summary.items()
+        if isinstance(value, list) and all(isinstance(row, dict) for row in value)
+    }
+    parts.append(_table([], ((_label(key), value) for key, value in summary.items() if key not in records)))
+    for key, rows in records.items():
+        if rows:
+            parts.append(f"<h2>{_label(key)}</h2>" + _table(map(_label, rows[0]), (row.values() for row in rows)))
+    return parts
+
+
+def _provenance(result: Result) -> list[str]:
+    groups = groups_of(result)
+    read = {
+        (str(name), str(notes)): None
+        for group in groups.values()
+        for family in ("rf", "dispersion")
+        if f"{family}_name" in group
+        for name, notes in zip(group[f"{family}_name"], group[f"{family}_notes"], strict=True)
+    }
+    sections = {
+        "How the data were read": _table(["Data", "Recognised"], read) if read else "",
+        "Config": f"<pre>{escape(to_json(result.config, indent=2))}</pre>",
+        "Input checksums": _table(["Input", "SHA-256"], json.loads(groups[ROOT].attrs["inputs"]).items()),
+    }
+    parts = [f"<details><summary>{title}</summary>{body}</details>" for title, body in sections.items() if body]
+    return [*parts, f"<footer><p>jointinv {escape(groups[ROOT].attrs['jointinv_version'])}</p></footer>"]
+
+
+def write_report(result: Result, folder: Path, suffix: str, max_depth: float | None) -> None:
+    """Write `figures/<name>.<suffix>` and `report.html` into `folder`."""
+    (folder / "figures").mkdir()
+    title = f"jointinv: {escape(result.kind)}"
+    parts = [f"<h1>{title}</h1>", *_summary(result.summary)]
+    with styled():
+        for plate in plates(result, max_depth):
+            figure, png, path = plate.draw(), io.BytesIO(), folder / "figures" / f"{plate.name}.{suffix}"
+            figure.savefig(png, format="png")
+            if suffix == "png":
+                path.write_bytes(png.getvalue())
+            else:
+                figure.savefig(path)
+            source, caption = base64.b64encode(png.getvalue()).decode(), escape(plate.caption)
+            parts.append(
+                f'<figure><img alt="{caption}" width="{figure.get_figwidth() * 110:.0f}" '
+                f'src="data:image/png;base64,{source}"><figcaption>{caption}</figcaption></figure>'
+            )
+    head = f'<meta charset="utf-8"><meta name="viewport" content="width=device-width"><title>{title}</title>'
+    body = "\n".join(parts + _provenance(result))
+    page = (
+        f'<!doctype html>\n<html lang="en"><head>{head}<style>{_STYLE}</style></head><body>\n{body}\n</body></html>\n'
+    )
+    (folder / "report.html").write_text(page, encoding="utf-8")

@@ -1,0 +1,1 @@
+"""Results in memory, and in this package's own files."""

@@ -1,0 +1,78 @@
+"""An output folder that one run owns, and in which nothing is replaced unasked or half written."""
+
+import os
+import shutil
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from jointinv.errors import InputError
+
+WORK = ".jointinv"  # holds the lock and unfinished files; gone once a run is complete
+
+
+class OutputFolder:
+    """`patterns` match the names in `path` that a command writes. Other files there are never touched."""
+
+    def __init__(self, path: Path, patterns: Iterable[str]) -> None:
+        self.path, self.patterns, self.work = path, list(patterns), path / WORK
+
+    def earlier(self) -> list[Path]:
+        """What an earlier command left here."""
+        found = {path for pattern in self.patterns for path in self.path.glob(pattern) if path.is_file()}
+        return sorted(path for path in found if self.work not in path.parents)
+
+    def require_free(self, overwrite: bool, inputs: Iterable[Path] = ()) -> None:
+        """Refuse to go on if earlier results would be replaced unasked, or an input file at all."""
+        earlier = self.earlier()
+        if clash := {path.resolve() for path in earlier} & {path.resolve() for path in inputs}:
+            raise InputError(f"{clash.pop()} is an input, and would be replaced; choose another output folder")
+        if earlier and not overwrite:
+            raise InputError(
+                f"{self.path} already holds {earlier[0].relative_to(self.path)}; choose another folder, "
+                "or pass --overwrite"
+            )
+
+    @contextmanager
+    def locked(self) -> Iterator[None]:
+        """Own the folder. The system frees the lock however the process ends."""
+        from filelock import FileLock, Timeout
+
+        existed = self.path.exists()
+        lock = FileLock(self.work / "lock")
+        try:
+            self.work.mkdir(parents=True, exist_ok=True)
+            lock.acquire(timeout=1)
+        except Timeout:
+            raise InputError(f"{self.path} is in use by another run; wait for it, or choose another folder") from None
+        except OSError as error:
+            raise InputError(f"{self.path}: cannot write there ({error.strerror}); choose another folder") from None
+        try:
+            yield
+        finally:
+            lock.release()
+            if all(path.name == "lock" for path in self.work.iterdir()):
+                shutil.rmtree(self.work, ignore_errors=True)  # another run may have come in meanwhile
+                if not existed and not any(self.path.iterdir()):
+                    self.path.rmdir()
+
+    @contextmanager
+    def staged(self, replace_earlier: bool) -> Iterator[Path]:
+        """A scratch folder whose files move into place only when all have been written."""
+        staging = self.work / "new"
+        shutil.rmtree(staging, ignore_errors=True)
+        staging.mkdir()
+        try:
+            yield staging
+            new = {self.path / path.relative_to(staging): path for path in sorted(staging.rglob("*")) if path.is_file()}
+            for path in new.values():
+                with path.open("r+b") as file:
+                    os.fsync(file.fileno())
+            stale = set(self.earlier()) - set(new) if replace_earlier else set()
+            for target, path in new.items():
+                target.parent.mkdir(parents=True, exist_ok=True)
+                path.replace(target)
+            for path in stale:
+                path.unlink()
+        finally:
+            shutil.rmtree(staging, ignore_errors=True)

@@ -1,0 +1,80 @@
+"""`result.nc`: writing it, and opening every version of it."""
+
+import io
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from jointinv.errors import InputError
+from jointinv.results.group import Group
+from jointinv.results.result import ROOT, Result, groups_of
+
+FILE_NAME = "result.nc"
+
+# Raise this when the meaning or layout of anything stored changes, and convert older files in
+# `load_result`. Adding a variable or a group needs no new version.
+FORMAT_VERSION = 1
+
+
+def to_bytes(result: Result) -> bytes:
+    """The NetCDF-4 file. It is made in memory, because HDF5 does not recover from a full disk."""
+    import h5netcdf
+    import h5py
+
+    buffer = io.BytesIO()
+    with h5netcdf.File(buffer, "w") as file:
+        for name, group in groups_of(result).items():
+            target = file if name == ROOT else file.create_group(name)
+            target.attrs.update(group.attrs)
+            target.dimensions = {
+                dim: size
+                for dims, values, _ in group.variables.values()
+                for dim, size in zip(dims, values.shape, strict=True)
+            }
+            for key, (dims, values, units) in group.variables.items():
+                if values.dtype.kind == "U":
+                    variable = target.create_variable(key, dims, h5py.string_dtype(), data=values.astype(object))
+                else:
+                    variable = target.create_variable(key, dims, data=values)
+                if units:
+                    variable.attrs["units"] = units
+        file.attrs["format_version"] = FORMAT_VERSION
+    return buffer.getvalue()
+
+
+def load_result(path: str | os.PathLike[str]) -> Result:
+    """Open a run's folder, or its `result.nc`, whichever release wrote it."""
+    import h5netcdf
+
+    path = Path(path)
+    if path.is_dir():
+        path /= FILE_NAME
+    if not path.is_file():
+        raise InputError(f"{path}: no such result; name a run's folder or its {FILE_NAME}")
+    try:
+        with h5netcdf.File(path, "r", decode_vlen_strings=True) as file:
+            version = file.attrs.get("format_version")
+            if version is None or "jointinv_version" not in file.attrs:
+                raise InputError(f"{path}: this file was not written by jointinv")
+            if version > FORMAT_VERSION:
+                raise InputError(
+                    f"{path}: its format version is {version}, and this release reads up to {FORMAT_VERSION}; "
+                    "upgrade jointinv"
+                )
+            return Result({ROOT: _read(file)} | {name: _read(group) for name, group in file.groups.items()})
+    except OSError as error:
+        raise InputError(f"{path}: this is not a whole NetCDF file ({error})") from None
+
+
+def _read(source: Any) -> Group:
+    group = Group(
+        {key: value.item() if isinstance(value, np.generic) else value for key, value in source.attrs.items()}
+    )
+    group.attrs.pop("format_version", None)
+    for name, variable in source.variables.items():
+        values = np.asarray(variable[...])
+        values = values.astype(str) if values.dtype == object else values
+        group.add(name, " ".join(variable.dimensions), values, variable.attrs.get("units", ""))
+    return group

@@ -1,0 +1,100 @@
+"""What a run gives back."""
+
+from __future__ import annotations
+
+import json
+import math
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from jointinv.earth.model import LayeredModel
+from jointinv.errors import InputError
+from jointinv.results.group import Group
+
+if TYPE_CHECKING:
+    import xarray
+
+ROOT = "/"
+
+
+class Result:
+    """The outcome of a run or a study, whether fresh or loaded. `docs/results.md` lists its contents.
+
+    `result[name]` is a group of the file as an xarray dataset, and `result.groups` names them.
+    """
+
+    def __init__(self, groups: Mapping[str, Group]) -> None:
+        self._groups = dict(groups)
+
+    def __repr__(self) -> str:
+        return f"<Result of {self.kind}: groups {', '.join(self.groups)}>"
+
+    def __getitem__(self, name: str) -> xarray.Dataset:
+        return self._groups[name].to_xarray()
+
+    @property
+    def groups(self) -> list[str]:
+        """The names of the groups."""
+        return list(self._groups)
+
+    @property
+    def kind(self) -> str:
+        """What made it, such as `inversion`."""
+        return str(self._groups[ROOT].attrs["kind"])
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        """The contents of `summary.json`."""
+        return dict(json.loads(self._groups[ROOT].attrs["summary"]))
+
+    @property
+    def config(self) -> dict[str, Any]:
+        """The config with every default filled in, as a dict that `run` accepts."""
+        return dict(json.loads(self._groups[ROOT].attrs["config"]))
+
+    @property
+    def model(self) -> LayeredModel:
+        """The mean model."""
+        root = self._groups[ROOT]
+        if "vs" not in root:
+            raise InputError(f"a result of kind {self.kind!r} has no single model")
+        return LayeredModel(root["thickness"], root["vp"], root["vs"], root["rho"], root.attrs["spherical"])
+
+    @property
+    def profile(self) -> xarray.Dataset:
+        """The contents of `profile.csv`: Vs and its spread by depth."""
+        return self[ROOT][list(self._groups[ROOT].along("depth"))].drop_attrs(deep=False)
+
+    @property
+    def stages(self) -> dict[str, xarray.Dataset]:
+        """The members, iterations, data and predictions of each least-squares stage, by its name."""
+        return {group.attrs["name"]: group.to_xarray() for group in stage_groups(self)}
+
+
+def groups_of(result: Result) -> dict[str, Group]:
+    """The result's groups, for the modules that store and draw them."""
+    return result._groups
+
+
+def stage_groups(result: Result) -> list[Group]:
+    """The groups of the stages, in order."""
+    return [group for name, group in groups_of(result).items() if name.startswith("stage_")]
+
+
+def to_json(value: Any, indent: int | None = None) -> str:
+    """Strict JSON: NumPy values become plain ones, NaN becomes null and infinity the string "inf"."""
+
+    def plain(item: Any) -> Any:
+        if isinstance(item, np.ndarray | np.generic):
+            item = item.tolist()
+        if isinstance(item, Mapping):
+            return {key: plain(inner) for key, inner in item.items()}
+        if isinstance(item, list | tuple):
+            return [plain(inner) for inner in item]
+        if isinstance(item, float) and not math.isfinite(item):
+            return None if math.isnan(item) else str(item)
+        return item
+
+    return json.dumps(plain(value), indent=indent, ensure_ascii=False)

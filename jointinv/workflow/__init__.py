@@ -1,0 +1,1 @@
+"""From a config to a problem, to the workers, to a stored result."""

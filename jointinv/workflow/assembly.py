@@ -1,0 +1,63 @@
+"""The parts that every stored result has: provenance, a model and a profile."""
+
+import os
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from jointinv._version import __version__
+from jointinv.arrays import Array
+from jointinv.config.loading import resolved
+from jointinv.config.schema import Config
+from jointinv.earth.model import LayeredModel
+from jointinv.results.group import Group
+from jointinv.results.result import ROOT, Result, to_json
+from jointinv.workflow.inputs import Inputs
+
+
+def checksums(config: Config, inputs: Inputs) -> dict[str, str]:
+    """The SHA-256 of each input, by its path from the config's folder."""
+    files = {os.path.relpath(path, config.directory): digest for path, digest in inputs.files.items()}
+    return files | inputs.in_memory
+
+
+def assemble(
+    kind: str, config: Config, inputs: Inputs, summary: Mapping[str, Any], groups: Mapping[str, Group]
+) -> Result:
+    """A result from its groups, with all that is needed to make it again."""
+    root = groups.get(ROOT, Group())
+    root.attrs |= {
+        "kind": kind,
+        "method": config.inversion.method,
+        "jointinv_version": __version__,
+        "seed": config.inversion.seed,
+        "config": to_json(resolved(config)),
+        "inputs": to_json(checksums(config, inputs)),
+        "summary": to_json(summary),
+    }
+    return Result({ROOT: root} | dict(groups))
+
+
+def depth_grid(base: float) -> Array:
+    """Depths from the surface to `base`: 1 km apart, or closer in a model of less than 100 km."""
+    base = base or 1.0
+    step = next(step for step in np.outer(10.0 ** -np.arange(9), [1, 0.5, 0.2]).flat if base / step >= 100 - 1e-6)
+    return np.round(step * np.arange(np.ceil(base / step - 1e-6) + 1), 9)
+
+
+def model_group(model: LayeredModel) -> Group:
+    """A group that holds one model."""
+    group = Group({"spherical": int(model.spherical)})
+    group.add("thickness", "layer", model.thickness, "km")
+    group.add("vp", "layer", model.vp, "km/s")
+    group.add("vs", "layer", model.vs, "km/s")
+    group.add("rho", "layer", model.rho, "g/cm3")
+    return group
+
+
+def add_profile(group: Group, depth: Array, columns: Mapping[str, Array]) -> None:
+    """Add velocities by depth."""
+    group.add("depth", "depth", depth, "km")
+    for name, values in columns.items():
+        group.add(name, "depth", values, "km/s")

@@ -1,0 +1,55 @@
+"""What a config would do, in words, before any long work."""
+
+from jointinv.config.loading import ConfigLike, load_config
+from jointinv.data import Data
+from jointinv.inversion.ensemble import Plan
+from jointinv.inversion.linear import damping_at
+from jointinv.inversion.problem import errors_of
+from jointinv.workflow.inputs import read_inputs
+from jointinv.workflow.planning import build_plan
+
+
+def check(config: ConfigLike) -> str:
+    """Read everything that a config names, and say what was found and which conventions were recognised.
+
+    Raises `InputError` for whatever `run` would refuse.
+    """
+    config = load_config(config)
+    inputs = read_inputs(config)
+    lines = _describe_data([data for data, _ in inputs.data])
+    return "\n".join([*lines, *_describe_plan(build_plan(config, inputs))])
+
+
+def _describe_data(sets: list[Data]) -> list[str]:
+    """Data sets that were read in the same way stand under one account of it."""
+    alike: dict[tuple[str, ...], list[Data]] = {}
+    for data in sets:
+        alike.setdefault((data.family, *data.notes), []).append(data)
+    lines = []
+    for (family, *notes), members in alike.items():
+        title = "Receiver functions" if family == "rf" else "Dispersion curves"
+        lines.append(f"{title} ({len(members)}): {'; '.join(notes)}")
+        for data in members:
+            low, high = (f"{value:.3g}" for value in (errors_of(data).min(), errors_of(data).max()))
+            lines.append(f"  {data.name}: {data.describe()}, errors {low if low == high else f'{low} to {high}'}")
+    return lines
+
+
+def _describe_plan(plan: Plan) -> list[str]:
+    model, labels, crust = plan.starts.models[0], plan.starts.labels, plan.starts.crust
+    lines = [
+        f"Model: {len(model)} layers with the half-space, which begins at {model.top[-1]:g} km; "
+        + (f"the crust ends at {model.top[crust]:g} km; " if crust else "")
+        + f"{'spherical' if model.spherical else 'flat'} Earth; coupling {plan.stages[0].coupling}",
+        f"Starts: {len(labels)}, " + (labels[0] if len(labels) == 1 else f"from {labels[0]} to {labels[-1]}"),
+    ]
+    for stage in plan.stages:
+        settings = stage.settings
+        first, last = (f"{damping_at(settings, i):.3g}" for i in (0, max(settings.iterations - 1, 0)))
+        samples = " and ".join(f"{size} {family}" for family, size in stage.problem.sizes.items())
+        lines.append(
+            f'Stage "{stage.name}": {len(stage.weights)} layers, {samples} samples, {settings.iterations} iterations, '
+            f"weighting {settings.weighting}, influence {settings.influence:g}, "
+            f"damping {first if first == last else f'{first} to {last}'}"
+        )
+    return lines

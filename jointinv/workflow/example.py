@@ -1,0 +1,27 @@
+"""A commented config to start from, with data that make it run as it is."""
+
+import os
+from importlib.resources import files
+from pathlib import Path
+
+from jointinv.errors import InputError
+
+_CONFIG = "jointinv.toml"
+_DATA = ("example_rf.txt", "example_dispersion.txt")
+
+
+def write_example(path: str | os.PathLike[str] = ".", *, overwrite: bool = False) -> Path:
+    """Write the example config to `path`, a `.toml` file or a folder, and its data beside it. Returns the config."""
+    config = Path(path) if Path(path).suffix == ".toml" else Path(path) / _CONFIG
+    targets = {config: _CONFIG} | {config.with_name(name): name for name in _DATA}
+    contents = {target: (files("jointinv") / "example" / name).read_bytes() for target, name in targets.items()}
+    for target, content in contents.items():
+        if target.exists() and not overwrite and (target == config or target.read_bytes() != content):
+            raise InputError(f"{target} exists; choose another path, or pass --overwrite")
+    try:
+        config.parent.mkdir(parents=True, exist_ok=True)
+        for target, content in contents.items():
+            target.write_bytes(content)
+    except OSError as error:
+        raise InputError(f"{config.parent}: cannot write there ({error.strerror}); choose another path") from None
+    return config

@@ -1,0 +1,126 @@
+"""The data and the model that a config names: read, checked, and cut to a stage's ranges."""
+
+import hashlib
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from jointinv.config.schema import Config
+from jointinv.data import Data, DispersionCurve, ReceiverFunction, peak_to_area, within
+from jointinv.earth.model import LayeredModel
+from jointinv.errors import InputError, naming, warn
+from jointinv.inversion.noise import with_dispersion_errors, with_rf_errors
+from jointinv.io.dispersion import load_curves
+from jointinv.io.files import locate
+from jointinv.io.models import read_model
+from jointinv.io.receiver import load_rfs
+from jointinv.text import recording_reads
+
+Range = tuple[float, float] | None
+DEFAULT_WINDOW = (-5.0, 30.0)
+
+
+@dataclass
+class Inputs:
+    """Uncut data sets with errors, each with the range that its entry asks for."""
+
+    data: list[tuple[Data, Range]] = field(default_factory=list)
+    model: LayeredModel | None = None
+    files: dict[Path, str] = field(default_factory=dict)  # the SHA-256 of each file that was read
+    in_memory: dict[str, str] = field(default_factory=dict)  # and of each object that was given
+
+    def cut(self, window: Range = None, periods: Range = None) -> tuple[Data, ...]:
+        """The data within a stage's ranges, which replace those of the entries."""
+        selected: list[Data] = []
+        for data, own in self.data:
+            with naming(data.name):
+                if isinstance(data, ReceiverFunction):
+                    whole = max(DEFAULT_WINDOW[0], data.time[0]), min(DEFAULT_WINDOW[1], data.time[-1])
+                    selected.append(data.cut(*(window or own or whole)))
+                    if not selected[-1].values.any():
+                        raise InputError("the trace is all zeros within the window; leave it out, or mend `window`")
+                elif not periods or within(data.periods, *periods).any():
+                    selected.append(data.cut(*chosen) if (chosen := periods or own) else data)
+                else:
+                    warn(
+                        f"{data.name} ({data.describe()}) has no period from {periods[0]:g} to {periods[1]:g} s, so "
+                        "a stage goes without it"
+                    )
+        if periods and not any(isinstance(data, DispersionCurve) for data in selected):
+            if any(isinstance(data, DispersionCurve) for data, _ in self.data):
+                raise InputError(f"no dispersion lies within `periods`, {periods[0]:g} to {periods[1]:g} s; widen it")
+        return tuple(selected)
+
+
+def read_inputs(config: Config) -> Inputs:
+    """Read all that the config names."""
+    if not config.data.rf and not config.data.dispersion:
+        raise InputError("the config has no data; add a [[data.rf]] or a [[data.dispersion]] table")
+    inputs = Inputs()
+    with recording_reads() as inputs.files:
+        for number, rf_source in enumerate(config.data.rf):
+            with naming(f"data.rf[{number}]"):
+                rfs = load_rfs(rf_source, config.directory)
+                if not rfs:
+                    raise InputError("`files` is missing or empty")
+                for rf in rfs:
+                    _check_direct_wave(rf, trusted_onset=rf_source.onset is not None)
+            inputs.data += [(with_rf_errors(rf), rf_source.window) for rf in rfs]
+            if rf_source.traces:
+                inputs.in_memory[f"data.rf[{number}].traces"] = _digest(rfs)
+        for number, source in enumerate(config.data.dispersion):
+            with naming(f"data.dispersion[{number}]"):
+                curves = load_curves(source, config.directory)
+                if not curves:
+                    raise InputError("`files` is missing or empty")
+            inputs.data += [(with_dispersion_errors(curve), source.periods) for curve in curves]
+            if source.curves:
+                inputs.in_memory[f"data.dispersion[{number}].curves"] = _digest(curves)
+        if isinstance(config.model.file, str):
+            with naming("model.file"):
+                inputs.model = read_model(locate(config.model.file, config.directory))
+        elif config.model.file is not None:
+            inputs.model = config.model.file
+            inputs.in_memory["model.file"] = _digest([config.model.file])
+    return inputs
+
+
+def _digest(objects: list[ReceiverFunction] | list[DispersionCurve] | list[LayeredModel]) -> str:
+    digest = hashlib.sha256()
+    for item in objects:
+        for value in vars(item).values():
+            digest.update(value.tobytes() if isinstance(value, np.ndarray) else repr(value).encode())
+    return digest.hexdigest()
+
+
+def _check_direct_wave(rf: ReceiverFunction, trusted_onset: bool) -> None:
+    """Catch a wrong time zero, sign or scale by what they do to the direct P wave of a radial trace."""
+    near = (rf.time >= -1) & (rf.time <= 3)
+    if not near.any():
+        if rf.time[0] > 3 and trusted_onset:
+            return
+        raise InputError(
+            f"{rf.name}: the trace runs from {rf.time[0]:g} to {rf.time[-1]:g} s, but time zero must be the "
+            "direct P wave; set `onset`, the seconds from the first sample to it"
+        )
+    strongest, largest = rf.values[near][np.abs(rf.values[near]).argmax()], np.abs(rf.values).argmax()
+    if abs(strongest) > 10 * peak_to_area(rf.gauss):
+        raise InputError(f"{rf.name}: an amplitude of {strongest:.3g} is no ratio of R to Z; rescale the trace")
+    if rf.component != "R":
+        return
+    if abs(strongest) < 0.25 * abs(rf.values[largest]) and not trusted_onset:
+        raise InputError(
+            f"{rf.name}: there is no direct P wave near time zero, and the largest peak is at {rf.time[largest]:.3g} "
+            "s; "
+            'set `onset`, the seconds from the first sample to the direct P wave, or `component = "Q"`'
+        )
+    at_zero = float(np.interp(0.0, rf.time, rf.values)) / peak_to_area(rf.gauss)
+    surface_vs = np.sin(np.arctan(at_zero) / 2) / rf.slowness
+    if at_zero < 0.5 * strongest / peak_to_area(rf.gauss) < 0:
+        warn(f"{rf.name}: the direct P wave is negative; R must point away from the source, and Z up")
+    elif surface_vs > 5.5:
+        warn(
+            f"{rf.name}: the direct P wave implies a surface Vs of {surface_vs:.1f} km/s; check `amplitude`, `gauss` "
+            "and `slowness`"
+        )

@@ -1,0 +1,63 @@
+"""A result's folder: its files, figures and report."""
+
+import os
+from pathlib import Path
+
+from jointinv.data import require_choice
+from jointinv.errors import InputError
+from jointinv.io.models import write_model
+from jointinv.results import netcdf
+from jointinv.results.folder import OutputFolder
+from jointinv.results.result import ROOT, Result, groups_of, to_json
+from jointinv.results.tables import write_csv
+
+_SUFFIXES = ("png", "pdf", "svg")
+_FIGURES = [f"figures/{name}.{suffix}" for name in ("profile", "stage_*") for suffix in _SUFFIXES]
+_FILES = [netcdf.FILE_NAME, "summary.json", "profile.csv", "model.txt", "model.mod", "report.html"]
+
+
+def result_folder(path: str | os.PathLike[str]) -> OutputFolder:
+    """The folder of any kind of result."""
+    return OutputFolder(Path(path), _FILES + _FIGURES)
+
+
+def save_result(result: Result, out: str | os.PathLike[str], *, figures: bool = True, overwrite: bool = False) -> None:
+    """Write a result's folder, as `run(..., out=...)` would have."""
+    folder = result_folder(out)
+    with folder.locked():
+        folder.require_free(overwrite)
+        write_files(result, folder)
+        if figures:
+            write_figures(result, folder)
+
+
+def write_files(result: Result, folder: OutputFolder) -> None:
+    """Replace what a locked folder holds by the result's data files."""
+    root = groups_of(result)[ROOT]
+    with folder.staged(replace_earlier=True) as staging:
+        (staging / netcdf.FILE_NAME).write_bytes(netcdf.to_bytes(result))
+        (staging / "summary.json").write_text(to_json(result.summary, indent=2) + "\n", encoding="utf-8")
+        write_csv(staging / "profile.csv", root.along("depth"))
+        write_model(result.model, staging / "model.txt")
+        write_model(result.model, staging / "model.mod")
+
+
+def write_figures(result: Result, folder: OutputFolder, suffix: str = "png", max_depth: float | None = None) -> None:
+    """Add the figures and the report to a locked folder. They come last, so that a fault here loses nothing."""
+    from jointinv.plot.report import write_report
+
+    with folder.staged(replace_earlier=False) as staging:
+        write_report(result, staging, suffix, max_depth)
+
+
+def redraw(stored: Path, out: Path | None, suffix: str, max_depth: float | None, overwrite: bool) -> Path:
+    """Draw a stored result again. Its own folder's figures are replaced; another folder's only if asked."""
+    require_choice("--format", suffix, _SUFFIXES)
+    if max_depth is not None and not max_depth > 0:
+        raise InputError(f"--max-depth is {max_depth:g}; it must be positive, in km")
+    result, home = netcdf.load_result(stored), stored if stored.is_dir() else stored.parent
+    folder = OutputFolder(out or home, ["report.html", *_FIGURES])
+    with folder.locked():
+        folder.require_free(overwrite or folder.path.resolve() == home.resolve())
+        write_figures(result, folder, suffix, max_depth)
+    return folder.path
