@@ -9,7 +9,7 @@ from contextvars import ContextVar
 from pathlib import Path
 
 from jointinv import limits
-from jointinv.errors import InputError, naming
+from jointinv.errors import InputError, naming, warn
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -69,9 +69,18 @@ def decode(content: bytes) -> str | None:
     return None if "\0" in text else re.sub("\r*\n|\r", "\n", text)
 
 
-def read_text(path: Path) -> str:
-    """The content of a text file."""
-    text = decode(read_bytes(path))
+def read_text(path: Path, *, has_names: bool = False) -> str:
+    """The content of a text file. If it `has_names`, a guess at its code page is worth a warning."""
+    content = read_bytes(path)
+    text = decode(content)
     if text is None:
         raise InputError(f"{path}: this is not a text file; save it as plain text or CSV")
+    if has_names and b"\0" not in content and "\ufffd" in content.decode(errors="replace"):
+        for number, line in enumerate(text.split("\n"), 1):
+            if not line.partition("#")[0].isascii():
+                warn(
+                    f"{path}, line {number}: not UTF-8, so read as Windows-1252: {line!r}; save it as UTF-8 if that "
+                    "is wrong"
+                )
+                break
     return text

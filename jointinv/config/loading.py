@@ -38,7 +38,7 @@ def load_config(source: ConfigLike, values: Mapping[str, Any] | None = None) -> 
 def _read(path: Path) -> Config:
     with naming(path):
         try:
-            keys = tomllib.loads(read_text(path))
+            keys = tomllib.loads(read_text(path, has_names=True))
         except tomllib.TOMLDecodeError as error:
             hint = "; write paths with / or in single quotes" if "escape" in str(error).lower() else ""
             raise InputError(f"not valid TOML: {error}{hint}") from None

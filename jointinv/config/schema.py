@@ -97,7 +97,7 @@ class EnsembleSection(Section):
 
     vs: VelocityBounds | None = None
     members: Annotated[Count, Field(ge=1, le=limits.MEMBERS)] | None = None
-    family: Annotated[list[Family], BeforeValidator(listed), Field(min_length=1)] = Field(["homogeneous"])
+    family: Annotated[list[Family], BeforeValidator(listed), Field(min_length=1)] = Field(default=["homogeneous"])
     moho_contrast: Bounds = (0.2, 1.2)
     gradient: Bounds = (0.0, 0.03)
     sediment_vs: VelocityBounds = (1.5, 3.0)

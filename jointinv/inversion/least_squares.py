@@ -1,5 +1,6 @@
 """Iterated damped least squares from one starting model."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,10 +11,12 @@ from jointinv.earth.model import MAX_VELOCITY, MIN_VP_VS, LayeredModel
 from jointinv.earth.relations import Coupling, with_vs
 from jointinv.errors import ForwardError
 from jointinv.inversion.linear import Linearization, Regularization, damping_at, linearize, solid
+from jointinv.inversion.lost_modes import rescue
 from jointinv.inversion.problem import Fit, Problem
 from jointinv.parallel import Record
 
 _HALVINGS = 12
+_STUCK = 0.95  # a step that leaves this much of the objective has achieved little
 _SLOWEST = 0.1  # km/s, unless the start is nearly as slow
 
 
@@ -58,26 +61,39 @@ class _Descent:
         return model if ((model.vp > MIN_VP_VS * vs) & (model.vp < MAX_VELOCITY)).all() else None
 
     def advance(self, damping: float, is_last: bool) -> bool:
-        """Take one step, halved as often as step control needs. False if no part of it could be taken."""
+        """Take one step. False if no part of it could be taken."""
         if self.linear is None:
             self.linear = linearize(self.stage.problem, self.fit.model, self.settings, self.stage.coupling)
         linear, vs = self.linear, self.fit.model.vs[self.unknown]
         step, factor = self.regularization.step(linear, vs, damping)
+
+        def objective(fit: Fit) -> float:
+            return linear.objective(fit) + factor * self.regularization.penalty(fit.model.vs[self.unknown])
+
+        before, hopeful = objective(self.fit), self.analytic and self.fraction == 1 and not is_last
+        moved = self._take(step, objective, before if self.must_descend else np.inf, hopeful)
+        if objective(self.fit) > _STUCK * before and not is_last:
+            forced = rescue(self.fit.model, self.stage.problem.data, self.fit.predictions)
+            if forced is not None:
+                moved |= self._take(
+                    (forced * np.minimum(self.stage.weights, 1))[self.unknown], objective, np.inf, False
+                )
+        return moved
+
+    def _take(self, step: Array, objective: Callable[[Fit], float], ceiling: float, hopeful: bool) -> bool:
+        """Halve a step until its model is physical and its objective is within the ceiling."""
         if self.settings.max_step and np.abs(step).max() > self.settings.max_step:
-            step *= self.settings.max_step / np.abs(step).max()
-        current = linear.objective(self.fit) + factor * self.regularization.penalty(vs)
-        hopeful = self.analytic and self.fraction == 1 and not is_last
+            step = step * self.settings.max_step / np.abs(step).max()
         for halvings in range(_HALVINGS):
-            trial = vs + step / 2**halvings
-            if (model := self._model(trial)) is None:
+            if (model := self._model(self.fit.model.vs[self.unknown] + step / 2**halvings)) is None:
                 continue
             try:
-                fit, next_linear = self._evaluate(model, hopeful and not halvings)
-                objective = linear.objective(fit) + factor * self.regularization.penalty(trial)
+                fit, linear = self._evaluate(model, hopeful and not halvings)
+                value = objective(fit)
             except ForwardError:  # no prediction there, so the step was too long
                 continue
-            if objective <= current or not self.must_descend:
-                self.fit, self.linear, self.fraction = fit, next_linear, 0.5**halvings
+            if value <= ceiling:
+                self.fit, self.linear, self.fraction = fit, linear, 0.5**halvings
                 return True
         self.fraction = 0.0
         return False

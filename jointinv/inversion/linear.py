@@ -10,7 +10,8 @@ from jointinv.data import Data, ReceiverFunction
 from jointinv.earth.model import LayeredModel
 from jointinv.earth.relations import Coupling, direction
 from jointinv.errors import ForwardError
-from jointinv.inversion.problem import Fit, Problem, completed, errors_of
+from jointinv.inversion.lost_modes import completed
+from jointinv.inversion.problem import Fit, Problem, errors_of
 
 _CPS_NORM = 10.0  # the Frobenius norm that joint96 gives the matrix of a step
 

@@ -11,9 +11,9 @@ import numpy as np
 from jointinv.arrays import Array, rms
 from jointinv.data import Data, DispersionCurve, ReceiverFunction
 from jointinv.earth.model import LayeredModel
-from jointinv.errors import ForwardError
 from jointinv.forward import protocol
 from jointinv.forward.protocol import ForwardCode
+from jointinv.inversion.lost_modes import completed, stand_in_rows
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ class Problem:
         values, jacobian = protocol.linearize(self.codes[data.family], model, data, direction)
         if isinstance(data, DispersionCurve) and not np.isfinite(jacobian).all():
             lost = np.flatnonzero(~np.isfinite(jacobian).all(axis=1))
-            jacobian[lost] = _towards_the_mode(model, data, lost)
+            jacobian[lost] = stand_in_rows(model, data, lost)
         return values, jacobian
 
     def with_values(self, values: Sequence[Array]) -> Problem:
@@ -62,31 +62,6 @@ def errors_of(data: Data) -> Array:
     """The errors of a data set in a `Problem`, which always has them."""
     assert data.sigma is not None
     return data.sigma
-
-
-def completed(model: LayeredModel, data: Data, values: Array) -> Array:
-    """A prediction with the half-space's Vs wherever the mode does not exist.
-
-    That is the velocity at which a mode is cut off, so the misfit goes on without a jump in phase
-    velocity, and a model gains nothing by losing a period.
-    """
-    if np.isfinite(values).all():
-        return values
-    if not isinstance(data, DispersionCurve):
-        raise ForwardError(f"the prediction of {data.name} is not finite")
-    return np.where(np.isfinite(values), values, model.vs[-1])
-
-
-def _towards_the_mode(model: LayeredModel, curve: DispersionCurve, lost: Array) -> Array:
-    """Stand-in Jacobian rows for periods without the mode, which lead to models that have it.
-
-    If the observed velocity is above the half-space's Vs, only raising that can help. If it is below,
-    the layers within reach of the wave must be slower.
-    """
-    observed = curve.values[lost, None]
-    reach = observed * curve.periods[lost, None] * (curve.mode + 1) / 3
-    rows = -np.diff(np.exp(-model.top / reach), axis=1, append=0.0) * (model.vs > 0)
-    return np.where(observed >= model.vs[-1], np.arange(len(model)) == len(model) - 1, rows)
 
 
 @dataclass(frozen=True)

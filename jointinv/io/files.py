@@ -43,7 +43,7 @@ def _matches(pattern: str, directory: Path) -> list[Path]:
 
 def _listed(path: Path) -> list[Path]:
     members = []
-    for number, line in enumerate(read_text(path).split("\n"), 1):
+    for number, line in enumerate(read_text(path, has_names=True).split("\n"), 1):
         name = line.strip().strip("\"'")
         if name and not name.startswith("#"):
             members.append(locate(name, path.parent))

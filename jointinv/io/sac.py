@@ -11,7 +11,7 @@ import numpy as np
 from jointinv.arrays import Array
 from jointinv.errors import InputError
 
-_HEADER_BYTES = 632
+_HEADER_BYTES, _HEADER_LINES = 632, 30
 _VERSION_AT, _COUNT_AT = 304, 316
 
 
@@ -27,7 +27,11 @@ class Waveform:
 def is_alphanumeric(text: str) -> bool:
     """Whether text is SAC's own text form."""
     lines = text.split("\n", 31)
-    return len(lines) > 30 and "-12345" in lines[1] + lines[2] and all(len(line.split()) == 5 for line in lines[:20])
+    return (
+        len(lines) > _HEADER_LINES
+        and "-12345" in lines[1] + lines[2]
+        and all(len(line.split()) == 5 for line in lines[:20])
+    )
 
 
 def parse_sac(path: Path, content: bytes, alphanumeric: bool = False) -> Waveform:
@@ -37,12 +41,18 @@ def parse_sac(path: Path, content: bytes, alphanumeric: bool = False) -> Wavefor
     if not alphanumeric:
         _check_size(content)
     try:
-        *arrays, values = (arrayio.read_sac_ascii if alphanumeric else arrayio.read_sac)(io.BytesIO(content))
+        if alphanumeric:  # ObsPy reads these samples only if the last line of them is full
+            arrays = arrayio.read_sac_ascii(io.BytesIO(content), headonly=True)[:3]
+            values = np.array(b" ".join(content.splitlines()[_HEADER_LINES:]).split(), dtype=float)
+        else:
+            *arrays, values = arrayio.read_sac(io.BytesIO(content))
     except (SacError, ValueError) as error:
         raise InputError(f"this SAC file is damaged ({error})") from None
     header = _plain(arrayio.header_arrays_to_dict(*arrays, encoding="latin-1"))
     if header.get("leven") == 0 or header.get("iftype", 1) != 1 or not header.get("delta", 0) > 0:
         raise InputError("this SAC file is not an evenly sampled time series (LEVEN, IFTYPE, DELTA)")
+    if len(values) != header.get("npts"):
+        raise InputError(f"this SAC file is truncated: it holds {len(values)} of {header.get('npts')} samples")
     return Waveform(path.name, np.asarray(values, dtype=float), header)
 
 

@@ -3,6 +3,7 @@
 import csv
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -10,10 +11,11 @@ from pathlib import Path
 import numpy as np
 
 from jointinv.arrays import Array
-from jointinv.errors import InputError
+from jointinv.errors import InputError, warn
 
-_COMMENT = re.compile(r'^"?\s*(#|%|!|//)+')
-_TRAILING_COMMENT = re.compile(r"(\s+(#|!|//)|(?<=\d)#)(?!N/A)[^\"]*$")
+_NO_CELL_ERROR = r"(?!N/A|VALUE!|DIV/0!|REF!|NAME\?|NUM!|NULL!)"  # a spreadsheet's, which begins no comment
+_COMMENT = re.compile(rf'^"?\s*(#{_NO_CELL_ERROR}|%|!|//)+')
+_TRAILING_COMMENT = re.compile(rf'(\s+(#|!|//)|(?<=\d)#){_NO_CELL_ERROR}[^"]*$')
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eEdD][+-]?\d+)?")
 _MISSING = {"", "nan", "-nan", "+nan", "na", "n/a", "#n/a", "null", "none", "-", "--"}
 _PLAIN = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "\u200b": ""})
@@ -30,6 +32,7 @@ class Row:
 
     line: int
     cells: list[str]
+    slots: int  # with the empty cells at its end
 
 
 @dataclass
@@ -77,13 +80,20 @@ class Table:
         labels = self._labels(names, width)
         places = {role: i for i, (role, _) in enumerate(labels) if role}
         in_place = all(role not in order or order.index(role) == i for role, i in places.items())
+        is_named = bool(places)
         for i, role in enumerate(order):
             if role in places or (i == 0 and set(places) - set(order)):
                 continue
-            if in_place and i < width and not labels[i][0] and (i < required or not places):
+            is_free = in_place and i < width and not labels[i][0]
+            if is_free and (i < required or not is_named):
                 places[role] = i
             elif i < required:
                 raise self.error(self.rows[0].line, f"no column gives the {role}; the columns are {', '.join(order)}")
+            elif is_free:
+                warn(
+                    f"{self.path}: column {i + 1} has an unknown name and is not used; name it `{names[role][0]}` if "
+                    f"it is the {role}"
+                )
         if unused := [str(i + 1) for i in range(width) if i not in places.values()]:
             self.notes.append(f"column {', '.join(unused)} not used")
         self.notes.append("columns: " + ", ".join(sorted(places, key=places.__getitem__)))
@@ -91,14 +101,14 @@ class Table:
 
     def _squared(self) -> int:
         """Make all rows equally long, and return that length."""
-        width = len(self.rows[0].cells)
-        if self.delimiter:
-            width = max(len(row.cells) for row in self.rows)
+        usual = Counter(row.slots for row in self.rows).most_common(1)[0][0]
+        example = next(row for row in self.rows if row.slots == usual)
+        width = max(len(row.cells) for row in self.rows)
         for row in self.rows:
-            if len(row.cells) != width and (not self.delimiter or width > len(self.rows[0].cells) + 1):
+            if len(row.cells) > usual or (len(row.cells) < usual and not self.delimiter):
                 raise self.error(
                     row.line,
-                    f"{len(row.cells)} values, where line {self.rows[0].line} has {len(self.rows[0].cells)}; "
+                    f"{len(row.cells)} values, where line {example.line} has {usual}; "
                     "write nan for a missing one, and begin other lines with #",
                 )
             row.cells.extend([""] * (width - len(row.cells)))
@@ -138,13 +148,15 @@ class Table:
         return roles.get(name), _UNITS.get(unit, 1.0)
 
 
+def _slots(line: str, delimiter: str | None) -> list[str]:
+    if delimiter is None:
+        return re.findall(r'"[^"]*"|\S+', line)
+    return next(csv.reader([line[:100_000]], delimiter=delimiter, skipinitialspace=True), [])
+
+
 def _split(line: str, delimiter: str | None) -> list[str]:
     """The cells of a line, without quotes, outer spaces and trailing empty cells."""
-    if delimiter is None:
-        cells = re.findall(r'"[^"]*"|\S+', line)
-    else:
-        cells = next(csv.reader([line[:100_000]], delimiter=delimiter, skipinitialspace=True), [])
-    cells = [cell.strip().strip("\"'").strip() for cell in cells]
+    cells = [cell.strip().strip("\"'").strip() for cell in _slots(line, delimiter)]
     while cells and not cells[-1]:
         cells.pop()
     return cells
@@ -167,10 +179,12 @@ def _delimiter(lines: list[str]) -> str | None:
     return "," if most(",") and not decimal_commas else None
 
 
-def _is_data(cells: list[str]) -> bool:
+def _is_data(cells: list[str], width: int) -> bool:
     """Whether a line is a row of numbers, even one with a slip in it, rather than a title."""
     numeric = [bool(re.match(r"[+-]?[.,]?\d", cell)) for cell in cells if cell.lower() not in _MISSING]
-    return any(_NUMBER.fullmatch(cell) for cell in cells) and (sum(numeric) + numeric[0]) * 2 > len(numeric) + 1
+    if not any(_NUMBER.fullmatch(cell) for cell in cells):
+        return False
+    return 2 * sum(numeric) + numeric[0] > len(numeric) and (len(cells) == width or all(numeric) or numeric[0])
 
 
 def parse_table(path: Path, text: str, *, first_line: int = 1, numeric: bool = True) -> Table:
@@ -184,14 +198,17 @@ def parse_table(path: Path, text: str, *, first_line: int = 1, numeric: bool = T
     if numeric:
         body = [line for line in body if len(re.findall(r"\d", line)) > len(re.findall(r"[^\W\d]", line))] or body
     table = Table(path, [], [], _delimiter(body[-200:]))
+    width = len(_split(body[-1], table.delimiter)) if body else 0
     for number, line, content in lines:
         cells = _split(content, table.delimiter) if content else []
-        if cells and (table.rows or not numeric or _is_data(cells)):
-            table.rows.append(Row(number, cells))
+        if cells and (table.rows or not numeric or _is_data(cells, width)):
+            table.rows.append(Row(number, cells, len(_slots(content or "", table.delimiter))))
         elif not table.rows:
             table.heading.append(line)
             if cells:
                 table.notes.append(f"line {number} taken as a heading")
+            if len(cells) == width and any(map(_NUMBER.fullmatch, cells)):
+                warn(f"{path}, line {number}: {line.strip()!r} is taken as a title; begin it with # if it is one")
     if not table.rows:
         raise InputError(f"{path}: no rows of {'numbers' if numeric else 'values'} were found")
     return table

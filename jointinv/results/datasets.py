@@ -38,7 +38,7 @@ def add_data(group: Group, data: Sequence[Data], predicted: Array, dim: str) -> 
 def stored_rfs(group: Group) -> list[tuple[ReceiverFunction, Array]]:
     """Each receiver function of a group, with its predictions."""
     pairs = []
-    for i, name in enumerate(group["rf_name"] if "rf_name" in group else []):
+    for i in range(len(group["rf_name"]) if "rf_name" in group else 0):
         at, band, incidence = group["rf_index"] == i, group["rf_band"][i], group["rf_incidence"][i]
         rf = ReceiverFunction(
             group["rf_time"][at],
@@ -49,7 +49,7 @@ def stored_rfs(group: Group) -> list[tuple[ReceiverFunction, Array]]:
             component=group["rf_component"][i],
             incidence=None if np.isnan(incidence) else incidence,
             band=None if np.isnan(band[0]) else Band(band[0], band[1], int(band[2]), bool(band[3])),
-            name=str(name),
+            name=str(group["rf_name"][i]),
         )
         pairs.append((rf, group["rf_predicted"][:, at]))
     return pairs

@@ -47,9 +47,8 @@ class Inputs:
                         f"{data.name} ({data.describe()}) has no period from {periods[0]:g} to {periods[1]:g} s, so "
                         "a stage goes without it"
                     )
-        if periods and not any(isinstance(data, DispersionCurve) for data in selected):
-            if any(isinstance(data, DispersionCurve) for data, _ in self.data):
-                raise InputError(f"no dispersion lies within `periods`, {periods[0]:g} to {periods[1]:g} s; widen it")
+        if periods and {data.family for data in selected} != {data.family for data, _ in self.data}:
+            raise InputError(f"no dispersion lies within `periods`, {periods[0]:g} to {periods[1]:g} s; widen it")
         return tuple(selected)
 
 

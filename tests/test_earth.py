@@ -1,0 +1,44 @@
+import numpy as np
+import pytest
+from support import reference_model
+
+import jointinv as ji
+from jointinv.earth.relations import density, with_vs
+
+
+@pytest.mark.parametrize(
+    ("columns", "words"),
+    [
+        (([30, 0], [6000, 8000], [3500, 4500], [2.7, 3.3]), "layer 1.*divide m/s by 1000"),
+        (([30, 0], [6, 8], [3.5, 4.5], [2700, 3300]), "kg/m³"),
+        (([30, 0], [3.5, 4.5], [6, 8], [2.7, 3.3]), "not below Vp"),
+        (([0, 30, 0], [6, 7, 8], [3.5, 4, 4.5], [2.7, 3, 3.3]), "not depths"),
+        (([30000, 0], [6, 8], [3.5, 4.5], [2.7, 3.3]), "in km"),
+        (([3, 3, 0], [6, 1.5, 8], [3.5, 0, 4.5], [2.7, 1, 3.3]), "layer 2.*water"),
+        (([30, 0], [6, np.nan], [3.5, 4.5], [2.7, 3.3]), "layer 2.*missing"),
+        (([30, 0], [6], [3.5, 4.5], [2.7, 3.3]), "one value for each layer"),
+    ],
+)
+def test_impossible_models_are_named(columns, words):
+    with pytest.raises(ji.InputError, match=words):
+        ji.LayeredModel(*columns)
+
+
+def test_density_rules():
+    vp = np.linspace(2, 9, 30)
+    larger = np.maximum(density(vp, "gardner"), density(vp, "berteussen"))
+    np.testing.assert_allclose(density(vp, "gardner-berteussen"), larger, rtol=0.03)
+    for rule, expected in {
+        "berteussen": 2.69,
+        "gardner": 2.7248,
+        "brocher": 2.7167,
+        "gardner-berteussen": 2.7341,
+    }.items():
+        assert density(np.array(6.0), rule) == pytest.approx(expected, abs=1e-4)
+
+
+@pytest.mark.parametrize("coupling", ["ratios", "brocher"])
+def test_water_is_not_coupled(coupling):
+    ocean = reference_model("ocean")
+    changed = with_vs(ocean, ocean.vs * 1.02, coupling)
+    assert (changed.vp[0], changed.vs[0], changed.rho[0]) == (1.5, 0, 1.03)
