@@ -20,7 +20,10 @@ CASES = Path(os.environ.get("JOINTINV_CASES", ROOT.parent / "shared" / "cases"))
 
 
 def joint96(config_path):
-    """Seconds that CPS takes for all members of a one-stage config, and its last model; None if it is not on PATH."""
+    """Seconds that CPS takes for all members of a one-stage config, and its last model; None if it is not on PATH.
+
+    It keeps its default coupling, Brocher's, which costs the same as any other. Its set-up is not timed.
+    """
     if not shutil.which("joint96"):
         return None, None
     config = ji.load_config(config_path)
@@ -34,8 +37,7 @@ def joint96(config_path):
         with tempfile.TemporaryDirectory() as name:
             folder = Path(name)
             _write_inputs(folder, model, rfs, curves)
-            coupling = 12 if stage.coupling == "brocher" else 11
-            setup = [f"33 {start:.1f} 34 {end:.1f} 43 {stage.settings.influence:.3f} 36 1 30 1 {coupling}"]
+            setup = [f"33 {start:.1f} 34 {end:.1f} 43 {stage.settings.influence:.3f} 36 1"]
             setup += [f"31 {i} {weight:.2f}" for i, weight in enumerate(stage.weights, 1) if weight != 1]
             _call(folder, setup)
             began = time.perf_counter()
