@@ -12,8 +12,8 @@ import numpy as np
 
 import jointinv as ji
 from jointinv.inversion.linear import damping_at
-from jointinv.workflow.inputs import read_inputs
-from jointinv.workflow.planning import build_plan
+from jointinv.inversion.planning import build_plan
+from jointinv.workflow.reading import read_inputs
 
 ROOT = Path(__file__).parent.parent
 CASES = Path(os.environ.get("JOINTINV_CASES", ROOT.parent / "shared" / "cases"))

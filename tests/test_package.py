@@ -71,8 +71,7 @@ def test_help_imports_nothing_heavy():
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, check=True).stdout.strip() == b""
 
 
-@pytest.mark.parametrize("page", ["python.md", "architecture.md"])
-@pytest.mark.filterwarnings("ignore::jointinv.JointinvWarning")
+@pytest.mark.parametrize("page", ["python.md", "architecture.md", "resolution.md"])
 def test_the_examples_in_the_manual_run(page, monkeypatch, capsys):
     monkeypatch.chdir(ROOT)
     for code in re.findall(r"```python\n(.*?)```", (ROOT / "docs" / page).read_text(encoding="utf-8"), re.DOTALL):

@@ -23,7 +23,7 @@ def test_the_folder(config, tmp_path):
     summary, result = json.loads((out / "summary.json").read_text()), ji.load_result(out)
     assert (summary["members"], summary["failed_members"], summary) == (3, 0, result.summary)
     profile = np.genfromtxt(out / "profile.csv", delimiter=",", names=True)
-    assert profile["depth"].tolist() == list(range(201))
+    assert profile["depth"].tolist() == list(range(261))
     np.testing.assert_allclose(profile["vs_mean"], ji.read_model(out / "model.mod").vs_at(profile["depth"]), atol=1e-5)
     assert (out / "report.html").read_text().count("data:image/png") == len(list((out / "figures").iterdir()))
 

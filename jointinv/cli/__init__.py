@@ -5,11 +5,20 @@ from typing import Annotated
 import typer
 
 from jointinv._version import __version__
-from jointinv.cli import inversion, synthetic
+from jointinv.cli import inversion, studies, synthetic
 from jointinv.cli.console import reporting
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-for _command in (inversion.init, inversion.check, inversion.run, inversion.plot, synthetic.forward):
+for _command in (
+    inversion.init,
+    inversion.check,
+    inversion.run,
+    inversion.plot,
+    synthetic.forward,
+    studies.checkerboard,
+    studies.resolution,
+    studies.sweep,
+):
     app.command()(reporting(_command))
 
 

@@ -6,8 +6,7 @@ from typing import Annotated, Any
 import typer
 
 import jointinv as ji
-from jointinv.cli.console import progress_bars
-from jointinv.cli.options import ConfigFile, Figures, Out, Overwrite, Set, Workers, output_folder, parse_values
+from jointinv.cli.options import ConfigFile, Overwrite, Set, Shared, parse_values, with_shared_options
 
 
 def init(
@@ -24,27 +23,12 @@ def check(config: ConfigFile, set_: Set = None) -> None:
     typer.echo(ji.check(ji.load_config(config, parse_values(set_))))
 
 
-def run(
-    config: ConfigFile,
-    out: Out = None,
-    workers: Workers = None,
-    set_: Set = None,
-    figures: Figures = True,
-    overwrite: Overwrite = False,
-) -> None:
+@with_shared_options
+def run(config: ConfigFile, shared: Shared) -> None:
     """Invert the data of a config, and write the run's folder."""
-    out = output_folder(out, config)
-    with progress_bars() as progress:
-        result = ji.run(
-            config,
-            out,
-            values=parse_values(set_),
-            workers=workers,
-            figures=figures,
-            overwrite=overwrite,
-            progress=progress,
-        )
-    typer.echo(f"{_headline(result.summary)}\nResults are in {out}")
+    with shared.options(config) as options:
+        result = ji.run(config, **options)
+    shared.conclude(_headline(result.summary))
 
 
 def _headline(summary: dict[str, Any]) -> str:
@@ -53,6 +37,7 @@ def _headline(summary: dict[str, Any]) -> str:
         parts.append(f"RF fit {summary['rf_fit_percent']:.1f} %")
     if summary["dispersion_rms"] is not None:
         parts.append(f"dispersion rms {summary['dispersion_rms']:.4f} km/s")
+    parts += [f"damping of {name} chosen as {value:.3g}" for name, value in summary.get("chosen_damping", {}).items()]
     return "; ".join(parts)
 
 

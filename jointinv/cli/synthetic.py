@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 import jointinv as ji
-from jointinv.cli.options import Out, Overwrite, output_folder
+from jointinv.cli.options import Out, Overwrite, numbers, output_folder
 from jointinv.errors import InputError, warn
 
 
@@ -16,9 +16,9 @@ def _periods(text: str) -> Any:
 
     from jointinv import limits
 
+    if ":" not in text:
+        return numbers("--periods", [text])
     try:
-        if ":" not in text:
-            return [float(word) for word in text.replace(",", " ").split()]
         first, last, count = text.split(":")
         return np.geomspace(float(first), float(last), min(int(count), limits.SAMPLES + 1))
     except ValueError:

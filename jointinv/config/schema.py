@@ -48,11 +48,11 @@ def _code(*names: str) -> PlainValidator:
 
 
 def _damping(value: Any) -> Any:
-    if value is None:
+    if value is None or (isinstance(value, str) and value == "auto"):
         return value
     values = listed(value)
     if not values or not all(type(item) is not bool and isinstance(item, int | float) for item in values):
-        raise ValueError("should be a number, or a list of numbers by iteration")
+        raise ValueError('should be a number, a list of numbers by iteration, or "auto"')
     if not all(0 <= item < float("inf") for item in values):
         raise ValueError("should be finite and not negative")
     return [float(item) for item in values] if len(values) > 1 else float(values[0])

@@ -93,6 +93,37 @@ def layer_at(top: Array, depth: ArrayLike) -> Array:
     return np.maximum(np.searchsorted(top, np.asarray(depth) + 1e-9, side="right") - 1, 0)
 
 
+def depth_grid(base: float) -> Array:
+    """Depths from the surface to `base`: 1 km apart, or closer in a model of less than 100 km."""
+    base = base or 1.0
+    step = next(step for step in np.outer(10.0 ** -np.arange(9), [1, 0.5, 0.2]).flat if base / step >= 100 - 1e-6)
+    return np.round(step * np.arange(np.ceil(base / step - 1e-6) + 1), 9)
+
+
+def resampled(model: LayeredModel, thickness: Array) -> LayeredModel:
+    """`model` on other layers, each with the values at its middle."""
+    at = layer_at(model.top, tops(thickness) + np.append(thickness[:-1], 0.0) / 2)
+    return unchecked(thickness, model.vp[at], model.vs[at], model.rho[at], model.spherical)
+
+
+def split_at(model: LayeredModel, depths: ArrayLike) -> LayeredModel:
+    """The same Earth with boundaries at these depths too."""
+    top = np.unique(np.round(np.concatenate([model.top, np.atleast_1d(depths)]), 9))
+    return resampled(model, np.append(np.diff(top), 0.0))
+
+
+def upper_layers(model: LayeredModel, count: int) -> LayeredModel:
+    """The first `count` layers, the last of them as the half-space."""
+    thickness = np.append(model.thickness[: count - 1], 0.0)
+    return unchecked(thickness, model.vp[:count], model.vs[:count], model.rho[:count], model.spherical)
+
+
+def cut_at(model: LayeredModel, depth: float) -> LayeredModel:
+    """The same Earth down to `depth`, over a half-space of what lies just beneath."""
+    model = split_at(model, depth)
+    return upper_layers(model, 1 + int(layer_at(model.top, depth)))
+
+
 def first_fault(thickness: Array, vp: Array, vs: Array, rho: Array) -> tuple[int, str] | None:
     """The first layer that no Earth could have, and what is wrong with it."""
     finite = np.append(np.ones(len(vs) - 1, bool), False)

@@ -11,10 +11,10 @@ from jointinv.data import Band, ReceiverFunction
 from jointinv.forward.kernels.lanes import WIDTH
 from jointinv.forward.kernels.receiver import ACAUSAL, spectra
 
-_BAND_EDGE = 8.0  # in units of a: the Gaussian has fallen to 1e-7
-_PULSE = 4.2  # in units of 1/a: the pulse has fallen to 2e-8
+_BAND_EDGE = 8.6  # in units of a: the Gaussian has fallen to 1e-8
+_PULSE = 4.5  # in units of 1/a: the pulse has fallen to 2e-9
 _PADDING = 1.4  # the damped transform's period over the window's length
-_WRAP = 1e-4  # what the damping leaves of a late arrival that wraps round
+_WRAP = 1e-5  # what the damping leaves of a late arrival that wraps round
 _TAIL = 2e-4  # an undamped trace must fall to this fraction of its peak, half a period away
 _LONGEST = 6000.0  # s; the period beyond which an undamped transform is not doubled again
 NO_DIRECTION = np.empty((3, 0))

@@ -1,7 +1,6 @@
 """Synthetic data from a model."""
 
-from dataclasses import replace
-from typing import Literal, TypeVar
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,9 +12,7 @@ from jointinv.earth.model import LayeredModel, unchecked
 from jointinv.errors import ForwardError, InputError
 from jointinv.forward.native import NativeCode
 from jointinv.forward.protocol import ForwardCode, predict
-from jointinv.forward.receiver import butterworth
 
-AnyData = TypeVar("AnyData", ReceiverFunction, DispersionCurve)
 _PROPERTIES = ("vp", "vs", "rho")
 
 
@@ -105,30 +102,3 @@ def predicted_values(code: ForwardCode, model: LayeredModel, data: Data) -> Arra
         return predict(code, model, data)
     except ForwardError as error:
         raise InputError(str(error)) from None
-
-
-def add_noise(data: AnyData, sigma: ArrayLike | None = None, seed: int | np.random.Generator = 0) -> AnyData:
-    """A copy with Gaussian noise of standard deviation `sigma` (default: the data's own errors).
-
-    A receiver function's noise passes through its Gaussian and band, as real noise does, and so is
-    strongly correlated. Dispersion noise is independent from period to period.
-    """
-    if sigma is not None:
-        data = replace(data, sigma=as_vector(sigma, "sigma"))
-    if data.sigma is None:
-        raise InputError(f"{data.name} has no errors to draw noise from; give `sigma`")
-    random = np.random.default_rng(seed)
-    if not isinstance(data, ReceiverFunction):
-        return replace(data, values=data.values + data.sigma * random.standard_normal(len(data.values)))
-    size = 2 * len(data.time) + 2 * int(10 / (data.gauss * data.dt))
-    response = noise_response(data, size)
-    noise = np.fft.irfft(np.fft.rfft(random.standard_normal(size)) * response, size)
-    noise /= np.sqrt(np.fft.irfft(response**2, size)[0])
-    return replace(data, values=data.values + data.sigma * noise[: len(data.time)])
-
-
-def noise_response(rf: ReceiverFunction, size: int) -> Array:
-    """The amplitude response of a receiver function's filters, for a real FFT of this size."""
-    omega = 2 * np.pi * np.fft.rfftfreq(size, rf.dt)
-    response = np.exp(-((omega / (2 * rf.gauss)) ** 2))
-    return response if rf.band is None else response * np.abs(butterworth(rf.band, omega))

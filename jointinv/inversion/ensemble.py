@@ -1,12 +1,13 @@
 """An ensemble of starts, each taken through all stages."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from jointinv.arrays import Array
 from jointinv.config.schema import StageSection
-from jointinv.earth.model import LayeredModel, centres, layer_at, unchecked
+from jointinv.earth.model import LayeredModel, centres, layer_at, unchecked, upper_layers
 from jointinv.earth.relations import with_vs
 from jointinv.errors import InputError, RunError
 from jointinv.inversion.least_squares import Stage, invert
@@ -42,9 +43,15 @@ class Outcome:
         vp, vs, rho = (self.weights[self.finished] @ self.members[name][self.finished] for name in ("vp", "vs", "rho"))
         return unchecked(self.layering.thickness, vp, vs, rho, self.layering.spherical)
 
-    def final(self, name: str) -> float:
-        """The plain mean over members of a measure of fit, after the last iteration."""
-        return float(self.members[name][self.finished, -1].mean())
+    def spread(self) -> Array:
+        """The standard deviation of each layer's Vs about the mean."""
+        vs, weights = self.members["vs"][self.finished], self.weights[self.finished]
+        return np.sqrt(weights @ (vs - weights @ vs) ** 2)
+
+    def fit(self) -> dict[str, float]:
+        """The measures of fit after the last iteration, as plain means over the members."""
+        names = ("rf_fit_percent", "dispersion_rms", "misfit")
+        return {name: float(self.members[name][self.finished, -1].mean()) for name in names}
 
 
 def layer_weights(section: StageSection, starts: Starts) -> Array:
@@ -64,12 +71,6 @@ def layer_weights(section: StageSection, starts: Starts) -> Array:
     if not weights[model.vs > 0].any():
         raise InputError("every layer has the weight 0, so nothing can change; mend layer_weights or crust_weight")
     return weights
-
-
-def upper_layers(model: LayeredModel, count: int) -> LayeredModel:
-    """The first `count` layers, the last of them as the half-space."""
-    thickness = np.append(model.thickness[: count - 1], 0.0)
-    return unchecked(thickness, model.vp[:count], model.vs[:count], model.rho[:count], model.spherical)
 
 
 def invert_member(stages: list[Stage], start: LayeredModel, crust: int) -> Record:
@@ -92,14 +93,11 @@ def invert_member(stages: list[Stage], start: LayeredModel, crust: int) -> Recor
     return record
 
 
-def member_tasks(plan: Plan) -> list[tuple[list[Stage], LayeredModel, int]]:
-    """The arguments of `invert_member` for each member."""
-    return [(plan.stages, start, plan.starts.crust) for start in plan.starts.models]
-
-
-def run_ensemble(plan: Plan, runner: Runner) -> list[Outcome]:
-    """The outcome of each stage."""
-    return collect(plan, runner.map("Members", invert_member, member_tasks(plan)))
+def run_ensembles(plans: Sequence[Plan], runner: Runner, label: str) -> list[list[Record]]:
+    """The records of each plan's members. All of them share the workers."""
+    tasks = [(plan.stages, start, plan.starts.crust) for plan in plans for start in plan.starts.models]
+    records = iter(runner.map(label, invert_member, tasks))
+    return [[next(records) for _ in plan.starts.models] for plan in plans]
 
 
 def collect(plan: Plan, records: list[Record]) -> list[Outcome]:

@@ -11,7 +11,7 @@ from jointinv.earth.model import LayeredModel, centres, tops
 from jointinv.earth.relations import density, with_vs
 from jointinv.errors import InputError, naming
 
-DEFAULT_MEMBERS = 10
+_DEFAULT_MEMBERS = 10
 _BASEMENT_VS = 3.0  # km/s; layers at the top that are slower count as sediments
 
 
@@ -24,19 +24,29 @@ class Starts:
     crust: int
 
 
-def build_starts(given: LayeredModel | None, section: ModelSection, ensemble: EnsembleSection) -> Starts:
+def _varies(ensemble: EnsembleSection) -> bool:
+    return ensemble.vs is not None and ensemble.vs[0] < ensemble.vs[1]
+
+
+def member_count(ensemble: EnsembleSection) -> int:
+    """The number of starts in each family."""
+    return ensemble.members or (_DEFAULT_MEMBERS if _varies(ensemble) or set(ensemble.family) != {"homogeneous"} else 1)
+
+
+def build_starts(
+    given: LayeredModel | None, section: ModelSection, ensemble: EnsembleSection, spherical: bool
+) -> Starts:
     """The ensemble that a config describes, on the model of its `file`, if any."""
-    layering = _Layering(given, section, ensemble)
+    layering = _Layering(given, section, ensemble, spherical)
     families = list(dict.fromkeys(ensemble.family))
-    varies = ensemble.vs is not None and ensemble.vs[0] < ensemble.vs[1]
-    if families == ["homogeneous"] and not varies and (ensemble.members or 1) == 1:
+    count = member_count(ensemble)
+    if families == ["homogeneous"] and count == 1 and not _varies(ensemble):
         vs = None if ensemble.vs is None else ensemble.vs[0]
         return Starts([layering.model(vs)], ["as given" if vs is None else f"Vs {vs:.2f} km/s"], layering.crust)
-    count = ensemble.members or DEFAULT_MEMBERS
     limits.require_at_most(count * len(families), limits.MEMBERS, "members", "lower ensemble.members")
     models, labels = [], []
     for family in families:
-        if family == "homogeneous" and not varies:
+        if family == "homogeneous" and not _varies(ensemble):
             raise InputError("ensemble.vs must be a range, [from, to] in km/s, or all homogeneous starts are the same")
         if family in ("moho", "gradient") and not layering.crust:
             raise InputError(f'the "{family}" family needs to know the Moho; set model.crust_depth')
@@ -81,7 +91,9 @@ def _member(layering: "_Layering", ensemble: EnsembleSection, family: str, posit
 class _Layering:
     """The layers of `[model]`, with the values that its file gives them."""
 
-    def __init__(self, given: LayeredModel | None, section: ModelSection, ensemble: EnsembleSection) -> None:
+    def __init__(
+        self, given: LayeredModel | None, section: ModelSection, ensemble: EnsembleSection, spherical: bool
+    ) -> None:
         if given is None and not section.layers:
             raise InputError("there is no model to start from; set model.file or model.layers")
         self.section = section
@@ -91,7 +103,7 @@ class _Layering:
         self.thickness = _extended(known[0], section) if section.layers else np.append(known[0, :-1], 0.0)
         self.known = known[1:]
         self.below = None if given is None or given.thickness[-1] > 0 else float(given.vs[-1])
-        self.spherical = (given is None or given.spherical) if section.spherical is None else section.spherical
+        self.spherical = spherical
         if section.crust_depth is None:
             self.crust = known.shape[1] if section.layers else 0
         else:

@@ -5,10 +5,10 @@ from functools import partial
 
 from matplotlib.figure import Figure
 
-from jointinv.plot import ensemble
+from jointinv.plot import ensemble, resolution, sweep
 from jointinv.plot.fits import fits
 from jointinv.plot.style import Plate, styled
-from jointinv.results.result import Result, stage_groups
+from jointinv.results.result import Result, groups_of, stage_groups
 
 
 def figures(result: Result, max_depth: float | None = None) -> dict[str, Figure]:
@@ -19,6 +19,11 @@ def figures(result: Result, max_depth: float | None = None) -> dict[str, Figure]
 
 def plates(result: Result, max_depth: float | None) -> Iterator[Plate]:
     """The figures of a result, in the order of its report."""
+    kinds = {"inversion": _ensemble, "checkerboard": _checkerboard, "resolution": _resolution, "sweep": _sweep}
+    return kinds[result.kind](result, max_depth)
+
+
+def _ensemble(result: Result, max_depth: float | None) -> Iterator[Plate]:
     stages = stage_groups(result)
     yield Plate(
         "profile",
@@ -38,3 +43,35 @@ def plates(result: Result, max_depth: float | None) -> Iterator[Plate]:
             partial(fits, stage, f"Stage: {name}"),
         )
         yield Plate(f"stage_{number}_convergence", f"Stage {name}: convergence.", partial(ensemble.convergence, stage))
+
+
+def _checkerboard(result: Result, max_depth: float | None) -> Iterator[Plate]:
+    for index, test in enumerate(result.summary["tests"]):
+        draw = partial(
+            resolution.checkerboard, groups_of(result)["checkerboard"], index, test.get("recovered_km", []), max_depth
+        )
+        yield Plate(f"checkerboard_{index + 1}", test["sentence"], draw)
+
+
+def _resolution(result: Result, max_depth: float | None) -> Iterator[Plate]:
+    group = groups_of(result)["resolution"]
+    for name, caption, draw in (
+        ("matrix", "Each row shows which true depths are averaged into one recovered layer.", resolution.matrices),
+        (
+            "kernels",
+            "Averaging kernels of all iterations, their widths, and the errors that the noise causes.",
+            resolution.kernels,
+        ),
+        ("sensitivity", "What each data type is sensitive to.", resolution.sensitivities),
+    ):
+        yield Plate(f"resolution_{name}", caption, partial(draw, group, max_depth))
+
+
+def _sweep(result: Result, max_depth: float | None) -> Iterator[Plate]:
+    group = groups_of(result)["sweep"]
+    yield Plate("sweep_l_curves", "The trade-off between fit and roughness.", partial(sweep.l_curves, group))
+    if len(sweep.varied_keys(group)) > 1:
+        yield Plate(
+            "sweep_map", "Scores over two keys; lighter is better, and ★ is recommended.", partial(sweep.maps, group)
+        )
+    yield Plate("sweep_profiles", "The mean profile of each point.", partial(sweep.profiles, group, max_depth))

@@ -10,7 +10,7 @@ from typing import Any
 
 from jointinv.plot.catalogue import plates
 from jointinv.plot.style import styled
-from jointinv.results.result import ROOT, Result, groups_of, to_json
+from jointinv.results.result import ROOT, Result, groups_of, main_table, to_json
 
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #1c1917; max-width: 60em; margin: 2em auto; padding: 0 1em }
@@ -79,6 +79,9 @@ def write_report(result: Result, folder: Path, suffix: str, max_depth: float | N
     (folder / "figures").mkdir()
     title = f"jointinv: {escape(result.kind)}"
     parts = [f"<h1>{title}</h1>", *_summary(result.summary)]
+    if result.kind == "sweep":
+        columns = main_table(result)[1]
+        parts.append(_table(columns, zip(*(column.tolist() for column in columns.values()), strict=True)))
     with styled():
         for plate in plates(result, max_depth):
             figure, png, path = plate.draw(), io.BytesIO(), folder / "figures" / f"{plate.name}.{suffix}"

@@ -9,11 +9,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from jointinv.arrays import Array
 from jointinv.earth.model import LayeredModel
 from jointinv.errors import InputError
 from jointinv.results.group import Group
 
 if TYPE_CHECKING:
+    import pandas
     import xarray
 
 ROOT = "/"
@@ -56,7 +58,7 @@ class Result:
 
     @property
     def model(self) -> LayeredModel:
-        """The mean model."""
+        """The mean model of an inversion, or the model that a study began from."""
         root = self._groups[ROOT]
         if "vs" not in root:
             raise InputError(f"a result of kind {self.kind!r} has no single model")
@@ -71,6 +73,29 @@ class Result:
     def stages(self) -> dict[str, xarray.Dataset]:
         """The members, iterations, data and predictions of each least-squares stage, by its name."""
         return {group.attrs["name"]: group.to_xarray() for group in stage_groups(self)}
+
+    @property
+    def table(self) -> pandas.DataFrame:
+        """The contents of the result's CSV file: a profile, a checkerboard, a resolution analysis or a sweep."""
+        import pandas
+
+        return pandas.DataFrame(main_table(self)[1])
+
+
+def main_table(result: Result) -> tuple[str, dict[str, Array]]:
+    """The name and the columns of a result's CSV file."""
+    groups, kind = groups_of(result), result.kind
+    if kind == "inversion":
+        return "profile", groups[ROOT].along("depth")
+    group = groups[kind]
+    if kind != "checkerboard":
+        return kind, group.along({"resolution": "layer", "sweep": "point"}[kind])
+    by_test = {name: group[name][:, None, None] for name in ("size", "amplitude", "spike_depth")}
+    columns = {"size": by_test["size"], "amplitude": by_test["amplitude"] * group["polarity"][:, None]}
+    columns |= {name: group[name] for name in ("depth", "input", "recovered", "bias", "correlation", "amplitude_ratio")}
+    if np.isfinite(by_test["spike_depth"]).any():
+        columns["spike_depth"] = by_test["spike_depth"]
+    return kind, {name: np.broadcast_to(values, group["input"].shape).ravel() for name, values in columns.items()}
 
 
 def groups_of(result: Result) -> dict[str, Group]:

@@ -4,16 +4,14 @@ import os
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-
 from jointinv._version import __version__
 from jointinv.arrays import Array
 from jointinv.config.loading import resolved
 from jointinv.config.schema import Config
 from jointinv.earth.model import LayeredModel
+from jointinv.inversion.inputs import Inputs
 from jointinv.results.group import Group
 from jointinv.results.result import ROOT, Result, to_json
-from jointinv.workflow.inputs import Inputs
 
 
 def checksums(config: Config, inputs: Inputs) -> dict[str, str]:
@@ -37,13 +35,6 @@ def assemble(
         "summary": to_json(summary),
     }
     return Result({ROOT: root} | dict(groups))
-
-
-def depth_grid(base: float) -> Array:
-    """Depths from the surface to `base`: 1 km apart, or closer in a model of less than 100 km."""
-    base = base or 1.0
-    step = next(step for step in np.outer(10.0 ** -np.arange(9), [1, 0.5, 0.2]).flat if base / step >= 100 - 1e-6)
-    return np.round(step * np.arange(np.ceil(base / step - 1e-6) + 1), 9)
 
 
 def model_group(model: LayeredModel) -> Group:

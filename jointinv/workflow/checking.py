@@ -4,9 +4,9 @@ from jointinv.config.loading import ConfigLike, load_config
 from jointinv.data import Data
 from jointinv.inversion.ensemble import Plan
 from jointinv.inversion.linear import damping_at
+from jointinv.inversion.planning import build_plan
 from jointinv.inversion.problem import errors_of
-from jointinv.workflow.inputs import read_inputs
-from jointinv.workflow.planning import build_plan
+from jointinv.workflow.reading import read_inputs
 
 
 def check(config: ConfigLike) -> str:
@@ -45,7 +45,8 @@ def _describe_plan(plan: Plan) -> list[str]:
     ]
     for stage in plan.stages:
         settings = stage.settings
-        first, last = (f"{damping_at(settings, i):.3g}" for i in (0, max(settings.iterations - 1, 0)))
+        ends = (0, max(settings.iterations - 1, 0))
+        first, last = ("auto" if settings.damping == "auto" else f"{damping_at(settings, i):.3g}" for i in ends)
         samples = " and ".join(f"{size} {family}" for family, size in stage.problem.sizes.items())
         lines.append(
             f'Stage "{stage.name}": {len(stage.weights)} layers, {samples} samples, {settings.iterations} iterations, '

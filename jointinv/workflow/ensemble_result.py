@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 
 from jointinv.arrays import Array
-from jointinv.earth.model import layer_at
+from jointinv.earth.model import depth_grid, layer_at
 from jointinv.errors import warn
 from jointinv.inversion.ensemble import Outcome, Plan, misfit_weights
 from jointinv.inversion.linear import damping_at
 from jointinv.results.datasets import add_data
 from jointinv.results.group import Group
 from jointinv.results.result import ROOT
-from jointinv.workflow.assembly import add_profile, depth_grid, model_group
+from jointinv.workflow.assembly import add_profile, model_group
 
 _MEMBER_VARIABLES = {
     "vs": ("member layer", "km/s"),
@@ -43,11 +43,10 @@ def ensemble_groups(plan: Plan, outcomes: list[Outcome]) -> dict[str, Group]:
 
 
 def _statistics(outcome: Outcome) -> dict[str, Array]:
-    vs, weights = outcome.members["vs"][outcome.finished], outcome.weights[outcome.finished]
-    mean = weights @ vs
+    vs = outcome.members["vs"][outcome.finished]
     return {
-        "vs_mean": mean,
-        "vs_std": np.sqrt(weights @ (vs - mean) ** 2),
+        "vs_mean": outcome.mean_model().vs,
+        "vs_std": outcome.spread(),
         "vs_min": vs.min(axis=0),
         "vs_max": vs.max(axis=0),
         "vs_arithmetic_mean": vs.mean(axis=0),
@@ -74,11 +73,6 @@ def _stage_group(plan: Plan, outcome: Outcome) -> Group:
     return group
 
 
-def fit_summary(outcome: Outcome) -> dict[str, float]:
-    """The measures of fit, as means over the members that finished."""
-    return {name: outcome.final(name) for name in ("rf_fit_percent", "dispersion_rms", "misfit")}
-
-
 def ensemble_summary(plan: Plan, outcomes: list[Outcome]) -> dict[str, Any]:
     """The figures of `summary.json`. Issues a warning for whatever should make a user doubt the mean."""
     last = outcomes[-1]
@@ -92,7 +86,7 @@ def ensemble_summary(plan: Plan, outcomes: list[Outcome]) -> dict[str, Any]:
             f"{len(failures)} of {len(last.finished)} members failed and are not in the mean; the first: "
             f"{failures[0]['cause']}"
         )
-    misfit, fit = last.members["misfit"][last.finished, -1], fit_summary(last)
+    misfit, fit = last.members["misfit"][last.finished, -1], last.fit()
     if plan.mean == "arithmetic" and (strays := int(np.sum(misfit > _STRAY * max(np.median(misfit), 1)))):
         warn(
             f"{strays} members fit far worse than the rest and distort the mean; narrow the starts, or set "
@@ -109,5 +103,5 @@ def ensemble_summary(plan: Plan, outcomes: list[Outcome]) -> dict[str, Any]:
         "members": len(last.finished),
         "failed_members": len(failures),
         "failures": failures,
-        "stages": [{"name": outcome.stage.name, **fit_summary(outcome)} for outcome in outcomes],
+        "stages": [{"name": outcome.stage.name, **outcome.fit()} for outcome in outcomes],
     }

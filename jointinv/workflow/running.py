@@ -1,48 +1,48 @@
 """Running an inversion."""
 
-import os
-from collections.abc import Mapping
-from contextlib import ExitStack
-from typing import Any
+from typing import Any, Unpack
 
-from jointinv.config.loading import ConfigLike, load_config
-from jointinv.errors import collect_warnings
-from jointinv.forward.native import load_kernels
-from jointinv.inversion.ensemble import run_ensemble
-from jointinv.parallel import Progress, Runner, one_blas_thread
+from jointinv.config.loading import ConfigLike
+from jointinv.config.schema import Config
+from jointinv.inversion.ensemble import collect, run_ensembles
+from jointinv.inversion.inputs import Inputs
+from jointinv.inversion.planning import build_plan
+from jointinv.parallel import Runner
+from jointinv.resolution.depth import check_depth
+from jointinv.resolution.sweep import with_chosen_damping
 from jointinv.results.result import Result
-from jointinv.workflow.assembly import assemble
 from jointinv.workflow.ensemble_result import ensemble_groups, ensemble_summary
-from jointinv.workflow.inputs import read_inputs
-from jointinv.workflow.planning import build_plan
-from jointinv.workflow.saving import result_folder, write_figures, write_files
+from jointinv.workflow.execution import Findings, Options, Out, execute
 
 
-def run(
-    config: ConfigLike,
-    out: str | os.PathLike[str] | None = None,
-    *,
-    values: Mapping[str, Any] | None = None,
-    workers: int | None = None,
-    figures: bool = True,
-    overwrite: bool = False,
-    progress: Progress | None = None,
-) -> Result:
-    """Invert the data of a config: a TOML file, a dict or a `Config`."""
-    with collect_warnings() as warnings, one_blas_thread(), ExitStack() as stack:
-        config = load_config(config, values)
-        runner, inputs = Runner(workers, progress), read_inputs(config)
-        plan = build_plan(config, inputs)
-        folder = None if out is None else result_folder(out)
-        if folder:
-            stack.enter_context(folder.locked())
-            folder.require_free(overwrite, inputs.files)
-        load_kernels(data for data, _ in inputs.data)
-        outcomes = run_ensemble(plan, runner)
-        summary = {"method": config.inversion.method} | ensemble_summary(plan, outcomes) | {"warnings": warnings}
-        result = assemble("inversion", config, inputs, summary, ensemble_groups(plan, outcomes))
-        if folder:
-            write_files(result, folder)
-            if figures:
-                write_figures(result, folder)
-    return result
+def run(config: ConfigLike, out: Out = None, **options: Unpack[Options]) -> Result:
+    """Invert the data of a config: a TOML file, a dict or a `Config`.
+
+    Parameters
+    ----------
+    out
+        The folder to write. Without it, nothing is written.
+    values
+        Config values by dotted key, as `--set` takes them.
+    workers
+        How many cores to use; all by default. The result does not depend on it.
+    figures
+        Whether `out` gets the figures and the report; True by default.
+    overwrite
+        Whether earlier results in `out` may be replaced.
+    progress
+        Called with what is being done, how many parts are done, and how many there are.
+    """
+    return execute("inversion", config, out, options, invert_station)
+
+
+def invert_station(config: Config, inputs: Inputs, runner: Runner) -> Findings:
+    """One station's inversion."""
+    config, chosen = with_chosen_damping(config, inputs, runner)
+    plan = build_plan(config, inputs)
+    outcomes = collect(plan, run_ensembles([plan], runner, "Members")[0])
+    summary: dict[str, Any] = {"method": config.inversion.method} | ensemble_summary(plan, outcomes)
+    for facts, outcome in zip(summary["stages"], outcomes, strict=True):
+        what = f'the model of stage "{outcome.stage.name}"' if config.stage else "the model"
+        facts["needed_depth_km"] = check_depth(outcome.mean_model(), outcome.stage.problem.data, what)
+    return Findings(summary | ({"chosen_damping": chosen} if chosen else {}), ensemble_groups(plan, outcomes))

@@ -8,12 +8,14 @@ from jointinv.errors import InputError
 from jointinv.io.models import write_model
 from jointinv.results import netcdf
 from jointinv.results.folder import OutputFolder
-from jointinv.results.result import ROOT, Result, groups_of, to_json
+from jointinv.results.result import Result, main_table, to_json
 from jointinv.results.tables import write_csv
 
 _SUFFIXES = ("png", "pdf", "svg")
-_FIGURES = [f"figures/{name}.{suffix}" for name in ("profile", "stage_*") for suffix in _SUFFIXES]
+_FIGURE_NAMES = ("profile", "stage_*", "checkerboard_*", "resolution_*", "sweep_*")
+_FIGURES = [f"figures/{name}.{suffix}" for name in _FIGURE_NAMES for suffix in _SUFFIXES]
 _FILES = [netcdf.FILE_NAME, "summary.json", "profile.csv", "model.txt", "model.mod", "report.html"]
+_FILES += ["checkerboard.csv", "resolution.csv", "sweep.csv"]
 
 
 def result_folder(path: str | os.PathLike[str]) -> OutputFolder:
@@ -33,13 +35,14 @@ def save_result(result: Result, out: str | os.PathLike[str], *, figures: bool = 
 
 def write_files(result: Result, folder: OutputFolder) -> None:
     """Replace what a locked folder holds by the result's data files."""
-    root = groups_of(result)[ROOT]
     with folder.staged(replace_earlier=True) as staging:
         (staging / netcdf.FILE_NAME).write_bytes(netcdf.to_bytes(result))
         (staging / "summary.json").write_text(to_json(result.summary, indent=2) + "\n", encoding="utf-8")
-        write_csv(staging / "profile.csv", root.along("depth"))
-        write_model(result.model, staging / "model.txt")
-        write_model(result.model, staging / "model.mod")
+        name, columns = main_table(result)
+        write_csv(staging / f"{name}.csv", columns)
+        if result.kind == "inversion":
+            write_model(result.model, staging / "model.txt")
+            write_model(result.model, staging / "model.mod")
 
 
 def write_figures(result: Result, folder: OutputFolder, suffix: str = "png", max_depth: float | None = None) -> None:

@@ -3,15 +3,16 @@
 from jointinv import limits
 from jointinv.config.schema import Config, stage_sections
 from jointinv.data import Data
+from jointinv.earth.model import upper_layers
 from jointinv.errors import ForwardError, InputError, naming
 from jointinv.forward.native import NativeCode, require_predictable
 from jointinv.forward.protocol import ForwardCode
 from jointinv.forward.wrapped import DisbaCode
-from jointinv.inversion.ensemble import Plan, layer_weights, upper_layers
+from jointinv.inversion.ensemble import Plan, layer_weights
+from jointinv.inversion.inputs import Inputs
 from jointinv.inversion.least_squares import Stage
 from jointinv.inversion.problem import Problem
 from jointinv.inversion.starts import Starts, build_starts
-from jointinv.workflow.inputs import Inputs
 
 _CODES: dict[str, ForwardCode] = {"native": NativeCode(), "disba": DisbaCode()}
 
@@ -21,9 +22,16 @@ def build_problem(config: Config, data: tuple[Data, ...]) -> Problem:
     return Problem(data, {family: _CODES[code] if isinstance(code, str) else code for family, code in config.forward})
 
 
+def is_spherical(config: Config, inputs: Inputs) -> bool:
+    """Whether dispersion is for a spherical Earth: as the config says, else as the model file does, else yes."""
+    if config.model.spherical is not None:
+        return config.model.spherical
+    return inputs.model is None or inputs.model.spherical
+
+
 def build_plan(config: Config, inputs: Inputs) -> Plan:
     """The starts and stages of damped least squares. Whatever can be refused is refused here."""
-    starts = build_starts(inputs.model, config.model, config.ensemble)
+    starts = build_starts(inputs.model, config.model, config.ensemble, is_spherical(config, inputs))
     stages = []
     for section in stage_sections(config):
         with naming(f'stage "{section.name}"' if config.stage else "inversion"):
@@ -47,3 +55,9 @@ def _check(stage: Stage, starts: Starts) -> None:
                 require_predictable(slowest, data)
             except ForwardError as error:
                 raise InputError(f"{data.name}: {error}") from None
+
+
+def model_base(config: Config, inputs: Inputs) -> float:
+    """The depth of the final model's half-space, km."""
+    plan = build_plan(config, inputs)
+    return float(plan.starts.models[0].top[len(plan.stages[-1].weights) - 1])

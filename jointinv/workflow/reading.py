@@ -1,55 +1,20 @@
-"""The data and the model that a config names: read, checked, and cut to a stage's ranges."""
+"""Reading and checking the data and the model that a config names."""
 
 import hashlib
-from dataclasses import dataclass, field
-from pathlib import Path
 
 import numpy as np
 
 from jointinv.config.schema import Config
-from jointinv.data import Data, DispersionCurve, ReceiverFunction, peak_to_area, within
+from jointinv.data import DispersionCurve, ReceiverFunction, peak_to_area
 from jointinv.earth.model import LayeredModel
 from jointinv.errors import InputError, naming, warn
-from jointinv.inversion.noise import with_dispersion_errors, with_rf_errors
+from jointinv.inversion.data_errors import with_dispersion_errors, with_rf_errors
+from jointinv.inversion.inputs import Inputs
 from jointinv.io.dispersion import load_curves
 from jointinv.io.files import locate
 from jointinv.io.models import read_model
 from jointinv.io.receiver import load_rfs
 from jointinv.text import recording_reads
-
-Range = tuple[float, float] | None
-DEFAULT_WINDOW = (-5.0, 30.0)
-
-
-@dataclass
-class Inputs:
-    """Uncut data sets with errors, each with the range that its entry asks for."""
-
-    data: list[tuple[Data, Range]] = field(default_factory=list)
-    model: LayeredModel | None = None
-    files: dict[Path, str] = field(default_factory=dict)  # the SHA-256 of each file that was read
-    in_memory: dict[str, str] = field(default_factory=dict)  # and of each object that was given
-
-    def cut(self, window: Range = None, periods: Range = None) -> tuple[Data, ...]:
-        """The data within a stage's ranges, which replace those of the entries."""
-        selected: list[Data] = []
-        for data, own in self.data:
-            with naming(data.name):
-                if isinstance(data, ReceiverFunction):
-                    whole = max(DEFAULT_WINDOW[0], data.time[0]), min(DEFAULT_WINDOW[1], data.time[-1])
-                    selected.append(data.cut(*(window or own or whole)))
-                    if not selected[-1].values.any():
-                        raise InputError("the trace is all zeros within the window; leave it out, or mend `window`")
-                elif not periods or within(data.periods, *periods).any():
-                    selected.append(data.cut(*chosen) if (chosen := periods or own) else data)
-                else:
-                    warn(
-                        f"{data.name} ({data.describe()}) has no period from {periods[0]:g} to {periods[1]:g} s, so "
-                        "a stage goes without it"
-                    )
-        if periods and {data.family for data in selected} != {data.family for data, _ in self.data}:
-            raise InputError(f"no dispersion lies within `periods`, {periods[0]:g} to {periods[1]:g} s; widen it")
-        return tuple(selected)
 
 
 def read_inputs(config: Config) -> Inputs:
