@@ -43,6 +43,8 @@ class ReceiverFunction:
         Evenly spaced, s after the direct P wave.
     values, sigma
         Amplitudes and their standard errors, 1/s. `sigma` may be one number, or None if unknown.
+    sigma_estimated
+        Whether `sigma` is only a guess, so that a sampler should infer the noise level.
     slowness
         s/km.
     gauss
@@ -65,6 +67,7 @@ class ReceiverFunction:
     gauss: float
     _: KW_ONLY
     sigma: Array | None = None
+    sigma_estimated: bool = False
     component: Component = "R"
     incidence: float | None = None
     band: Band | None = None
@@ -129,6 +132,8 @@ class DispersionCurve:
     values, sigma
         Velocities and their standard errors, km/s. A velocity is NaN where the mode does not exist.
         `sigma` may be one number, or None if unknown.
+    sigma_estimated
+        Whether `sigma` is only a guess, so that a sampler should infer the noise level.
     wave, kind, mode
         `rayleigh` or `love`; `phase` or `group`; 0 for the fundamental mode.
     name, notes
@@ -141,6 +146,7 @@ class DispersionCurve:
     values: Array
     _: KW_ONLY
     sigma: Array | None = None
+    sigma_estimated: bool = False
     wave: Wave = "rayleigh"
     kind: Kind = "phase"
     mode: int = 0

@@ -1,5 +1,6 @@
-"""Independent tasks on the cores of this machine, with the same numbers for any number of them."""
+"""Independent tasks on local cores or any executor, with the same numbers wherever they run."""
 
+import logging
 import multiprocessing
 import os
 import signal
@@ -7,11 +8,21 @@ import sys
 import threading
 import time
 import warnings
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor, ThreadPoolExecutor, as_completed
-from contextlib import AbstractContextManager, contextmanager
+from collections.abc import Callable, Generator, Iterator, Sequence
+from concurrent.futures import (
+    FIRST_COMPLETED,
+    BrokenExecutor,
+    CancelledError,
+    Executor,
+    Future,
+    ProcessPoolExecutor,
+    ThreadPoolExecutor,
+    wait,
+)
+from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
 from functools import cache
-from typing import Any
+from itertools import islice
+from typing import Any, Protocol
 
 import cloudpickle
 from threadpoolctl import ThreadpoolController
@@ -19,8 +30,22 @@ from threadpoolctl import ThreadpoolController
 from jointinv.arrays import Array
 from jointinv.errors import InputError, RunError
 
+_MAX_WORKERS = 1024
+_REMOTE_WORKERS = 64  # assumed of an executor, to decide how many tasks are under way at once
+
 Record = dict[str, Array]  # what a task returns
 Progress = Callable[[str, int, int], None]  # what is being done, how many are done, and out of how many
+
+
+class Interrupted(RunError):
+    """The work stopped for a reason outside itself, and can be resumed."""
+
+
+class Checkpoint(Protocol):
+    """Finished tasks, by key."""
+
+    def load(self, key: str) -> Record | None: ...
+    def save(self, key: str, record: Record) -> None: ...
 
 
 def available_cores() -> int:
@@ -39,9 +64,9 @@ def one_blas_thread() -> AbstractContextManager[Any]:
 
 
 def _call(task: bytes) -> Record:
+    one_blas_thread()  # not undone, since other threads of this worker may be inside tasks
     function, arguments = cloudpickle.loads(task)
-    with one_blas_thread():
-        return function(*arguments)
+    return function(*arguments)
 
 
 def _prepare_worker(parent: int) -> None:
@@ -79,37 +104,101 @@ def _local_pool(workers: int) -> Iterator[Executor]:
             raise
 
 
+@contextmanager
+def dask_executor(address: str) -> Iterator[Executor]:
+    """The workers of a running Dask scheduler."""
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError(
+            'a scheduler needs Dask; install jointinv with its extra, as in pip install ".[dask]"'
+        ) from None
+    try:
+        client = Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"no Dask scheduler answers at {address} ({error}); start one, or mend the address") from None
+    with client:
+        if not client.nthreads():
+            logging.getLogger("jointinv").info("The scheduler has no workers yet; waiting for one")
+        yield client.get_executor(pure=False)
+
+
+Task = tuple[Any, ...]
+
+
 class Runner:
-    """Runs lists of tasks, here or on a pool, and reports progress."""
+    """Runs lists of tasks, reports progress, and skips those that a checkpoint already has."""
 
     def __init__(self, workers: int | None = 1, progress: Progress | None = None) -> None:
-        if workers is not None and workers < 1:
-            raise InputError(f"workers is {workers}; give 1 or more, or leave it out to use all cores")
-        self.workers = workers or available_cores()
+        if workers is not None and not 1 <= workers <= _MAX_WORKERS:
+            raise InputError(f"workers is {workers}; give 1 to {_MAX_WORKERS}, or leave it out to use all cores")
+        self.workers, self._asked = workers or available_cores(), workers
         self.progress = progress or (lambda label, done, total: None)
+        self.executor: Executor | None = None
+        self.checkpoint: Checkpoint | None = None
+        self._batches = 0
 
-    def map(self, label: str, function: Callable[..., Record], tasks: Sequence[tuple[Any, ...]]) -> list[Record]:
-        """`function(*task)` for each task, in their order."""
-        records: dict[int, Record] = {}
-        self.progress(label, 0, len(tasks))
-        for index, record in self._finished(function, tasks):
-            records[index] = record
-            self.progress(label, len(records), len(tasks))
-        return [records[index] for index in range(len(tasks))]
+    def map(self, label: str | None, function: Callable[..., Record], tasks: Sequence[Task]) -> list[Record]:
+        """`function(*task)` for each task, in their order. Without a label, no progress is reported."""
+        return self.stream(label, function, len(tasks), tasks.__getitem__, lambda index, record: record)
+
+    def stream(
+        self,
+        label: str | None,
+        function: Callable[..., Record],
+        count: int,
+        task: Callable[[int], Task],
+        keep: Callable[[int, Record], Record],
+    ) -> list[Record]:
+        """As `map`, for large tasks: each is made when its turn comes, and `keep` shrinks its record.
+
+        The n-th call of a run is the same work each time, which makes that number the checkpoint's key.
+        """
+        self._batches += 1
+        keys = [f"{self._batches}-{index}" for index in range(count)]
+        records = {i: record for i in range(count) if self.checkpoint and (record := self.checkpoint.load(keys[i]))}
+        missing = [index for index in range(count) if index not in records]
+        if label:
+            self.progress(label, len(records), count)
+        with closing(self._finished(function, missing, task)) as finished:
+            for index, record in finished:
+                records[index] = keep(index, record)
+                if self.checkpoint:
+                    self.checkpoint.save(keys[index], records[index])
+                if label:
+                    self.progress(label, len(records), count)
+        return [records[index] for index in range(count)]
 
     def _finished(
-        self, function: Callable[..., Record], tasks: Sequence[tuple[Any, ...]]
-    ) -> Iterator[tuple[int, Record]]:
-        if min(self.workers, len(tasks)) <= 1:
-            for index, task in enumerate(tasks):
-                with one_blas_thread():
-                    record = function(*task)
-                yield index, record
+        self, function: Callable[..., Record], indices: list[int], task: Callable[[int], Task]
+    ) -> Generator[tuple[int, Record], None, None]:
+        workers = min(self.workers, len(indices))
+        if workers <= 1 and not self.executor:
+            yield from ((index, function(*task(index))) for index in indices)
             return
+        window = 4 * (self._asked or _REMOTE_WORKERS if self.executor else workers)
+        waiting, running = iter(indices), dict[Future[Record], int]()
         try:
-            with _local_pool(min(self.workers, len(tasks))) as pool:
-                futures = {pool.submit(_call, cloudpickle.dumps((function, task))): i for i, task in enumerate(tasks)}
-                for future in as_completed(futures):
-                    yield futures[future], future.result()
-        except BrokenExecutor as error:
-            raise RunError("a worker process died, perhaps for lack of memory; try fewer workers") from error
+            with nullcontext(self.executor) if self.executor else _local_pool(workers) as pool:
+                while True:
+                    for index in islice(waiting, window - len(running)):
+                        running[pool.submit(_call, cloudpickle.dumps((function, task(index))))] = index
+                    if not running:
+                        return
+                    for future in wait(running, return_when=FIRST_COMPLETED).done:
+                        yield running.pop(future), _result(future)
+        except BrokenExecutor:
+            raise Interrupted("a worker died, perhaps for lack of memory") from None
+        finally:
+            if self.executor:
+                for future in running:
+                    future.cancel()
+
+
+def _result(future: Future[Record]) -> Record:
+    try:
+        return future.result()
+    except Exception as error:
+        if isinstance(error, CancelledError) or type(error).__module__.startswith("distributed"):
+            raise Interrupted(f"the cluster lost a task ({type(error).__name__}: {error})") from None
+        raise

@@ -32,7 +32,12 @@ def run(config: ConfigFile, shared: Shared) -> None:
 
 
 def _headline(summary: dict[str, Any]) -> str:
-    parts = [f"{summary['members'] - summary['failed_members']} of {summary['members']} members finished"]
+    if "converged" in summary:
+        parts = [f"{'Converged' if summary['converged'] else 'NOT converged'} (R-hat {summary['max_r_hat']:.3f})"]
+        if moho := summary.get("moho_depth_km"):
+            parts.append("Moho at {:.1f} km (90 %: {:.1f} to {:.1f})".format(moho["median"], *moho["interval_90"]))
+    else:
+        parts = [f"{summary['members'] - summary['failed_members']} of {summary['members']} members finished"]
     if summary["rf_fit_percent"] is not None:
         parts.append(f"RF fit {summary['rf_fit_percent']:.1f} %")
     if summary["dispersion_rms"] is not None:
@@ -42,13 +47,16 @@ def _headline(summary: dict[str, Any]) -> str:
 
 
 def plot(
-    result: Annotated[Path, typer.Argument(help="A run's folder, or its result.nc.", show_default=False)],
+    results: Annotated[list[Path], typer.Argument(help="Runs' folders, or their result.nc.", show_default=False)],
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Default: the run's folder.")] = None,
     format_: Annotated[str, typer.Option("--format", help="png, pdf or svg.")] = "png",
     max_depth: Annotated[float | None, typer.Option(metavar="KM", help="Where profiles end.")] = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """Draw the figures and the report of a stored result again."""
-    from jointinv.workflow.saving import redraw
+    """Draw a stored result's figures and report again, or overlay several."""
+    from jointinv.workflow.saving import draw_comparison, redraw
 
-    typer.echo(f"Figures and report are in {redraw(result, out, format_, max_depth, overwrite)}")
+    if len(results) > 1:
+        typer.echo(f"Wrote {draw_comparison(results, out or Path(), format_, max_depth, overwrite)}")
+    else:
+        typer.echo(f"Figures and report are in {redraw(results[0], out, format_, max_depth, overwrite)}")

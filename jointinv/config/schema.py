@@ -23,6 +23,7 @@ from jointinv.config.base import (
     VpVs,
     listed,
 )
+from jointinv.config.sampling import McmcSection, NeighbourhoodSection, PriorSection
 from jointinv.config.sources import DataSection
 from jointinv.earth.model import LayeredModel
 from jointinv.earth.relations import Coupling, DensityRule
@@ -127,8 +128,10 @@ class Settings(Section):
 class InversionSection(Settings):
     """The method, and the defaults of every stage."""
 
-    method: Literal["least-squares"] = "least-squares"
+    method: Literal["least-squares", "mcmc", "neighbourhood"] = "least-squares"
     seed: Annotated[Count, Field(lt=2**63)] = 0
+    infer_noise: bool = False
+    prior_only: bool = False
 
 
 class StageSection(Settings):
@@ -158,6 +161,9 @@ class Config(Section):
     ensemble: EnsembleSection = Field(default_factory=EnsembleSection)
     inversion: InversionSection = Field(default_factory=InversionSection)
     stage: Annotated[list[StageSection], BeforeValidator(listed)] = Field(default_factory=list)
+    prior: PriorSection = Field(default_factory=PriorSection)
+    mcmc: McmcSection = Field(default_factory=McmcSection)
+    neighbourhood: NeighbourhoodSection = Field(default_factory=NeighbourhoodSection)
 
     @model_validator(mode="after")
     def _distinct_stages(self) -> Self:

@@ -26,7 +26,7 @@ def with_rf_errors(rf: ReceiverFunction) -> ReceiverFunction:
         sigma, how = _RF_FLOOR * peak, f"{_RF_FLOOR:.0%} of the peak, which exceeds the rms before the P wave"
     else:
         sigma, how = rms(before), "the rms before the P wave"
-    return replace(rf, sigma=np.array([sigma]), notes=(*rf.notes, f"errors estimated as {how}"))
+    return replace(rf, sigma=np.array([sigma]), sigma_estimated=True, notes=(*rf.notes, f"errors estimated as {how}"))
 
 
 def with_dispersion_errors(curve: DispersionCurve) -> DispersionCurve:
@@ -47,4 +47,6 @@ def with_dispersion_errors(curve: DispersionCurve) -> DispersionCurve:
         sigma, how = _MAD_TO_STD * np.median(np.abs(offsets)), "the scatter between neighbouring periods"
         if sigma < _DISPERSION_FLOOR * v.mean():
             sigma, how = (_DISPERSION_FLOOR * v.mean(), f"{_DISPERSION_FLOOR:.1%} of the velocity, which exceeds {how}")
-    return replace(curve, sigma=np.array([sigma]), notes=(*curve.notes, f"errors estimated as {how}"))
+    return replace(
+        curve, sigma=np.array([sigma]), sigma_estimated=True, notes=(*curve.notes, f"errors estimated as {how}")
+    )

@@ -105,17 +105,15 @@ def invert(stage: Stage, start: LayeredModel) -> Record:
     history: dict[str, list[float | Array]] = {}
 
     def note() -> float:
-        fit = descent.fit
-        misfit = fit.misfit(settings.influence)
+        measures = descent.fit.measures(settings.influence)
         state: dict[str, float | Array] = {
-            "vs_history": fit.model.vs,
-            "misfit": misfit,
+            "vs_history": descent.fit.model.vs,
             "step_fraction": descent.fraction,
+            **measures,
         }
-        state |= {"rf_fit_percent": fit.rf_fit_percent(), "dispersion_rms": fit.dispersion_rms()}
         for name, value in state.items():
             history.setdefault(name, []).append(value)
-        return misfit
+        return measures["misfit"]
 
     misfit, reason = note(), "iterations"
     scheduled = np.size(settings.damping)

@@ -55,9 +55,3 @@ def _check(stage: Stage, starts: Starts) -> None:
                 require_predictable(slowest, data)
             except ForwardError as error:
                 raise InputError(f"{data.name}: {error}") from None
-
-
-def model_base(config: Config, inputs: Inputs) -> float:
-    """The depth of the final model's half-space, km."""
-    plan = build_plan(config, inputs)
-    return float(plan.starts.models[0].top[len(plan.stages[-1].weights) - 1])

@@ -98,3 +98,11 @@ class Fit:
         pairs = zip(self.problem.data, self.residuals, strict=True)
         residuals = [residual for data, residual in pairs if isinstance(data, DispersionCurve)]
         return rms(np.concatenate(residuals)) if residuals else np.nan
+
+    def measures(self, influence: float) -> dict[str, float]:
+        """All three, by the names that results give them."""
+        return {
+            "rf_fit_percent": self.rf_fit_percent(),
+            "dispersion_rms": self.dispersion_rms(),
+            "misfit": self.misfit(influence),
+        }

@@ -1,5 +1,6 @@
 """Figures, from stored results alone."""
 
 from jointinv.plot.catalogue import figures
+from jointinv.plot.overlay import compare
 
-__all__ = ["figures"]
+__all__ = ["compare", "figures"]

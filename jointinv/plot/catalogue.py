@@ -5,10 +5,10 @@ from functools import partial
 
 from matplotlib.figure import Figure
 
-from jointinv.plot import ensemble, resolution, sweep
+from jointinv.plot import ensemble, posterior, resolution, sweep
 from jointinv.plot.fits import fits
 from jointinv.plot.style import Plate, styled
-from jointinv.results.result import Result, groups_of, stage_groups
+from jointinv.results.result import ROOT, Result, groups_of, stage_groups
 
 
 def figures(result: Result, max_depth: float | None = None) -> dict[str, Figure]:
@@ -20,7 +20,7 @@ def figures(result: Result, max_depth: float | None = None) -> dict[str, Figure]
 def plates(result: Result, max_depth: float | None) -> Iterator[Plate]:
     """The figures of a result, in the order of its report."""
     kinds = {"inversion": _ensemble, "checkerboard": _checkerboard, "resolution": _resolution, "sweep": _sweep}
-    return kinds[result.kind](result, max_depth)
+    return (_posterior if "posterior" in result.groups else kinds[result.kind])(result, max_depth)
 
 
 def _ensemble(result: Result, max_depth: float | None) -> Iterator[Plate]:
@@ -75,3 +75,17 @@ def _sweep(result: Result, max_depth: float | None) -> Iterator[Plate]:
             "sweep_map", "Scores over two keys; lighter is better, and ★ is recommended.", partial(sweep.maps, group)
         )
     yield Plate("sweep_profiles", "The mean profile of each point.", partial(sweep.profiles, group, max_depth))
+
+
+def _posterior(result: Result, max_depth: float | None) -> Iterator[Plate]:
+    groups = groups_of(result)
+    draw = partial(posterior.density, groups["by_depth"], groups[ROOT], groups["best"], max_depth)
+    yield Plate("profile", "The posterior of Vs and of the interfaces, given the prior's layers.", draw)
+    draw = partial(fits, groups["predictions"], "", posterior.predictive_band)
+    yield Plate("posterior_fits", "The data, and the predictions of models from the posterior.", draw)
+    yield Plate("posterior_corner", "Trade-offs between parameters.", partial(posterior.corner, groups["posterior"]))
+    if "trace" in groups:
+        caption = "Two walkers of each ensemble, a colour for each ensemble; the grey steps are discarded."
+        yield Plate("posterior_chains", caption, partial(posterior.chains, groups["trace"]))
+    else:
+        yield Plate("posterior_searches", "The progress of each search.", partial(posterior.searches, groups["search"]))

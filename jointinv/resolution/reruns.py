@@ -16,7 +16,8 @@ from jointinv.inversion.ensemble import collect, run_ensembles
 from jointinv.inversion.inputs import Inputs, default_window
 from jointinv.inversion.planning import build_plan, build_problem, is_spherical
 from jointinv.inversion.problem import errors_of
-from jointinv.parallel import Runner
+from jointinv.inversion.validation import is_sampler
+from jointinv.parallel import Interrupted, Runner
 
 
 @dataclass(frozen=True)
@@ -31,15 +32,33 @@ class Estimate:
 
 def estimate_all(jobs: Sequence[tuple[Config, Inputs]], runner: Runner, label: str) -> list[Estimate | RunError]:
     """Invert each job exactly as `run` would. One that fails gives its error, and the others go on."""
-    plans = [build_plan(config, inputs) for config, inputs in jobs]
+    plans = {i: build_plan(*job) for i, job in enumerate(jobs) if not is_sampler(job[0])}
+    records = dict(zip(plans, run_ensembles(list(plans.values()), runner, label), strict=True)) if plans else {}
     estimates: list[Estimate | RunError] = []
-    for plan, records in zip(plans, run_ensembles(plans, runner, label), strict=True):
+    for i, job in enumerate(jobs):
         try:
-            last = collect(plan, records)[-1]
-            estimates.append(Estimate(last.mean_model(), last.spread(), last.fit(), int(np.sum(~last.finished))))
+            if i in plans:
+                last = collect(plans[i], records[i])[-1]
+                estimates.append(Estimate(last.mean_model(), last.spread(), last.fit(), int(np.sum(~last.finished))))
+            else:
+                estimates.append(_sampled(*job, runner))
+                runner.progress(label, i + 1, len(jobs))
+        except Interrupted:
+            raise
         except RunError as error:
             estimates.append(error)
     return estimates
+
+
+def _sampled(config: Config, inputs: Inputs, runner: Runner) -> Estimate:
+    from jointinv.inversion.sampling.methods import best_fit, build_posterior, draw_samples
+    from jointinv.inversion.sampling.profiles import mean_model
+
+    posterior = build_posterior(config, inputs)
+    samples = draw_samples(config, posterior, runner)
+    models = posterior.prior.models(samples.points.reshape(-1, posterior.size))
+    model, spread = mean_model(models, posterior.prior.base, posterior.spherical)
+    return Estimate(model, spread, best_fit(posterior, samples).measures(config.inversion.influence), 0)
 
 
 def required(estimate: Estimate | RunError) -> Estimate:
@@ -60,6 +79,8 @@ def synthetic_inputs(config: Config, inputs: Inputs, truth: LayeredModel, noise:
             copy: Data = replace(data, values=predicted_values(codes[data.family], truth, data))
             if isinstance(copy, DispersionCurve):
                 copy = _existing(copy)
+        if noise is None:  # a sampler would otherwise infer that there is no noise
+            copy = replace(copy, sigma_estimated=False)
         copies.append((copy if noise is None else add_noise(copy, seed=noise), own))
     return replace(inputs, data=copies)
 

@@ -14,6 +14,7 @@ from jointinv.inversion.inputs import Inputs, last_data
 from jointinv.inversion.planning import build_problem
 from jointinv.inversion.problem import Fit, Problem, errors_of
 from jointinv.inversion.starts import member_count
+from jointinv.inversion.validation import is_sampler
 from jointinv.parallel import Runner
 from jointinv.resolution.reruns import Estimate, estimate_all
 
@@ -86,7 +87,7 @@ def with_chosen_damping(config: Config, inputs: Inputs, runner: Runner) -> tuple
     """
     chosen: dict[str, float] = {}
     for index, section in enumerate(stage_sections(config)):
-        if section.damping != "auto":
+        if section.damping != "auto" or is_sampler(config):
             continue
         key, dampings = (
             f"stage.{index}.damping" if config.stage else "inversion.damping",

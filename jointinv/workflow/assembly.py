@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 from jointinv._version import __version__
@@ -9,9 +10,27 @@ from jointinv.arrays import Array
 from jointinv.config.loading import resolved
 from jointinv.config.schema import Config
 from jointinv.earth.model import LayeredModel
+from jointinv.errors import warn
 from jointinv.inversion.inputs import Inputs
 from jointinv.results.group import Group
 from jointinv.results.result import ROOT, Result, to_json
+
+_POOR_RF_FIT = 60.0  # per cent
+_POOR_MISFIT = 25.0
+
+
+@dataclass(frozen=True)
+class Findings:
+    """What a run or study adds to the provenance of its result."""
+
+    summary: dict[str, Any]
+    groups: dict[str, Group]
+
+
+def warn_of_poor_fit(measures: Mapping[str, Any]) -> None:
+    """A fit this poor more often means misread data than a strange Earth."""
+    if measures["rf_fit_percent"] < _POOR_RF_FIT or measures["misfit"] > _POOR_MISFIT:
+        warn("the models do not explain the data; look at the fits, and at what `jointinv check` recognised")
 
 
 def checksums(config: Config, inputs: Inputs) -> dict[str, str]:

@@ -11,7 +11,7 @@ from jointinv.config.schema import Config
 from jointinv.earth.model import cut_at
 from jointinv.errors import warn
 from jointinv.inversion.inputs import Inputs, last_data
-from jointinv.inversion.planning import build_plan, model_base
+from jointinv.inversion.validation import validate
 from jointinv.parallel import Runner
 from jointinv.resolution.checkerboard import POLARITIES, Trial, patterns, recover, sample_depths
 from jointinv.resolution.depth import check_depth
@@ -20,9 +20,9 @@ from jointinv.resolution.reruns import with_window
 from jointinv.resolution.sweep import with_chosen_damping
 from jointinv.results.group import Group
 from jointinv.results.result import ROOT, Result
-from jointinv.workflow.assembly import model_group
+from jointinv.workflow.assembly import Findings, model_group
 from jointinv.workflow.background import ModelLike, as_model, background_model
-from jointinv.workflow.execution import Findings, Options, Out, execute
+from jointinv.workflow.execution import Options, Out, execute
 
 
 def checkerboard(
@@ -63,11 +63,11 @@ def checkerboard(
     )
 
     def work(config: Config, inputs: Inputs, runner: Runner) -> Findings:
-        base = model_base(config, inputs)
+        base = validate(config, inputs)
         tried = patterns(sizes, amplitudes, depths, spikes, max(base, given.top[-1] if given else 0))
         config, _ = with_chosen_damping(config, inputs, runner)
         synthetic = with_window(config, inputs, rf_window) if rf_window else (config, inputs)
-        build_plan(*synthetic)
+        validate(*synthetic)
         background, depth = background_model(given, config, inputs, runner), sample_depths(base)
         check_depth(cut_at(background, base), last_data(*synthetic), "the model")
         ((bias, found),) = recover([Trial(*synthetic, background, tried)], depth, noise, runner)

@@ -6,6 +6,9 @@ from jointinv.inversion.ensemble import Plan
 from jointinv.inversion.linear import damping_at
 from jointinv.inversion.planning import build_plan
 from jointinv.inversion.problem import errors_of
+from jointinv.inversion.sampling.methods import build_posterior
+from jointinv.inversion.sampling.posterior import Posterior
+from jointinv.inversion.validation import is_sampler
 from jointinv.workflow.reading import read_inputs
 
 
@@ -17,7 +20,12 @@ def check(config: ConfigLike) -> str:
     config = load_config(config)
     inputs = read_inputs(config)
     lines = _describe_data([data for data, _ in inputs.data])
-    return "\n".join([*lines, *_describe_plan(build_plan(config, inputs))])
+    lines += (
+        _describe_posterior(build_posterior(config, inputs))
+        if is_sampler(config)
+        else _describe_plan(build_plan(config, inputs))
+    )
+    return "\n".join(lines)
 
 
 def _describe_data(sets: list[Data]) -> list[str]:
@@ -54,3 +62,19 @@ def _describe_plan(plan: Plan) -> list[str]:
             f"damping {first if first == last else f'{first} to {last}'}"
         )
     return lines
+
+
+def _describe_posterior(posterior: Posterior) -> list[str]:
+    prior = posterior.prior
+    lines = [
+        f"Prior: {len(prior.names)} layers, the Moho above {prior.names[prior.mantle]}; model.file, model.layers and "
+        "[ensemble] are not used"
+    ]
+    for parameter in prior.free:
+        shape = f", Gaussian {g.mean:g} ± {g.stdev:g}" if (g := parameter.gaussian) else ""
+        lines.append(f"  {parameter.name}: {parameter.low:g} to {parameter.high:g}{shape}")
+    independent, inferred = (
+        sum(term.size for term in posterior.terms),
+        sum(term.infers_noise for term in posterior.terms),
+    )
+    return [*lines, f"Likelihood: {independent} independent values; noise levels inferred for {inferred} data sets"]

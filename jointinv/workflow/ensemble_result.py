@@ -12,7 +12,7 @@ from jointinv.inversion.linear import damping_at
 from jointinv.results.datasets import add_data
 from jointinv.results.group import Group
 from jointinv.results.result import ROOT
-from jointinv.workflow.assembly import add_profile, model_group
+from jointinv.workflow.assembly import add_profile, model_group, warn_of_poor_fit
 
 _MEMBER_VARIABLES = {
     "vs": ("member layer", "km/s"),
@@ -28,8 +28,6 @@ _MEMBER_VARIABLES = {
     "failure": ("member", ""),
 }
 _STRAY = 4.0  # a member whose misfit is this many times the median, and above the noise, has gone astray
-_POOR_RF_FIT = 60.0  # per cent
-_POOR_MISFIT = 25.0
 
 
 def ensemble_groups(plan: Plan, outcomes: list[Outcome]) -> dict[str, Group]:
@@ -97,8 +95,7 @@ def ensemble_summary(plan: Plan, outcomes: list[Outcome]) -> dict[str, Any]:
             f"{lacking} final models lack the mode at some observed periods; the half-space's Vs stands in for it in "
             "the misfit"
         )
-    if fit["rf_fit_percent"] < _POOR_RF_FIT or fit["misfit"] > _POOR_MISFIT:
-        warn("the models do not explain the data; look at the fits, and at what `jointinv check` recognised")
+    warn_of_poor_fit(fit)
     return fit | {
         "members": len(last.finished),
         "failed_members": len(failures),

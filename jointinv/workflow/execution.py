@@ -3,7 +3,6 @@
 import os
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack
-from dataclasses import dataclass, field
 from typing import Any, TypedDict
 
 from jointinv.config.loading import ConfigLike, load_config
@@ -11,11 +10,10 @@ from jointinv.config.schema import Config
 from jointinv.errors import collect_warnings
 from jointinv.forward.native import load_kernels
 from jointinv.inversion.inputs import Inputs
-from jointinv.inversion.planning import build_plan
+from jointinv.inversion.validation import validate
 from jointinv.parallel import Progress, Runner, one_blas_thread
-from jointinv.results.group import Group
 from jointinv.results.result import Result
-from jointinv.workflow.assembly import assemble
+from jointinv.workflow.assembly import Findings, assemble
 from jointinv.workflow.reading import read_inputs
 from jointinv.workflow.saving import result_folder, write_figures, write_files
 
@@ -32,14 +30,6 @@ class Options(TypedDict, total=False):
     progress: Progress | None
 
 
-@dataclass(frozen=True)
-class Findings:
-    """What a run or study adds to the provenance of its result."""
-
-    summary: dict[str, Any]
-    groups: dict[str, Group] = field(default_factory=dict)
-
-
 Work = Callable[[Config, Inputs, Runner], Findings]
 
 
@@ -50,7 +40,7 @@ def execute(kind: str, source: ConfigLike, out: Out, options: Options, work: Wor
     with collect_warnings() as warnings, one_blas_thread(), ExitStack() as stack:
         config = load_config(source, options.get("values"))
         runner, inputs = Runner(options.get("workers"), options.get("progress")), read_inputs(config)
-        build_plan(config, inputs)
+        validate(config, inputs)
         folder = None if out is None else result_folder(out)
         if folder:
             stack.enter_context(folder.locked())

@@ -11,15 +11,16 @@ from jointinv.earth.relations import with_vs
 from jointinv.errors import ForwardError, InputError
 from jointinv.inversion.inputs import Inputs
 from jointinv.inversion.planning import build_plan
+from jointinv.inversion.validation import is_sampler
 from jointinv.parallel import Runner
 from jointinv.resolution.depth import check_depth
 from jointinv.resolution.matrix import linear_resolution
 from jointinv.resolution.sweep import with_chosen_damping
 from jointinv.results.datasets import add_data
 from jointinv.results.result import ROOT, Result
-from jointinv.workflow.assembly import model_group
+from jointinv.workflow.assembly import Findings, model_group
 from jointinv.workflow.background import ModelLike, as_model, background_model
-from jointinv.workflow.execution import Findings, Options, Out, execute
+from jointinv.workflow.execution import Options, Out, execute
 
 
 def resolution_matrix(
@@ -33,6 +34,10 @@ def resolution_matrix(
     given = None if model is None else as_model(model)
 
     def work(config: Config, inputs: Inputs, runner: Runner) -> Findings:
+        if is_sampler(config):
+            raise InputError(
+                "a resolution matrix needs least squares; a sampler's posterior shows its resolution itself"
+            )
         config, _ = with_chosen_damping(config, inputs, runner)
         plan = build_plan(config, inputs)
         stage = plan.stages[-1]

@@ -7,12 +7,14 @@ from jointinv.config.schema import Config
 from jointinv.inversion.ensemble import collect, run_ensembles
 from jointinv.inversion.inputs import Inputs
 from jointinv.inversion.planning import build_plan
+from jointinv.inversion.validation import is_sampler
 from jointinv.parallel import Runner
 from jointinv.resolution.depth import check_depth
 from jointinv.resolution.sweep import with_chosen_damping
 from jointinv.results.result import Result
+from jointinv.workflow.assembly import Findings
 from jointinv.workflow.ensemble_result import ensemble_groups, ensemble_summary
-from jointinv.workflow.execution import Findings, Options, Out, execute
+from jointinv.workflow.execution import Options, Out, execute
 
 
 def run(config: ConfigLike, out: Out = None, **options: Unpack[Options]) -> Result:
@@ -38,6 +40,12 @@ def run(config: ConfigLike, out: Out = None, **options: Unpack[Options]) -> Resu
 
 def invert_station(config: Config, inputs: Inputs, runner: Runner) -> Findings:
     """One station's inversion."""
+    if is_sampler(config):
+        from jointinv.inversion.sampling.methods import build_posterior, draw_samples
+        from jointinv.workflow.posterior_result import posterior_findings
+
+        posterior = build_posterior(config, inputs)
+        return posterior_findings(config, posterior, draw_samples(config, posterior, runner))
     config, chosen = with_chosen_damping(config, inputs, runner)
     plan = build_plan(config, inputs)
     outcomes = collect(plan, run_ensembles([plan], runner, "Members")[0])

@@ -12,7 +12,7 @@ from jointinv.results.result import Result, main_table, to_json
 from jointinv.results.tables import write_csv
 
 _SUFFIXES = ("png", "pdf", "svg")
-_FIGURE_NAMES = ("profile", "stage_*", "checkerboard_*", "resolution_*", "sweep_*")
+_FIGURE_NAMES = ("profile", "stage_*", "posterior_*", "checkerboard_*", "resolution_*", "sweep_*")
 _FIGURES = [f"figures/{name}.{suffix}" for name in _FIGURE_NAMES for suffix in _SUFFIXES]
 _FILES = [netcdf.FILE_NAME, "summary.json", "profile.csv", "model.txt", "model.mod", "report.html"]
 _FILES += ["checkerboard.csv", "resolution.csv", "sweep.csv"]
@@ -55,12 +55,32 @@ def write_figures(result: Result, folder: OutputFolder, suffix: str = "png", max
 
 def redraw(stored: Path, out: Path | None, suffix: str, max_depth: float | None, overwrite: bool) -> Path:
     """Draw a stored result again. Its own folder's figures are replaced; another folder's only if asked."""
-    require_choice("--format", suffix, _SUFFIXES)
-    if max_depth is not None and not max_depth > 0:
-        raise InputError(f"--max-depth is {max_depth:g}; it must be positive, in km")
+    _check_drawing(suffix, max_depth)
     result, home = netcdf.load_result(stored), stored if stored.is_dir() else stored.parent
     folder = OutputFolder(out or home, ["report.html", *_FIGURES])
     with folder.locked():
         folder.require_free(overwrite or folder.path.resolve() == home.resolve())
         write_figures(result, folder, suffix, max_depth)
     return folder.path
+
+
+def draw_comparison(stored: list[Path], out: Path, suffix: str, max_depth: float | None, overwrite: bool) -> Path:
+    """Write one figure with the profiles of several stored results."""
+    from jointinv.plot import compare
+
+    _check_drawing(suffix, max_depth)
+    homes = [path if path.is_dir() else path.parent for path in stored]
+    labels = [home.name for home in homes] if len({home.name for home in homes}) == len(homes) else map(str, stored)
+    figure = compare(dict(zip(labels, map(netcdf.load_result, stored), strict=True)), max_depth)
+    folder = OutputFolder(out, [name := f"comparison.{suffix}"])
+    with folder.locked():
+        folder.require_free(overwrite)
+        with folder.staged(replace_earlier=False) as staging:
+            figure.savefig(staging / name, dpi=170)
+    return out / name
+
+
+def _check_drawing(suffix: str, max_depth: float | None) -> None:
+    require_choice("--format", suffix, _SUFFIXES)
+    if max_depth is not None and not max_depth > 0:
+        raise InputError(f"--max-depth is {max_depth:g}; it must be positive, in km")

@@ -15,7 +15,7 @@ from jointinv.config.schema import Config, Settings
 from jointinv.earth.model import LayeredModel, layer_at
 from jointinv.errors import InputError, RunError, warn
 from jointinv.inversion.inputs import Inputs
-from jointinv.inversion.planning import model_base
+from jointinv.inversion.validation import is_sampler, validate
 from jointinv.parallel import Runner
 from jointinv.resolution.checkerboard import Trial, patterns, recover, sample_depths
 from jointinv.resolution.recovery import Recovery
@@ -23,8 +23,9 @@ from jointinv.resolution.reruns import Estimate, estimate_all, synthetic_inputs
 from jointinv.resolution.sweep import RULE, criteria, reference_problem, roughness, with_chosen_damping
 from jointinv.results.group import Group
 from jointinv.results.result import Result, to_json
+from jointinv.workflow.assembly import Findings
 from jointinv.workflow.background import ModelLike, as_model
-from jointinv.workflow.execution import Findings, Options, Out, execute
+from jointinv.workflow.execution import Options, Out, execute
 from jointinv.workflow.reading import read_inputs
 
 _SCORED_DEPTH = 300.0  # km
@@ -69,8 +70,12 @@ def sweep(
     points = [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
 
     def work(config: Config, inputs: Inputs, runner: Runner) -> Findings:
+        if is_sampler(config) and (idle := [key for key in axes if key.rpartition(".")[2] in Settings.model_fields]):
+            raise InputError(
+                f"{idle[0]} has no effect on a sampler; sweep keys such as `window`, `periods` or the prior's"
+            )
         jobs = [_job(config, inputs, point, known if synthetic else None, noise) for point in points]
-        base = max(model_base(*job) for job in jobs)
+        base = max(validate(*job) for job in jobs)
         depth, (top, bottom) = sample_depths(base), depths or (0.0, min(base, _SCORED_DEPTH))
         scored = (depth >= top) & (depth <= bottom)
         if not scored.any():
@@ -93,7 +98,7 @@ def sweep(
         group.add("criterion", "point", criterion, "1")
         group.add("recommended", "point", np.arange(len(points)) == best)
         recommended = {_full_key(config, key): value for key, value in points[best].items()}
-        summary = {"method": config.inversion.method, "points": len(points), "rule": RULE, "recommended": recommended}
+        summary: dict[str, Any] = {"method": config.inversion.method, "points": len(points), "rule": RULE, "recommended": recommended}
         summary |= {"data": "synthetic" if known and synthetic else "the config's", "scored_km": [top, bottom]}
         return Findings(summary | scores[best], {"sweep": group})
 

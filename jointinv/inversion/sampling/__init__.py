@@ -1,0 +1,1 @@
+"""Posterior distributions: MCMC and the neighbourhood algorithm, on one prior and one likelihood."""

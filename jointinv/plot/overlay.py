@@ -1,0 +1,30 @@
+"""Several results in one figure."""
+
+from collections.abc import Mapping
+
+from matplotlib.figure import Figure
+
+from jointinv.errors import InputError
+from jointinv.plot.style import depth_axis, depth_ranges, new_figure, styled
+from jointinv.results.result import ROOT, Result, groups_of
+
+_COLOURS = ("#1e3a8a", "#ea580c", "#059669", "#000000", "#c026d3", "#a3a300")
+_LINES = ("-", "--", "-.", ":")
+
+
+def compare(results: Mapping[str, Result], max_depth: float | None = None) -> Figure:
+    """The mean profiles of several inversions, by their labels, each with a band of one standard deviation."""
+    if not results or any(result.kind != "inversion" for result in results.values()):
+        raise InputError("only results of `run` on one station can be compared")
+    roots = {label: groups_of(result)[ROOT] for label, result in results.items()}
+    bottoms = depth_ranges(min(root["depth"][-1] for root in roots.values()) / 1.05, max_depth)
+    with styled():
+        figure = new_figure(1.2 + 3.2 * len(bottoms), 5.4)
+        for axes, bottom in zip(figure.subplots(1, len(bottoms), squeeze=False)[0], bottoms, strict=True):
+            for i, (label, root) in enumerate(roots.items()):
+                depth, mean, std = (root[name][root["depth"] <= bottom + 1] for name in ("depth", "vs_mean", "vs_std"))
+                axes.fill_betweenx(depth, mean - std, mean + std, color=_COLOURS[i % 6], alpha=0.18, linewidth=0)
+                axes.plot(mean, depth, _LINES[i % 4], color=_COLOURS[i % 6], linewidth=1.2, label=f" {label}")
+            depth_axis(axes, bottom)
+        axes.legend(loc="lower left")
+    return figure
