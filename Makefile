@@ -9,7 +9,7 @@ demo: $(VENV)/installed
 	@echo "Open runs/demo/report.html"
 
 test: $(VENV)/installed-dev
-	$(BIN)/pytest -q -n auto
+	$(BIN)/pytest -q -n auto --dist loadgroup
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .

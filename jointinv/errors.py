@@ -22,24 +22,23 @@ class JointinvWarning(UserWarning):
     """Something that the user should know before trusting a result."""
 
 
-_collected: ContextVar[list[str] | None] = ContextVar("collected_warnings", default=None)
+_collected: ContextVar[tuple[list[str], bool] | None] = ContextVar("collected_warnings", default=None)
 
 
 def warn(message: str) -> None:
-    """Issue a warning, and add it to the list of the enclosing `collect_warnings`."""
-    collected = _collected.get()
-    if collected is not None:
-        if message in collected:
-            return
+    """Issue a warning, and add it to the list of the enclosing `collect_warnings`, once."""
+    collected, quiet = _collected.get() or ([], False)
+    if message not in collected:
         collected.append(message)
-    warnings.warn(message, JointinvWarning, stacklevel=2)
+        if not quiet:
+            warnings.warn(message, JointinvWarning, stacklevel=2)
 
 
 @contextmanager
-def collect_warnings() -> Iterator[list[str]]:
-    """Keep the text of each warning issued inside, so that a result can store it."""
+def collect_warnings(quiet: bool = False) -> Iterator[list[str]]:
+    """Keep the text of each warning inside, so that a result can store it. If `quiet`, none is issued."""
     collected: list[str] = []
-    token = _collected.set(collected)
+    token = _collected.set((collected, quiet))
     try:
         yield collected
     finally:

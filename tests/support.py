@@ -60,3 +60,45 @@ def cli(*arguments):
 
 def rms(values):
     return np.sqrt(np.mean(np.square(values)))
+
+
+ARRAY_CONFIG = """
+[array]
+table = "stations.csv"
+
+[[data.rf]]
+files = "data/{station}.R.sac"
+window = [-2, 7]
+sigma = 0.01
+
+[[data.dispersion]]
+files = "data/{station}.txt"
+sigma = 0.01
+
+[model]
+layers = [{ bottom = 60, thickness = 3 }, { bottom = 160, thickness = 20 }]
+
+[ensemble]
+vs = [3.8, 4.4]
+members = 2
+
+[inversion]
+iterations = 8
+"""
+
+
+def moho_of(station):
+    return 30 + 3 * (station % 5)
+
+
+def write_array(folder, count):
+    """Stations S0, S1 … with their data, and the config of them all."""
+    (folder / "data").mkdir(parents=True)
+    for i in range(count):
+        truth = earth([moho_of(i), 0], [3.6, 4.5], 1.73)
+        ji.write_rf(ji.synthetic_rf(truth, 0.05 + 1e-4 * i % 0.02, 2.5, 0.1, (-5, 10)), folder / "data" / f"S{i}.R.sac")
+        ji.write_dispersion(ji.synthetic_dispersion(truth, np.geomspace(6, 40, 10)), folder / "data" / f"S{i}.txt")
+    rows = "".join(f"S{i},{50 + 0.2 * (i // 20)},{17 + 0.3 * (i % 20):.1f}\n" for i in range(count))
+    (folder / "stations.csv").write_text("station,latitude,longitude\n" + rows)
+    (folder / "array.toml").write_text(ARRAY_CONFIG)
+    return folder / "array.toml"

@@ -43,7 +43,7 @@ def reporting(command: Callable[..., None]) -> Callable[..., None]:
             say(f"Error: {error or type(error).__name__}")
             raise typer.Exit(2 if isinstance(error, InputError) else 1) from None
         except KeyboardInterrupt:
-            say("Interrupted.")
+            say("Interrupted." + " --resume does the rest." * ("resume" in options))
             raise typer.Exit(1) from None
         finally:
             log.removeHandler(handler)

@@ -28,11 +28,15 @@ def run(config: ConfigFile, shared: Shared) -> None:
     """Invert the data of a config, and write the run's folder."""
     with shared.options(config) as options:
         result = ji.run(config, **options)
-    shared.conclude(_headline(result.summary))
+    shared.conclude(_headline(summary := result.summary))
+    if summary.get("failed_stations"):
+        raise typer.Exit(2 if all(failure["bad_input"] for failure in summary["failures"]) else 1)
 
 
 def _headline(summary: dict[str, Any]) -> str:
-    if "converged" in summary:
+    if "stations" in summary:
+        parts = [f"{summary['stations'] - summary['failed_stations']} of {summary['stations']} stations finished"]
+    elif "converged" in summary:
         parts = [f"{'Converged' if summary['converged'] else 'NOT converged'} (R-hat {summary['max_r_hat']:.3f})"]
         if moho := summary.get("moho_depth_km"):
             parts.append("Moho at {:.1f} km (90 %: {:.1f} to {:.1f})".format(moho["median"], *moho["interval_90"]))

@@ -49,8 +49,12 @@ class Shared:
     out: Out = None
     set_: Set = None
     workers: Annotated[int | None, typer.Option(metavar="N", help="Processes to use. Default: all cores.")] = None
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Use the workers of this Dask scheduler.")
+    ] = None
     figures: Annotated[bool, typer.Option(help="Draw the figures and the report.")] = True
     overwrite: Overwrite = False
+    resume: Annotated[bool, typer.Option("--resume", help="Finish an interrupted run.")] = False
 
     @contextmanager
     def options(self, config: Path, suffix: str = "") -> Iterator[dict[str, Any]]:

@@ -29,6 +29,17 @@ from jointinv.earth.model import LayeredModel
 from jointinv.earth.relations import Coupling, DensityRule
 
 Family = Literal["homogeneous", "moho", "gradient", "sediment"]
+Place = tuple[Number, Number]
+
+
+def _path(value: Any) -> Any:
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+def _two_places(ends: tuple[Place, Place]) -> tuple[Place, Place]:
+    if ends[0] == ends[1] or max(abs(latitude) for latitude, _ in ends) > 90:
+        raise ValueError("should be two different places, each as [latitude, longitude]")
+    return ends
 
 
 def _model_source(value: Any) -> Any:
@@ -143,6 +154,17 @@ class StageSection(Settings):
     window: Interval | None = None
 
 
+class ArraySection(Section):
+    """The stations of an array."""
+
+    table: Annotated[str | None, BeforeValidator(_path)] = None
+    stations: Annotated[list[Annotated[str, BeforeValidator(str), Field(min_length=1)]], BeforeValidator(listed)] = (
+        Field(default_factory=list)
+    )
+    mean_dispersion: bool = False
+    profile: Annotated[tuple[Place, Place], AfterValidator(_two_places)] | None = None
+
+
 class Config(Section):
     """Everything that defines a run, with the keys of the TOML file as attributes.
 
@@ -161,6 +183,7 @@ class Config(Section):
     ensemble: EnsembleSection = Field(default_factory=EnsembleSection)
     inversion: InversionSection = Field(default_factory=InversionSection)
     stage: Annotated[list[StageSection], BeforeValidator(listed)] = Field(default_factory=list)
+    array: ArraySection = Field(default_factory=ArraySection)
     prior: PriorSection = Field(default_factory=PriorSection)
     mcmc: McmcSection = Field(default_factory=McmcSection)
     neighbourhood: NeighbourhoodSection = Field(default_factory=NeighbourhoodSection)

@@ -58,6 +58,7 @@ class RFSource(Section):
     slowness_header: Header | None = None
     gauss_header: Header | None = None
     onset_header: Header | None = None
+    slowness_bin: Annotated[Positive, Field(le=0.2)] | None = None
 
 
 class DispersionSource(Section):
@@ -70,6 +71,7 @@ class DispersionSource(Section):
     mode: Count | None = None
     sigma: Annotated[Positive, Field(lt=5)] | None = None
     periods: Interval | None = None
+    mean: bool = False
 
 
 class DataSection(Section):

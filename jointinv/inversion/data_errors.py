@@ -1,16 +1,19 @@
 """Errors for data that come without them."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from jointinv.arrays import rms
 from jointinv.data import DispersionCurve, ReceiverFunction
+from jointinv.errors import InputError, warn
 
 _RF_FLOOR = 0.02  # of the peak: deconvolution can leave the time before P empty, whatever the noise
 _RF_DEFAULT = 0.05  # of the peak
 _DISPERSION_FLOOR = 0.005  # of the velocity: published curves are often smoothed
 _DISPERSION_DEFAULT = 0.01  # of the velocity
+_SPREAD_FLOOR = 0.001  # of the velocity: curves that cross have no spread there
 _MAD_TO_STD = 1.4826
 
 
@@ -50,3 +53,37 @@ def with_dispersion_errors(curve: DispersionCurve) -> DispersionCurve:
     return replace(
         curve, sigma=np.array([sigma]), sigma_estimated=True, notes=(*curve.notes, f"errors estimated as {how}")
     )
+
+
+def mean_curves(curves: Sequence[DispersionCurve]) -> list[DispersionCurve]:
+    """For each wave, kind and mode, the mean of several curves, with their standard deviation as its error.
+
+    The periods are those of all curves that at least two of them span; none is extrapolated.
+    """
+    alike: dict[tuple[str, str, int], list[DispersionCurve]] = {}
+    for curve in curves:
+        alike.setdefault((curve.wave, curve.kind, curve.mode), []).append(curve)
+    return [_mean_curve(group) if len(group) > 1 else group[0] for group in alike.values()]
+
+
+def _mean_curve(curves: list[DispersionCurve]) -> DispersionCurve:
+    periods = np.unique(np.concatenate([curve.periods for curve in curves]))
+    most = max(len(curve.periods) for curve in curves)
+    if len(periods) > 2 * most:  # each curve has periods of its own
+        periods = np.quantile(periods, np.linspace(0, 1, most), method="nearest")
+    rows = []
+    for curve in curves:
+        own, which = np.unique(curve.periods, return_inverse=True)
+        rows.append(
+            np.interp(periods, own, np.bincount(which, curve.values) / np.bincount(which), left=np.nan, right=np.nan)
+        )
+    shared = np.isfinite(rows).sum(axis=0) > 1
+    if not shared.any():
+        raise InputError(f"the curves have no periods in common ({curves[0].describe()}); do not average them")
+    if not shared.all():
+        warn(f"{np.sum(~shared)} periods that only one curve has are left out of the mean ({curves[0].describe()})")
+    values = np.array(rows)[:, shared]
+    mean, spread = np.nanmean(values, axis=0), np.nanstd(values, axis=0, ddof=1)
+    note = f"errors are the standard deviation of the curves, but at least {_SPREAD_FLOOR:.1%} of the velocity"
+    sigma, name = np.maximum(spread, _SPREAD_FLOOR * mean), f"mean of {len(curves)} curves"
+    return replace(curves[0], periods=periods[shared], values=mean, sigma=sigma, name=name, notes=(note,))

@@ -83,6 +83,8 @@ def invert_member(stages: list[Stage], start: LayeredModel, crust: int) -> Recor
         count = len(stage.weights)
         try:
             finished = invert(stage, upper_layers(with_vs(start, vs.copy(), "ratios"), count))
+        except MemoryError:
+            raise
         except Exception as error:  # noqa: BLE001 - a wrapped code can raise anything; the cause is kept
             return record | {"failure": np.array(f"{stage.name}: {type(error).__name__}: {error}")}
         record |= {f"{index}.{name}": value for name, value in finished.items()}

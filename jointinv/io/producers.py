@@ -137,8 +137,8 @@ def header_facts(trace: Waveform, source: RFSource) -> Facts:
     if own:
         facts.incidence = header.get("user6")
         if "user9" in header:
-            corners = round(header["user9"])
-            facts.band = Band(header["user7"], header.get("user8", np.inf), abs(corners), corners > 0)
+            corners = round(np.clip(header["user9"], -99, 99))
+            facts.band = Band(header.get("user7", 0.0), header.get("user8", np.inf), abs(corners), corners > 0)
     return facts
 
 

@@ -17,7 +17,7 @@ _NO_CELL_ERROR = r"(?!N/A|VALUE!|DIV/0!|REF!|NAME\?|NUM!|NULL!)"  # a spreadshee
 _COMMENT = re.compile(rf'^"?\s*(#{_NO_CELL_ERROR}|%|!|//)+')
 _TRAILING_COMMENT = re.compile(rf'(\s+(#|!|//)|(?<=\d)#){_NO_CELL_ERROR}[^"]*$')
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eEdD][+-]?\d+)?")
-_MISSING = {"", "nan", "-nan", "+nan", "na", "n/a", "#n/a", "null", "none", "-", "--"}
+MISSING = {"", "nan", "-nan", "+nan", "na", "n/a", "#n/a", "null", "none", "-", "--"}
 _PLAIN = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "\u200b": ""})
 _UNIT = re.compile(r"[(\[]\s*([^)\]]*?)\s*[)\]]")
 _UNITS = {
@@ -52,7 +52,7 @@ class Table:
 
     def number(self, cell: str, line: int) -> float:
         """The value of a cell; NaN if it is empty. A file keeps to one decimal mark."""
-        if cell.lower() in _MISSING:
+        if cell.lower() in MISSING:
             return np.nan
         if not _NUMBER.fullmatch(cell):
             raise self.error(line, f"{cell!r} is not a number; mend it, or begin the line with #")
@@ -181,7 +181,7 @@ def _delimiter(lines: list[str]) -> str | None:
 
 def _is_data(cells: list[str], width: int) -> bool:
     """Whether a line is a row of numbers, even one with a slip in it, rather than a title."""
-    numeric = [bool(re.match(r"[+-]?[.,]?\d", cell)) for cell in cells if cell.lower() not in _MISSING]
+    numeric = [bool(re.match(r"[+-]?[.,]?\d", cell)) for cell in cells if cell.lower() not in MISSING]
     if not any(_NUMBER.fullmatch(cell) for cell in cells):
         return False
     return 2 * sum(numeric) + numeric[0] > len(numeric) and (len(cells) == width or all(numeric) or numeric[0])

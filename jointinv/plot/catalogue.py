@@ -5,7 +5,7 @@ from functools import partial
 
 from matplotlib.figure import Figure
 
-from jointinv.plot import ensemble, posterior, resolution, sweep
+from jointinv.plot import array, ensemble, posterior, resolution, sweep
 from jointinv.plot.fits import fits
 from jointinv.plot.style import Plate, styled
 from jointinv.results.result import ROOT, Result, groups_of, stage_groups
@@ -19,7 +19,13 @@ def figures(result: Result, max_depth: float | None = None) -> dict[str, Figure]
 
 def plates(result: Result, max_depth: float | None) -> Iterator[Plate]:
     """The figures of a result, in the order of its report."""
-    kinds = {"inversion": _ensemble, "checkerboard": _checkerboard, "resolution": _resolution, "sweep": _sweep}
+    kinds = {
+        "inversion": _ensemble,
+        "checkerboard": _checkerboard,
+        "resolution": _resolution,
+        "sweep": _sweep,
+        "array": _array,
+    }
     return (_posterior if "posterior" in result.groups else kinds[result.kind])(result, max_depth)
 
 
@@ -89,3 +95,15 @@ def _posterior(result: Result, max_depth: float | None) -> Iterator[Plate]:
         yield Plate("posterior_chains", caption, partial(posterior.chains, groups["trace"]))
     else:
         yield Plate("posterior_searches", "The progress of each search.", partial(posterior.searches, groups["search"]))
+
+
+def _array(result: Result, max_depth: float | None) -> Iterator[Plate]:
+    group = groups_of(result)["array"]
+    if array.located(group).any():
+        yield Plate("array_map", "Moho depth and fit at each station that has coordinates.", partial(array.maps, group))
+    if (group["status"] == "ok").any():
+        yield Plate(
+            "array_section",
+            "Mean Vs of the stations, projected on the profile.",
+            partial(array.section, group, max_depth),
+        )

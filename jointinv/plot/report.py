@@ -32,7 +32,9 @@ def _text(value: Any) -> str:
         return ", ".join(f"{escape(key)} {_text(item)}" for key, item in value.items())
     if isinstance(value, list):
         return f"[{', '.join(map(_text, value))}]"
-    return "–" if value is None else f"{value:.4g}" if isinstance(value, float) else escape(str(value))
+    return (
+        "–" if value is None or value != value else f"{value:.4g}" if isinstance(value, float) else escape(str(value))
+    )
 
 
 def _table(heading: Iterable[str], rows: Iterable[Iterable[Any]]) -> str:
@@ -79,7 +81,7 @@ def write_report(result: Result, folder: Path, suffix: str, max_depth: float | N
     (folder / "figures").mkdir()
     title = f"jointinv: {escape(result.kind)}"
     parts = [f"<h1>{title}</h1>", *_summary(result.summary)]
-    if result.kind == "sweep":
+    if result.kind in ("sweep", "array"):
         columns = main_table(result)[1]
         parts.append(_table(columns, zip(*(column.tolist() for column in columns.values()), strict=True)))
     with styled():

@@ -1,6 +1,7 @@
 """An output folder that one run owns, and in which nothing is replaced unasked or half written."""
 
 import os
+import re
 import shutil
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -9,6 +10,20 @@ from pathlib import Path
 from jointinv.errors import InputError
 
 WORK = ".jointinv"  # holds the lock and unfinished files; gone once a run is complete
+
+
+def folder_names(texts: Iterable[str]) -> list[str]:
+    """A harmless folder name for each text, distinct even where the file system ignores case."""
+    names, taken = [], set()
+    for text in texts:
+        stem = re.sub(r"[^\w.\- ]|^[. -]|[. ]$", "_", text[:60]) or "_"
+        stem = f"_{stem}" if re.fullmatch(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", stem, re.IGNORECASE) else stem
+        name, number = stem, 1
+        while name.casefold() in taken:
+            name = f"{stem}_{(number := number + 1)}"
+        taken.add(name.casefold())
+        names.append(name)
+    return names
 
 
 class OutputFolder:
@@ -57,8 +72,11 @@ class OutputFolder:
                     self.path.rmdir()
 
     @contextmanager
-    def staged(self, replace_earlier: bool) -> Iterator[Path]:
-        """A scratch folder whose files move into place only when all have been written."""
+    def staged(self, replace_earlier: bool, spared: Iterable[Path] = ()) -> Iterator[Path]:
+        """A scratch folder whose files move into place only when all have been written.
+
+        With `replace_earlier`, what an earlier command left is then removed, except in the `spared` folders.
+        """
         staging = self.work / "new"
         shutil.rmtree(staging, ignore_errors=True)
         staging.mkdir()
@@ -72,7 +90,12 @@ class OutputFolder:
             for target, path in new.items():
                 target.parent.mkdir(parents=True, exist_ok=True)
                 path.replace(target)
+            kept = set(spared)
             for path in stale:
-                path.unlink()
+                if kept.isdisjoint(path.parents):
+                    path.unlink()
+                    for parent in path.relative_to(self.path).parents[:-1]:
+                        if not any((self.path / parent).iterdir()):
+                            (self.path / parent).rmdir()
         finally:
             shutil.rmtree(staging, ignore_errors=True)

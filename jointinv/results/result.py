@@ -67,6 +67,8 @@ class Result:
     @property
     def profile(self) -> xarray.Dataset:
         """The contents of `profile.csv`: Vs and its spread by depth."""
+        if "depth" not in self._groups[ROOT]:
+            raise InputError(f"a result of kind {self.kind!r} has no single profile; see its `table`")
         return self[ROOT][list(self._groups[ROOT].along("depth"))].drop_attrs(deep=False)
 
     @property
@@ -76,7 +78,7 @@ class Result:
 
     @property
     def table(self) -> pandas.DataFrame:
-        """The contents of the result's CSV file: a profile, a checkerboard, a resolution analysis or a sweep."""
+        """The contents of the result's CSV file: a profile, an array's stations, or a study's table."""
         import pandas
 
         return pandas.DataFrame(main_table(self)[1])
@@ -88,6 +90,8 @@ def main_table(result: Result) -> tuple[str, dict[str, Array]]:
     if kind == "inversion":
         return "profile", groups[ROOT].along("depth")
     group = groups[kind]
+    if kind == "array":
+        return "stations", group.along("station")
     if kind != "checkerboard":
         return kind, group.along({"resolution": "layer", "sweep": "point"}[kind])
     by_test = {name: group[name][:, None, None] for name in ("size", "amplitude", "spike_depth")}

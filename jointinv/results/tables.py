@@ -1,14 +1,15 @@
 """CSV files."""
 
 import csv
-import io
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 
 def _cell(value: Any) -> str:
-    if isinstance(value, float):
+    if isinstance(value, float | np.floating):
         return "" if value != value else f"{value:.8g}"
     if isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r")):
         return f"'{value}"  # or a spreadsheet would run it as a formula
@@ -17,9 +18,7 @@ def _cell(value: Any) -> str:
 
 def write_csv(path: Path, columns: Mapping[str, Any]) -> None:
     """Write columns of equal length under their names; NaN is an empty cell."""
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(map(_cell, columns))
-    lists = [column.tolist() if hasattr(column, "tolist") else column for column in columns.values()]
-    writer.writerows(map(_cell, row) for row in zip(*lists, strict=True))
-    path.write_text(text.getvalue(), encoding="utf-8")
+    with path.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(map(_cell, columns))
+        writer.writerows(map(_cell, row) for row in zip(*columns.values(), strict=True))

@@ -1,8 +1,10 @@
 """The parts that every stored result has: provenance, a model and a profile."""
 
+import hashlib
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from jointinv._version import __version__
@@ -33,27 +35,46 @@ def warn_of_poor_fit(measures: Mapping[str, Any]) -> None:
         warn("the models do not explain the data; look at the fits, and at what `jointinv check` recognised")
 
 
+def relative_paths(config: Config, files: Mapping[Path, str]) -> dict[str, str]:
+    """Checksums by each file's path from the config's folder."""
+    return {os.path.relpath(path, config.directory): checksum for path, checksum in files.items()}
+
+
 def checksums(config: Config, inputs: Inputs) -> dict[str, str]:
-    """The SHA-256 of each input, by its path from the config's folder."""
-    files = {os.path.relpath(path, config.directory): digest for path, digest in inputs.files.items()}
-    return files | inputs.in_memory
+    """The SHA-256 of each input."""
+    return relative_paths(config, inputs.files) | inputs.in_memory
 
 
-def assemble(
-    kind: str, config: Config, inputs: Inputs, summary: Mapping[str, Any], groups: Mapping[str, Group]
-) -> Result:
-    """A result from its groups, with all that is needed to make it again."""
-    root = groups.get(ROOT, Group())
-    root.attrs |= {
+def digest(value: Any) -> str:
+    """The SHA-256 of whatever JSON can hold."""
+    return hashlib.sha256(to_json(value).encode(errors="backslashreplace")).hexdigest()
+
+
+def provenance(
+    kind: str, config: Config, inputs: Mapping[str, str], arguments: Mapping[str, Any] | None = None
+) -> dict[str, Any]:
+    """The attributes that say how to make a result again. The fingerprint does not change if the files are moved."""
+    keys, given = (
+        resolved(config),
+        {name: vars(value) if isinstance(value, LayeredModel) else value for name, value in (arguments or {}).items()},
+    )
+    return {
         "kind": kind,
         "method": config.inversion.method,
         "jointinv_version": __version__,
         "seed": config.inversion.seed,
-        "config": to_json(resolved(config)),
-        "inputs": to_json(checksums(config, inputs)),
-        "summary": to_json(summary),
+        "config": to_json(keys),
+        "arguments": to_json(given),
+        "inputs": to_json(inputs),
+        "fingerprint": digest([kind, __version__, keys | {"directory": None}, given, inputs]),
     }
-    return Result({ROOT: root} | dict(groups))
+
+
+def assemble(attributes: Mapping[str, Any], findings: Findings, warnings: list[str]) -> Result:
+    """A result from its provenance and its findings."""
+    root = findings.groups.get(ROOT, Group())
+    root.attrs |= {**attributes, "summary": to_json(findings.summary | {"warnings": warnings})}
+    return Result({ROOT: root} | findings.groups)
 
 
 def model_group(model: LayeredModel) -> Group:

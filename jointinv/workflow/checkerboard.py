@@ -22,7 +22,7 @@ from jointinv.results.group import Group
 from jointinv.results.result import ROOT, Result
 from jointinv.workflow.assembly import Findings, model_group
 from jointinv.workflow.background import ModelLike, as_model, background_model
-from jointinv.workflow.execution import Options, Out, execute
+from jointinv.workflow.execution import Options, Out, execute, station_job
 
 
 def checkerboard(
@@ -78,7 +78,16 @@ def checkerboard(
         summary = {"method": config.inversion.method, "noise": noise, "rf_window": rf_window, "tests": facts}
         return Findings(summary, {ROOT: model_group(background), "checkerboard": _group(tests, np.array(scores))})
 
-    return execute("checkerboard", config, out, options, work)
+    arguments = {
+        "size": sizes,
+        "amplitude": amplitudes,
+        "model": given,
+        "depths": depths,
+        "spike": spikes,
+        "rf_window": rf_window,
+        "noise": noise,
+    }
+    return execute(config, out, options, lambda loaded: station_job("checkerboard", loaded, work, arguments))
 
 
 def _flag_asymmetry(config: Config, tests: list[dict[str, Any]]) -> None:

@@ -1,15 +1,20 @@
 """What a config would do, in words, before any long work."""
 
 from jointinv.config.loading import ConfigLike, load_config
+from jointinv.config.schema import Config
 from jointinv.data import Data
+from jointinv.errors import InputError
 from jointinv.inversion.ensemble import Plan
+from jointinv.inversion.inputs import Inputs
 from jointinv.inversion.linear import damping_at
 from jointinv.inversion.planning import build_plan
 from jointinv.inversion.problem import errors_of
 from jointinv.inversion.sampling.methods import build_posterior
 from jointinv.inversion.sampling.posterior import Posterior
 from jointinv.inversion.validation import is_sampler
+from jointinv.workflow.array_run import StationArray
 from jointinv.workflow.reading import read_inputs
+from jointinv.workflow.stations import is_array
 
 
 def check(config: ConfigLike) -> str:
@@ -18,7 +23,31 @@ def check(config: ConfigLike) -> str:
     Raises `InputError` for whatever `run` would refuse.
     """
     config = load_config(config)
-    inputs = read_inputs(config)
+    return _describe_array(config) if is_array(config) else _describe_station(config, read_inputs(config))
+
+
+def _describe_array(config: Config) -> str:
+    """The first station in full, and a line for each. Any that cannot be read make it an error."""
+    array, first, lines, faults = StationArray(config), "", [], []
+    for station in array.stations:
+        try:
+            own, inputs, warnings = array.prepare(station)
+        except InputError as error:
+            faults.append(f"\n  {station.code}: {error}")
+            continue
+        first = first or f"Station {station.code}:\n{_describe_station(own, inputs)}"
+        lines.append(
+            f"  {station.code}: {len(inputs.data)} data sets" + "".join(f"; warning: {text}" for text in warnings)
+        )
+    if faults:
+        raise InputError(
+            f"{len(faults)} of {len(array.stations)} stations cannot be read, and a run would go on without them:"
+            + "".join(faults)
+        )
+    return "\n".join([first, f"Stations ({len(lines)}):", *lines])
+
+
+def _describe_station(config: Config, inputs: Inputs) -> str:
     lines = _describe_data([data for data, _ in inputs.data])
     lines += (
         _describe_posterior(build_posterior(config, inputs))

@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from jointinv.arrays import Array
-from jointinv.earth.model import depth_grid, layer_at
+from jointinv.arrays import Array, rms
+from jointinv.earth.model import depth_grid, layer_at, unchecked
+from jointinv.earth.moho import moho_depth
 from jointinv.errors import warn
 from jointinv.inversion.ensemble import Outcome, Plan, misfit_weights
 from jointinv.inversion.linear import damping_at
@@ -71,6 +72,21 @@ def _stage_group(plan: Plan, outcome: Outcome) -> Group:
     return group
 
 
+def _moho(outcome: Outcome) -> dict[str, float] | None:
+    """The Moho of the mean model, and the spread of those members' that have one."""
+    mean = outcome.mean_model()
+    if np.isnan(depth := moho_depth(mean)):
+        return None
+    members = [
+        moho_depth(unchecked(mean.thickness, mean.vp, vs, mean.rho, True))
+        for vs in outcome.members["vs"][outcome.finished]
+    ]
+    return {
+        "mean": depth,
+        "std": rms(known - depth) if len(known := np.array(members)[np.isfinite(members)]) else np.nan,
+    }
+
+
 def ensemble_summary(plan: Plan, outcomes: list[Outcome]) -> dict[str, Any]:
     """The figures of `summary.json`. Issues a warning for whatever should make a user doubt the mean."""
     last = outcomes[-1]
@@ -99,6 +115,7 @@ def ensemble_summary(plan: Plan, outcomes: list[Outcome]) -> dict[str, Any]:
     return fit | {
         "members": len(last.finished),
         "failed_members": len(failures),
+        "moho_depth_km": _moho(last),
         "failures": failures,
         "stages": [{"name": outcome.stage.name, **outcome.fit()} for outcome in outcomes],
     }

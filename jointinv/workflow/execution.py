@@ -1,21 +1,28 @@
-"""What every run and study goes through: config, inputs, output folder, workers, result."""
+"""What every run and study goes through: inputs, the output folder, workers, checkpoints, the result."""
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from concurrent.futures import Executor
 from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, TypedDict
 
 from jointinv.config.loading import ConfigLike, load_config
 from jointinv.config.schema import Config
-from jointinv.errors import collect_warnings
+from jointinv.errors import InputError, RunError, collect_warnings
 from jointinv.forward.native import load_kernels
 from jointinv.inversion.inputs import Inputs
 from jointinv.inversion.validation import validate
-from jointinv.parallel import Progress, Runner, one_blas_thread
-from jointinv.results.result import Result
-from jointinv.workflow.assembly import Findings, assemble
+from jointinv.parallel import Interrupted, Progress, Runner, dask_executor, one_blas_thread
+from jointinv.results.checkpoint import TaskStore
+from jointinv.results.folder import OutputFolder
+from jointinv.results.netcdf import FILE_NAME, load_result
+from jointinv.results.result import ROOT, Result, groups_of
+from jointinv.workflow.assembly import Findings, assemble, checksums, provenance
 from jointinv.workflow.reading import read_inputs
 from jointinv.workflow.saving import result_folder, write_figures, write_files
+from jointinv.workflow.stations import only_station
 
 Out = str | os.PathLike[str] | None
 
@@ -25,31 +32,93 @@ class Options(TypedDict, total=False):
 
     values: Mapping[str, Any] | None
     workers: int | None
+    executor: Executor | None
+    scheduler: str | None
     figures: bool
     overwrite: bool
+    resume: bool
     progress: Progress | None
+
+
+@dataclass(frozen=True)
+class Job:
+    """Work whose input has been checked: what identifies it, the files that it read, and how to do it."""
+
+    provenance: dict[str, Any]
+    files: Iterable[Path]
+    work: Callable[[Runner, OutputFolder | None], Findings]
 
 
 Work = Callable[[Config, Inputs, Runner], Findings]
 
 
-def execute(kind: str, source: ConfigLike, out: Out, options: Options, work: Work) -> Result:
-    """Do `work` once the input and the folder are known to be usable, and store its result if asked."""
+def station_job(kind: str, config: Config, work: Work, arguments: Mapping[str, Any] | None = None) -> Job:
+    """`work` on one station's data. `arguments` are whatever else decides its result."""
+    config = only_station(config)
+    inputs = read_inputs(config)
+    validate(config, inputs)
+
+    def do(runner: Runner, folder: OutputFolder | None) -> Findings:
+        load_kernels(data for data, _ in inputs.data)
+        return work(config, inputs, runner)
+
+    return Job(provenance(kind, config, checksums(config, inputs), arguments), inputs.files, do)
+
+
+def execute(source: ConfigLike, out: Out, options: Options, prepare: Callable[[Config], Job]) -> Result:
+    """Do a job once its input and its folder are known to be usable, and store its result if asked."""
     if unknown := set(options) - set(Options.__annotations__):
         raise TypeError(f"unexpected keyword argument {unknown.pop()!r}")
+    if options.get("resume") and (out is None or options.get("overwrite")):
+        raise InputError("resuming needs the run's folder as `out`, and cannot be combined with overwriting")
     with collect_warnings() as warnings, one_blas_thread(), ExitStack() as stack:
-        config = load_config(source, options.get("values"))
-        runner, inputs = Runner(options.get("workers"), options.get("progress")), read_inputs(config)
-        validate(config, inputs)
-        folder = None if out is None else result_folder(out)
-        if folder:
-            stack.enter_context(folder.locked())
-            folder.require_free(options.get("overwrite", False), inputs.files)
-        load_kernels(data for data, _ in inputs.data)
-        findings = work(config, inputs, runner)
-        result = assemble(kind, config, inputs, findings.summary | {"warnings": warnings}, findings.groups)
-        if folder:
-            write_files(result, folder)
-            if options.get("figures", True):
-                write_figures(result, folder)
+        runner = Runner(options.get("workers"), options.get("progress"))
+        job = prepare(load_config(source, options.get("values")))
+        address = options.get("scheduler")
+        runner.executor = options.get("executor") or (stack.enter_context(dask_executor(address)) if address else None)
+
+        def compute(folder: OutputFolder | None) -> Result:
+            return assemble(job.provenance, job.work(runner, folder), warnings)
+
+        if out is None:
+            return compute(None)
+        folder = result_folder(out)
+        stack.enter_context(folder.locked())
+        runner.checkpoint = tasks = TaskStore(folder.work / "tasks")
+        result = _claim(folder, tasks, job, options) or _compute_and_store(compute, folder, tasks)
+        if options.get("figures", True) and not (folder.path / "report.html").exists():
+            write_figures(result, folder)
+        return result
+
+
+def _claim(folder: OutputFolder, tasks: TaskStore, job: Job, options: Options) -> Result | None:
+    """Make the folder ready for the job, or return the result that it already holds if that is to be resumed."""
+    fingerprint, begun, finished = job.provenance["fingerprint"], tasks.fingerprint(), None
+    if options.get("resume") and not begun and (folder.path / FILE_NAME).exists():
+        finished = load_result(folder.path)
+        begun = groups_of(finished)[ROOT].attrs["fingerprint"]
+    if options.get("resume") and begun:
+        if begun != fingerprint:
+            raise InputError(
+                f"{folder.path} cannot be resumed: the config, the arguments, an input file or jointinv's version "
+                "has changed since it began; restore them, or start afresh with --overwrite"
+            )
+        return finished
+    if tasks.has_work() and not options.get("overwrite"):
+        raise InputError(f"{folder.path} holds an unfinished run; pass --resume to finish it, or --overwrite")
+    folder.require_free(options.get("overwrite", False), job.files)
+    tasks.begin(fingerprint)
+    return None
+
+
+def _compute_and_store(compute: Callable[[OutputFolder], Result], folder: OutputFolder, tasks: TaskStore) -> Result:
+    try:
+        result = compute(folder)
+        write_files(result, folder)
+    except (Interrupted, OSError) as error:
+        raise Interrupted(f"{error}; what was finished is kept in {folder.path}, and --resume does the rest") from error
+    except (InputError, RunError):
+        tasks.clear()  # resuming would only meet the same error
+        raise
+    tasks.clear()
     return result

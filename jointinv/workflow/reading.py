@@ -1,6 +1,7 @@
 """Reading and checking the data and the model that a config names."""
 
 import hashlib
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from jointinv.config.schema import Config
 from jointinv.data import DispersionCurve, ReceiverFunction, peak_to_area
 from jointinv.earth.model import LayeredModel
 from jointinv.errors import InputError, naming, warn
-from jointinv.inversion.data_errors import with_dispersion_errors, with_rf_errors
+from jointinv.inversion.data_errors import mean_curves, with_dispersion_errors, with_rf_errors
 from jointinv.inversion.inputs import Inputs
 from jointinv.io.dispersion import load_curves
 from jointinv.io.files import locate
@@ -38,6 +39,11 @@ def read_inputs(config: Config) -> Inputs:
                 curves = load_curves(source, config.directory)
                 if not curves:
                     raise InputError("`files` is missing or empty")
+                if source.mean:
+                    curves = mean_curves(curves)
+                    curves = (
+                        [replace(curve, sigma=np.array([source.sigma])) for curve in curves] if source.sigma else curves
+                    )
             inputs.data += [(with_dispersion_errors(curve), source.periods) for curve in curves]
             if source.curves:
                 inputs.in_memory[f"data.dispersion[{number}].curves"] = _digest(curves)

@@ -20,7 +20,7 @@ from jointinv.results.datasets import add_data
 from jointinv.results.result import ROOT, Result
 from jointinv.workflow.assembly import Findings, model_group
 from jointinv.workflow.background import ModelLike, as_model, background_model
-from jointinv.workflow.execution import Options, Out, execute
+from jointinv.workflow.execution import Options, Out, execute, station_job
 
 
 def resolution_matrix(
@@ -60,4 +60,5 @@ def resolution_matrix(
         }
         return Findings(summary, {ROOT: model_group(at), "resolution": group})
 
-    return execute("resolution", config, out, options, work)
+    arguments = {"model": given}
+    return execute(config, out, options, lambda loaded: station_job("resolution", loaded, work, arguments))

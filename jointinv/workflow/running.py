@@ -12,13 +12,17 @@ from jointinv.parallel import Runner
 from jointinv.resolution.depth import check_depth
 from jointinv.resolution.sweep import with_chosen_damping
 from jointinv.results.result import Result
+from jointinv.workflow.array_run import array_job
 from jointinv.workflow.assembly import Findings
 from jointinv.workflow.ensemble_result import ensemble_groups, ensemble_summary
-from jointinv.workflow.execution import Options, Out, execute
+from jointinv.workflow.execution import Job, Options, Out, execute, station_job
+from jointinv.workflow.stations import is_array
 
 
 def run(config: ConfigLike, out: Out = None, **options: Unpack[Options]) -> Result:
     """Invert the data of a config: a TOML file, a dict or a `Config`.
+
+    For an array of stations, the result combines them, and lists any that failed.
 
     Parameters
     ----------
@@ -28,14 +32,24 @@ def run(config: ConfigLike, out: Out = None, **options: Unpack[Options]) -> Resu
         Config values by dotted key, as `--set` takes them.
     workers
         How many cores to use; all by default. The result does not depend on it.
+    executor, scheduler
+        Any `concurrent.futures` executor, or the address of a Dask scheduler, to use instead.
     figures
         Whether `out` gets the figures and the report; True by default.
     overwrite
         Whether earlier results in `out` may be replaced.
+    resume
+        Finish the interrupted run in `out`, or return its result if it is complete.
     progress
         Called with what is being done, how many parts are done, and how many there are.
     """
-    return execute("inversion", config, out, options, invert_station)
+
+    def prepare(loaded: Config) -> Job:
+        if is_array(loaded):
+            return array_job(loaded, invert_station, options.get("figures", True))
+        return station_job("inversion", loaded, invert_station)
+
+    return execute(config, out, options, prepare)
 
 
 def invert_station(config: Config, inputs: Inputs, runner: Runner) -> Findings:

@@ -3,24 +3,29 @@
 import os
 from pathlib import Path
 
+import numpy as np
+
 from jointinv.data import require_choice
 from jointinv.errors import InputError
 from jointinv.io.models import write_model
 from jointinv.results import netcdf
 from jointinv.results.folder import OutputFolder
-from jointinv.results.result import Result, main_table, to_json
+from jointinv.results.result import Result, groups_of, main_table, to_json
 from jointinv.results.tables import write_csv
 
 _SUFFIXES = ("png", "pdf", "svg")
-_FIGURE_NAMES = ("profile", "stage_*", "posterior_*", "checkerboard_*", "resolution_*", "sweep_*")
+_FIGURE_NAMES = ("profile", "stage_*", "posterior_*", "array_*", "checkerboard_*", "resolution_*", "sweep_*")
 _FIGURES = [f"figures/{name}.{suffix}" for name in _FIGURE_NAMES for suffix in _SUFFIXES]
-_FILES = [netcdf.FILE_NAME, "summary.json", "profile.csv", "model.txt", "model.mod", "report.html"]
-_FILES += ["checkerboard.csv", "resolution.csv", "sweep.csv"]
+_FILES = [netcdf.FILE_NAME, "summary.json", "model.txt", "model.mod", "report.html"]
+_FILES += [f"{name}.csv" for name in ("profile", "profiles", "stations", "checkerboard", "resolution", "sweep")]
+STATIONS = "stations"  # the folder of an array's stations' folders
 
 
 def result_folder(path: str | os.PathLike[str]) -> OutputFolder:
     """The folder of any kind of result."""
-    return OutputFolder(Path(path), _FILES + _FIGURES)
+    return OutputFolder(
+        Path(path), [f"{prefix}{name}" for prefix in ("", f"{STATIONS}/*/") for name in _FILES + _FIGURES]
+    )
 
 
 def save_result(result: Result, out: str | os.PathLike[str], *, figures: bool = True, overwrite: bool = False) -> None:
@@ -35,11 +40,21 @@ def save_result(result: Result, out: str | os.PathLike[str], *, figures: bool = 
 
 def write_files(result: Result, folder: OutputFolder) -> None:
     """Replace what a locked folder holds by the result's data files."""
-    with folder.staged(replace_earlier=True) as staging:
+    array = groups_of(result).get("array")
+    spared = [folder.path / STATIONS / name for name in array["folder"] if name] if array else []
+    with folder.staged(replace_earlier=True, spared=spared) as staging:
         (staging / netcdf.FILE_NAME).write_bytes(netcdf.to_bytes(result))
         (staging / "summary.json").write_text(to_json(result.summary, indent=2) + "\n", encoding="utf-8")
         name, columns = main_table(result)
         write_csv(staging / f"{name}.csv", columns)
+        if array:
+            shape, known = array["vs_mean"].shape, np.isfinite(array["vs_mean"])
+            rows = {"station": array["station"].astype(object)[:, None]} | {
+                key: array[key] for key in ("depth", "vs_mean", "vs_std")
+            }
+            write_csv(
+                staging / "profiles.csv", {key: np.broadcast_to(values, shape)[known] for key, values in rows.items()}
+            )
         if result.kind == "inversion":
             write_model(result.model, staging / "model.txt")
             write_model(result.model, staging / "model.mod")

@@ -25,7 +25,7 @@ from jointinv.results.group import Group
 from jointinv.results.result import Result, to_json
 from jointinv.workflow.assembly import Findings
 from jointinv.workflow.background import ModelLike, as_model
-from jointinv.workflow.execution import Options, Out, execute
+from jointinv.workflow.execution import Options, Out, execute, station_job
 from jointinv.workflow.reading import read_inputs
 
 _SCORED_DEPTH = 300.0  # km
@@ -98,11 +98,24 @@ def sweep(
         group.add("criterion", "point", criterion, "1")
         group.add("recommended", "point", np.arange(len(points)) == best)
         recommended = {_full_key(config, key): value for key, value in points[best].items()}
-        summary: dict[str, Any] = {"method": config.inversion.method, "points": len(points), "rule": RULE, "recommended": recommended}
+        summary: dict[str, Any] = {
+            "method": config.inversion.method,
+            "points": len(points),
+            "rule": RULE,
+            "recommended": recommended,
+        }
         summary |= {"data": "synthetic" if known and synthetic else "the config's", "scored_km": [top, bottom]}
         return Findings(summary | scores[best], {"sweep": group})
 
-    return execute("sweep", config, out, options, work)
+    arguments = {
+        "grid": axes,
+        "truth": known,
+        "synthetic": synthetic,
+        "noise": noise,
+        "depths": depths,
+        "checkerboard": [checkerboard_size, checkerboard_amplitude],
+    }
+    return execute(config, out, options, lambda loaded: station_job("sweep", loaded, work, arguments))
 
 
 def _full_key(config: Config, key: str) -> str:

@@ -137,4 +137,11 @@ def sample(posterior: Posterior, section: NeighbourhoodSection, seed: int, runne
             "and neighbourhood.cells"
         )
     facts = {"converged": worst < _AGREED, "max_r_hat": worst, "searches_at_best_fit": agreeing, "r_hat": r_hats}
-    return Samples(walks, found, best if peaks.max() >= heights.max() else points[heights.argmax()], counts, facts, {"search": group})
+    return Samples(
+        walks,
+        found,
+        best if peaks.max() >= heights.max() else points[heights.argmax()],
+        counts,
+        facts,
+        {"search": group},
+    )

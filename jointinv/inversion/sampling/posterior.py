@@ -89,10 +89,7 @@ class Posterior:
             for term, whitened in zip(self.terms, self.whitened(points[allowed]), strict=True):
                 total += term.log_likelihood(term.chi2(whitened))
             valid = np.isfinite(total)
-            self.evaluated, self.invalid = (
-                self.evaluated + len(total),
-                self.invalid + int(np.sum(~valid)),
-            )
+            self.evaluated, self.invalid = (self.evaluated + len(total), self.invalid + int(np.sum(~valid)))
             result[allowed] = np.where(valid, total, -np.inf)
         return result
 

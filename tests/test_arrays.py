@@ -1,0 +1,97 @@
+import csv
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from support import cli, earth, moho_of, write_array
+
+import jointinv as ji
+from jointinv.earth.moho import moho_depth
+
+
+@pytest.fixture
+def config(tmp_path):
+    return write_array(tmp_path, 4)
+
+
+def test_a_bad_file_costs_its_station_alone(config, tmp_path):
+    (tmp_path / "data" / "S2.R.sac").write_bytes((tmp_path / "data" / "S2.R.sac").read_bytes()[:700])
+    out = tmp_path / "run"
+    checked, outcome = cli("check", config), cli("run", config, "--out", out, "--no-figures")
+    assert (checked.exit_code, outcome.exit_code) == (2, 2)
+    assert "truncated" in checked.output and "station S2 failed" in outcome.output
+    table = ji.load_result(out).table
+    assert table.status.tolist() == ["ok", "ok", "failed", "ok"]
+    assert table.moho_depth_km.dropna().tolist() == [moho_of(i) for i in (0, 1, 3)]
+    assert sorted(path.name for path in (out / "stations").iterdir()) == ["S0", "S1", "S3"]
+    alone = ji.run(ji.load_result(out / "stations" / "S3").config)
+    np.testing.assert_array_equal(ji.load_result(out)["array"].vs_mean.sel(station="S3"), alone.profile.vs_mean)
+
+    assert cli("run", config, "--out", out, "--overwrite", "--set", "array.stations=S1").exit_code == 0
+    assert [path.name for path in (out / "stations").iterdir()] == ["S1"]
+    assert all((out / name).exists() for name in ("figures/array_map.png", "profiles.csv", "stations/S1/report.html"))
+
+
+def test_stations_from_the_pattern_and_from_any_executor(config):
+    listed = ji.run(config, workers=2)
+    with ThreadPoolExecutor(3) as executor:
+        found = ji.run(config, values={"array.table": None}, executor=executor)
+    assert found["array"].vs_mean.identical(listed["array"].vs_mean)
+
+
+def test_a_table_with_files_and_overrides_as_a_spreadsheet_saves_it(config, tmp_path):
+    rows = [
+        "Array of 2019;;;;",
+        "Lon;Code;Lat;RF;inversion.influence",
+        "17,5;S0;50,1;;",
+        "17,9;S1;50,2;data\\S3.R.sac;0,25",
+        "x;S2;50;;",
+    ]
+    (tmp_path / "stations.csv").write_bytes("\r\n".join(rows).encode("utf-16"))
+    result = ji.run(config, tmp_path / "run", figures=False)
+    assert result.table.longitude[:2].tolist() == [17.5, 17.9]
+    assert "line 5" in result.table.cause[2]
+    own = ji.load_result(tmp_path / "run" / "stations" / "S1")
+    assert (own.config["inversion"]["influence"], own.stages["inversion"].rf_name.item()) == (0.25, "S3.R.sac")
+
+
+def test_the_mean_and_spread_of_several_curves(config, tmp_path):
+    velocities = np.array([ji.read_dispersion(tmp_path / "data" / f"S{i}.txt")[0].values for i in range(4)])
+    shared = {"data.dispersion.sigma": None, "array.mean_dispersion": True}
+    globbed = {"data.dispersion": {"files": "data/*.txt", "mean": True}}
+    for name, values in (("shared", shared), ("globbed", globbed)):
+        ji.run(config, tmp_path / name, values=values, figures=False)
+        stage = ji.load_result(tmp_path / name / "stations" / "S0").stages["inversion"]
+        np.testing.assert_allclose(stage.dispersion_observed, velocities.mean(axis=0))
+        np.testing.assert_allclose(
+            stage.dispersion_sigma, np.maximum(velocities.std(axis=0, ddof=1), 1e-3 * velocities.mean(axis=0))
+        )
+
+
+def test_station_names_stay_text(config, tmp_path):
+    codes = ["../../out", "=1+1", "<b>$\\x$", "a", "A", "007"]
+    with (tmp_path / "stations.csv").open("w", newline="") as file:
+        rows = [[code, 50 + i, 17, "data/S0.R.sac", "data/S0.txt"] for i, code in enumerate(codes)]
+        csv.writer(file).writerows([["station", "lat", "lon", "rf", "dispersion"], *rows])
+    out = tmp_path / "deep" / "run"
+    result = ji.run(config, out, figures=False)
+    assert cli("plot", out).exit_code == 0
+    assert result.table.station.tolist() == codes
+    assert [path.name for path in out.parent.iterdir()] == ["run"]
+    assert len({path.name.lower() for path in (out / "stations").iterdir()}) == len(codes)
+    assert "<b>" not in (out / "report.html").read_text()
+    assert "\n=" not in (out / "stations.csv").read_text() + (out / "profiles.csv").read_text()
+
+
+def test_an_array_by_a_sampler_and_a_study_of_one_station(config):
+    prior = {"layer": [{"thickness": [25, 45], "vs": [3.3, 3.9]}, {"vs": [4.2, 4.8]}]}
+    values = {"inversion.method": "mcmc", "prior": prior, "mcmc.ensembles": 2, "array.stations": ["S0", "S3"]}
+    np.testing.assert_allclose(ji.run(config, values=values).table.moho_depth_km, [30, 39], atol=0.5)
+    with pytest.raises(ji.InputError, match="one station"):
+        ji.resolution_matrix(config)
+    assert ji.resolution_matrix(config, values={"array.stations": "S1"}).summary["layers"] == 26
+
+
+def test_the_moho_is_not_the_basement_or_a_streak():
+    assert moho_depth(earth([6, 10, 2, 16, 40, 0], [1.8, 3.4, 4.4, 3.7, 4.3, 4.9])) == 34
+    assert np.isnan(moho_depth(earth([30, 0], [3.3, 3.8])))
