@@ -85,7 +85,7 @@ class ReceiverFunction:
         if len(time) < 2 or not time[-1] > time[0]:
             raise InputError("a receiver function needs at least two samples, in order of time")
         steps = time[1:] - time[:-1]
-        if not steps.max() - steps.min() <= 1e-3 * self.dt:
+        if not np.abs(steps - self.dt).max() <= 1e-3 * self.dt:
             worst = int(np.abs(steps - np.median(steps)).argmax())
             raise InputError(f"the samples are not evenly spaced after {time[worst]:g} s; resample the trace")
         if not np.isfinite(self.values).all():

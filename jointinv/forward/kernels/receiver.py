@@ -152,12 +152,37 @@ def _descend(
 
 
 @internal
+def _first_arrival_dominates(table: Array, cos_i: float, sin_i: float) -> bool:
+    """Whether the denominator's first arrival outweighs all later ones together, whatever their phases.
+
+    It then has no zero beneath the real axis. This costs nothing, and holds for most models without sediments.
+    """
+    p_down, p_up, s_down, s_up, first = 0.0, 0.0, 0.0, 1.0, 1.0
+    for j in range(len(table) - 1, -1, -1):
+        sums, leading = (0.0, 0.0, 0.0, 0.0), 0.0
+        for weight, row in (
+            (p_down, (0.5, 0.0, 0.5, 0.0)),
+            (p_up, (0.5, 0.0, -0.5, 0.0)),
+            (s_down, (0.0, 0.5, 0.0, 0.5)),
+            (s_up, (0.0, -0.5, 0.0, 0.5)),
+        ):
+            a, b, c, d = _blocks(row, table, j, _INTERFACE, 1)
+            leading = abs(d - b) if j else abs(a * cos_i + c * sin_i)
+            sums = (sums[0] + weight * abs(a + c), sums[1] + weight * abs(a - c), sums[2] + weight * abs(d + b), sums[3] + weight * leading)
+        p_down, p_up, s_down, s_up = sums
+        first *= leading
+    return s_up < 1.9 * first
+
+
+@internal
 def _is_causal(table: Array, step: float, size: int, cos_i: float, sin_i: float, phases: Array, turns: Array) -> bool:
     """Whether the denominator has no zero beneath the real frequency axis, within the band.
 
     By the argument principle it has none if its phase never winds round. Usually the phase stays
     within 45° and that settles it; otherwise the axis is sampled until the phase is resolved.
     """
+    if _first_arrival_dominates(table, cos_i, sin_i):
+        return True
     values = np.empty(WIDTH, np.complex128)
     for refinement in range(5):
         _start_phases(table, len(table), step / 4**refinement, 0.0, phases, turns)
