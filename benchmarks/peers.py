@@ -1,8 +1,9 @@
-"""The programs that jointinv is timed against, given the same work."""
+"""The programs that jointinv is timed against, given the same work, and jointinv as a whole process."""
 
 import os
 import shutil
 import subprocess
+import sys
 import tempfile
 import time
 from dataclasses import replace
@@ -17,6 +18,20 @@ from jointinv.workflow.reading import read_inputs
 
 ROOT = Path(__file__).parent.parent
 CASES = Path(os.environ.get("JOINTINV_CASES", ROOT.parent / "shared" / "cases"))
+
+
+def whole_process(config, **environment):
+    """Seconds and peak MB of `jointinv run`."""
+    with tempfile.TemporaryDirectory() as out:
+        command = [sys.executable, "-m", "jointinv", "run", config, "--out", out, "--no-figures", "--workers", "1"]
+        began = time.perf_counter()
+        with subprocess.Popen(
+            command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, env=os.environ | environment
+        ) as process:
+            _, status, usage = os.wait4(process.pid, 0)
+        if status:
+            raise RuntimeError(f"jointinv run {config} failed")
+        return time.perf_counter() - began, usage.ru_maxrss / 1024
 
 
 def joint96(config_path):

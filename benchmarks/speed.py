@@ -6,7 +6,6 @@ The rows against CPS need `joint96` on PATH, and take ten minutes.
 """
 
 import os
-import subprocess
 import sys
 import tempfile
 import time
@@ -41,18 +40,6 @@ def row(work, ours, peer, theirs, target):
     print(f"| {work} | {told(ours)} | {against} | {target} |", flush=True)
 
 
-def whole_process(config, **environment):
-    """Seconds and peak MB of `jointinv run`."""
-    with tempfile.TemporaryDirectory() as out:
-        command = [sys.executable, "-m", "jointinv", "run", config, "--out", out, "--no-figures", "--workers", "1"]
-        began = time.perf_counter()
-        with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, env=os.environ | environment) as process:
-            _, status, usage = os.wait4(process.pid, 0)
-        if status:
-            raise RuntimeError(f"jointinv run {config} failed")
-        return time.perf_counter() - began, usage.ru_maxrss / 1024
-
-
 def gradient_model(layers, depth):
     top = np.linspace(0, depth, layers)
     vs = np.where(top < 35, 3.0 + top / 40, 4.4 + top / 1000)
@@ -61,22 +48,46 @@ def gradient_model(layers, depth):
 
 def forward_rows():
     model = gradient_model(40, 100)
-    pyhk, disba = seconds(lambda: peers.pyhk_rf(model, 0.06, 2.5, 0.05, 30)), seconds(lambda: peers.disba_curve(model, PERIODS))
-    row("`synthetic_rf`, 40 layers", seconds(lambda: ji.synthetic_rf(model, 0.06, 2.5, 0.05, (-5, 25))), "`pyhk`", pyhk, "80 ×")
-    row("`synthetic_dispersion`, 40 layers, 30 periods", seconds(lambda: ji.synthetic_dispersion(model, PERIODS)), "disba", disba, "3 ×")
+    pyhk, disba = (
+        seconds(lambda: peers.pyhk_rf(model, 0.06, 2.5, 0.05, 30)),
+        seconds(lambda: peers.disba_curve(model, PERIODS)),
+    )
+    row(
+        "`synthetic_rf`, 40 layers",
+        seconds(lambda: ji.synthetic_rf(model, 0.06, 2.5, 0.05, (-5, 25))),
+        "`pyhk`",
+        pyhk,
+        "80 ×",
+    )
+    row(
+        "`synthetic_dispersion`, 40 layers, 30 periods",
+        seconds(lambda: ji.synthetic_dispersion(model, PERIODS)),
+        "disba",
+        disba,
+        "3 ×",
+    )
     both = seconds(lambda: ji.jacobian(model, ji.synthetic_dispersion(model, PERIODS)))
     row("the same with all Vs derivatives", both, "disba's curve alone", disba, "1 ×")
 
 
 def likelihood_rows():
     model = gradient_model(10, 60)
-    layers = [{"thickness": [0.8 * h, 1.2 * h] if h else None, "vs": [v - 0.1, v + 0.1]} for h, v in zip(model.thickness, model.vs, strict=True)]
+    layers = [
+        {"thickness": [0.8 * h, 1.2 * h] if h else None, "vs": [v - 0.1, v + 0.1]}
+        for h, v in zip(model.thickness, model.vs, strict=True)
+    ]
     rf, curve = ji.synthetic_rf(model, 0.06, 2.5, 0.05, (-5, 25)), ji.synthetic_dispersion(model, PERIODS)
     config = ji.Config(data={"rf": {"traces": rf}, "dispersion": {"curves": curve}}, prior={"layer": layers})
     posterior = build_posterior(config, read_inputs(config))
     points = np.random.default_rng(0).random((32, posterior.size))
     theirs = seconds(lambda: (peers.pyhk_rf(model, 0.06, 2.5, 0.05, 30), peers.disba_curve(model, PERIODS)))
-    row("one likelihood, 10 layers, in a batch of 32 as MCMC has it", seconds(lambda: posterior.log_probability(points)) / 32, "`pyhk` + disba", theirs, "20 ×")
+    row(
+        "one likelihood, 10 layers, in a batch of 32 as MCMC has it",
+        seconds(lambda: posterior.log_probability(points)) / 32,
+        "`pyhk` + disba",
+        theirs,
+        "20 ×",
+    )
     row("the same, alone", seconds(lambda: posterior.log_probability(points[:1])), "`pyhk` + disba", theirs, "20 ×")
 
 
@@ -87,11 +98,17 @@ def process_rows():
         ("`mantle_only.toml`", MANTLE, "20 runs of `joint96`", "40 ×"),
     ):
         if config.exists():
-            ours, megabytes = min(whole_process(config) for _ in range(4))
-            row(f"{name}, whole process", ours, peer, None if "--skip-cps" in sys.argv else peers.joint96(config)[0], target)
+            ours, megabytes = min(peers.whole_process(config) for _ in range(4))
+            row(
+                f"{name}, whole process",
+                ours,
+                peer,
+                None if "--skip-cps" in sys.argv else peers.joint96(config)[0],
+                target,
+            )
             notes.append(f"{name}: {megabytes:.0f} MB at most")
     with tempfile.TemporaryDirectory() as cache:
-        first, megabytes = whole_process(MANTLE, NUMBA_CACHE_DIR=cache)
+        first, megabytes = peers.whole_process(MANTLE, NUMBA_CACHE_DIR=cache)
     return [*notes, f"First run: {first - ours:.0f} s more for compiling, {megabytes:.0f} MB"]
 
 

@@ -93,3 +93,15 @@ def test_damaged_files_are_read_or_refused_but_never_crash(tmp_path, name):
             refused += 1
             assert name in str(error)
     assert refused > 40
+
+
+def test_a_branch_that_folds_back_is_numbered_by_velocity():
+    """Under mud on rock, the first overtone has three roots at some periods, one of negative group velocity."""
+    model = ji.LayeredModel([0.236, 0], [1.6, 7.5], [0.166, 4.3], [1.96, 2.88], spherical=False)
+    periods, backward = np.linspace(1.7, 2.1, 9), 0
+    found = np.array([ji.synthetic_dispersion(model, periods, mode=mode).values for mode in range(5)])
+    for period, velocities in zip(periods, found.T, strict=True):
+        brackets = independent.scanned_roots(model, "rayleigh", period)
+        assert [independent.is_mode(brackets, mode, c) for mode, c in enumerate(velocities)] == [True] * 5
+        backward += ji.synthetic_dispersion(model, [period], kind="group", mode=2).values[0] < 0
+    assert backward

@@ -168,7 +168,12 @@ def _first_arrival_dominates(table: Array, cos_i: float, sin_i: float) -> bool:
         ):
             a, b, c, d = _blocks(row, table, j, _INTERFACE, 1)
             leading = abs(d - b) if j else abs(a * cos_i + c * sin_i)
-            sums = (sums[0] + weight * abs(a + c), sums[1] + weight * abs(a - c), sums[2] + weight * abs(d + b), sums[3] + weight * leading)
+            sums = (
+                sums[0] + weight * abs(a + c),
+                sums[1] + weight * abs(a - c),
+                sums[2] + weight * abs(d + b),
+                sums[3] + weight * leading,
+            )
         p_down, p_up, s_down, s_up = sums
         first *= leading
     return s_up < 1.9 * first

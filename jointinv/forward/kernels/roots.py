@@ -4,20 +4,73 @@ from math import inf, nan
 
 from jointinv.arrays import Array
 from jointinv.forward.kernels import love, rayleigh
-from jointinv.forward.kernels.jit import internal
+from jointinv.forward.kernels.jit import inline, internal
 from jointinv.forward.kernels.lanes import Lanes, any_lane, full, where
 
 _MAX_EVALUATIONS = 200
+_FOLD_SPEED = 1.8  # a branch turns back only where it is this many times faster than a layer's Vs
+_FOLD_PHASE = 1.0  # and only if S waves gather this much phase, in radians, across such slow layers
+_FOLD_SCAN = 1.03
 
 
 @internal
 def find(layers: Array, first: int, is_love: bool, mode: int, omega: Lanes, guess: Lanes, reach: float) -> Lanes:
-    """The root at which the count steps from `mode` to `mode + 1`, or NaN if there is none.
+    """Root number `mode` in order of velocity, or NaN if there are not so many.
 
-    The search begins at `guess` with a relative step of `reach`. Both affect only its cost: a root
-    is accepted once it has been bracketed by those two counts.
+    The search begins at `guess` with a relative step of `reach`; both affect only its cost.
     """
-    cutoff = (1.0 - 1e-12) / layers[len(layers) - 1, 2] ** 0.5
+    c = _on_branch(layers, first, is_love, mode, omega, guess, reach)
+    return c if is_love else _unfolded(layers, first, mode, omega, c)
+
+
+@inline
+def _cutoff(layers: Array) -> float:
+    """Just below the half-space's Vs."""
+    return (1.0 - 1e-12) / layers[len(layers) - 1, 2] ** 0.5
+
+
+@internal
+def _unfolded(layers: Array, first: int, mode: int, omega: Lanes, root: Lanes) -> Lanes:
+    """`root`, unless a Rayleigh branch folds back beneath it.
+
+    A soft layer on rock has waves of negative group velocity, at which the count steps down, so one
+    branch can have three roots. Where that is possible, the steps are counted upward on a fine grid.
+    """
+    cutoff, slowest, delay = _cutoff(layers), 0.0, 0.0
+    for j in range(first, len(layers) - 1):
+        if layers[j, 2] * cutoff * cutoff > _FOLD_SPEED**2:
+            slowest, delay = max(slowest, layers[j, 2]), delay + layers[j, 0] * layers[j, 2] ** 0.5
+    if slowest == 0.0:
+        return root
+    c = _FOLD_SPEED / slowest**0.5
+    doubtful = scanning = (omega * delay > _FOLD_PHASE) & ~(root < c)
+    low, high, low_count, passed, steps = full(0.0), full(inf), full(0.0), full(0.0), full(0.0)
+    while any_lane(scanning):
+        steps = where(scanning, rayleigh.evaluate(layers, first, omega, full(c))[1] - low_count, steps)
+        high = where(scanning & (passed + abs(steps) > mode), c, high)
+        scanning = scanning & (high > cutoff)
+        low, low_count = where(scanning, c, low), where(scanning, low_count + steps, low_count)
+        passed = where(scanning, passed + abs(steps), passed)
+        if c == cutoff:
+            break
+        c = min(c * _FOLD_SCAN, cutoff)
+
+    is_unfolded = (passed == low_count) & (steps > 0.0) & (root >= low) & (root <= high)
+    wrong = doubtful & (high < inf) & ~is_unfolded
+    if not any_lane(wrong):
+        return root
+    low, high = where(wrong, low, 0.5 * cutoff), where(wrong, high, 0.5 * cutoff)
+    for _ in range(56):
+        middle = 0.5 * (low + high)
+        beyond = passed + abs(rayleigh.evaluate(layers, first, omega, middle)[1] - low_count) > mode
+        low, high = where(beyond, low, middle), where(beyond, middle, high)
+    return where(wrong, low, root)
+
+
+@internal
+def _on_branch(layers: Array, first: int, is_love: bool, mode: int, omega: Lanes, guess: Lanes, reach: float) -> Lanes:
+    """A root at which the count steps from `mode` to `mode + 1`, accepted once those two counts bracket it."""
+    cutoff = _cutoff(layers)
     low, high = full(0.0), full(inf)
     low_count, high_count = full(-1.0), full(-1.0)
     c = where(guess < cutoff, guess, cutoff)
