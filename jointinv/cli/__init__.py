@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from jointinv._version import __version__
-from jointinv.cli import inversion, studies, synthetic
+from jointinv.cli import inversion, rf, studies, synthetic
 from jointinv.cli.console import reporting
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -20,6 +20,7 @@ for _command in (
     studies.sweep,
 ):
     app.command()(reporting(_command))
+app.add_typer(rf.app, name="rf")
 
 
 def _show_version(asked: bool) -> None:

@@ -1,0 +1,101 @@
+"""The group `jointinv rf`, and its command `compute`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from jointinv.cli import rf_analysis
+from jointinv.cli.console import progress_bars, reporting
+from jointinv.cli.options import Out, Overwrite
+from jointinv.errors import InputError
+
+app = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help="From seismograms to receiver functions.")
+Pair = tuple[float, float]
+
+
+def _limits(texts: list[str]) -> dict[str, Pair]:
+    limits = {}
+    for text in texts:
+        try:
+            name, bounds = text.split("=")
+            low, high = bounds.split(",")
+            limits[name.strip()] = (float(low), float(high))
+        except ValueError:
+            raise InputError(f"--limit {text}: give NAME=LOW,HIGH, such as ex4=0,0.2 or snr=3,inf") from None
+    return limits
+
+
+def compute(
+    files: Annotated[
+        list[str], typer.Argument(help="Event-cut SAC; or miniSEED, QuakeML and StationXML. Files, globs or folders.")
+    ],
+    out: Out = None,
+    events: Annotated[list[str] | None, typer.Option(metavar="FILE", help="QuakeML, if not among FILES.")] = None,
+    inventory: Annotated[list[str] | None, typer.Option(metavar="FILE", help="StationXML, likewise.")] = None,
+    method: Annotated[str, typer.Option(help="iterative, waterlevel or wiener.")] = "iterative",
+    gauss: Annotated[float, typer.Option(help="Gaussian width a.")] = 2.5,
+    components: Annotated[str, typer.Option(help="ZRT or LQT.")] = "ZRT",
+    rotation: Annotated[str, typer.Option(help="search (angles from the RF itself) or theoretical.")] = "search",
+    search_window: Annotated[Pair, typer.Option(help="s over which the search sums the radial RF.")] = (0.0, 1.0),
+    distance: Annotated[Pair, typer.Option(help="Epicentral distances to use, degrees.")] = (30.0, 100.0),
+    min_magnitude: Annotated[float, typer.Option(help="The smallest magnitude to use.")] = 5.5,
+    cut: Annotated[Pair, typer.Option(help="s about P of the seismograms to use, at most.")] = (-100.0, 120.0),
+    window: Annotated[Pair, typer.Option(help="s about P of the receiver functions.")] = (-10.0, 100.0),
+    dt: Annotated[float, typer.Option(help="Sampling interval, s.")] = 0.05,
+    highpass: Annotated[float, typer.Option(help="Hz, on all three seismograms; 0 for none.")] = 0.05,
+    water_level: Annotated[float, typer.Option(help="Of the method waterlevel.")] = 0.001,
+    damping: Annotated[float, typer.Option(help="Of the method wiener.")] = 0.01,
+    spikes: Annotated[int, typer.Option(help="Of the method iterative, at most.")] = 400,
+    selection: Annotated[str, typer.Option(help="Limits on quality: default, published or none.")] = "default",
+    limit: Annotated[
+        list[str] | None, typer.Option(metavar="NAME=LOW,HIGH", help="Replace one limit. Repeatable.")
+    ] = None,
+    onset_header: rf_analysis.OnsetHeader = None,
+    slowness_header: rf_analysis.SlownessHeader = None,
+    figures: Annotated[bool, typer.Option(help="Draw each station's sections and selection statistics.")] = False,
+    overwrite: Overwrite = False,
+) -> None:
+    """Compute and select the receiver functions of one station or many."""
+    from jointinv import rf
+
+    out = out or Path("runs", "rf")
+    with progress_bars() as progress:
+        stations = rf.compute(
+            [*files, *(events or []), *(inventory or [])],
+            out,
+            figures=figures,
+            overwrite=overwrite,
+            progress=progress,
+            method=method.lower(),
+            gauss=gauss,
+            components=components.upper(),
+            rotation=rotation.lower(),
+            search_window=search_window,
+            distance=distance,
+            min_magnitude=min_magnitude,
+            cut=cut,
+            window=window,
+            dt=dt,
+            highpass=highpass,
+            water_level=water_level,
+            damping=damping,
+            spikes=spikes,
+            selection=selection.lower(),
+            limits=_limits(limit or []),
+            onset_header=onset_header,
+            slowness_header=slowness_header,
+        )
+    for station in stations.values():
+        line = f"{station.name}: {len(station.rfs)} of {len(station.events)} events kept"
+        if station.misorientation is not None:
+            error = "" if station.misorientation_error is None else f" ± {station.misorientation_error:.1f}"
+            line += f"; misorientation {station.misorientation:.1f}{error}°"
+        typer.echo(line)
+    if not any(station.rfs for station in stations.values()):
+        raise InputError(f"no event was kept; {out / 'selection.csv'} gives each one's reason")
+    typer.echo(f"Results are in {out}; selection.csv says why each event was kept or dropped")
+
+
+for _command in (compute, rf_analysis.stack, rf_analysis.hk, rf_analysis.piercing, rf_analysis.migrate):
+    app.command()(reporting(_command))

@@ -1,0 +1,210 @@
+"""The commands of `jointinv rf` that start from receiver functions: `stack`, `hk`, `piercing` and `migrate`."""
+
+import json
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from jointinv.cli.options import Out, Overwrite
+from jointinv.errors import InputError, naming
+
+Pair = tuple[float, float]
+Files = Annotated[list[str], typer.Argument(help="R or Q receiver functions: files, globs or a CPS .lst.")]
+SlownessHeader = Annotated[str | None, typer.Option(metavar="NAME", help="The SAC header with the slowness.")]
+OnsetHeader = Annotated[str | None, typer.Option(metavar="NAME", help="The SAC header with the time of P.")]
+Gauss = Annotated[float | None, typer.Option(help="Gaussian width a, if the files do not give it.")]
+Amplitude = Annotated[str | None, typer.Option(help="area or peak, if the files do not give it.")]
+Seed = Annotated[int, typer.Option(min=0, help="Of the bootstrap.")]
+Figures = Annotated[bool, typer.Option(help="Draw the figures.")]
+
+
+def stack(
+    files: Files,
+    out: Out = None,
+    by: Annotated[str, typer.Option(help="all, back-azimuth or slowness.")] = "all",
+    width: Annotated[float | None, typer.Option(help="Of a bin. Default: 20 degrees, or 0.005 s/km.")] = None,
+    overlap: Annotated[float, typer.Option(help="The part of a bin that the next one shares.")] = 0.5,
+    slowness: Annotated[
+        float | None, typer.Option(help="Moveout to this, s/km. Default: the mean; none in slowness bins.")
+    ] = None,
+    slowness_header: SlownessHeader = None,
+    onset_header: OnsetHeader = None,
+    gauss: Gauss = None,
+    amplitude: Amplitude = None,
+    seed: Seed = 0,
+    figures: Figures = True,
+    overwrite: Overwrite = False,
+) -> None:
+    """Stack each station's receiver functions, with bootstrap errors that the inversion reads."""
+    from jointinv import rf, write_rf
+    from jointinv.data import require_choice
+    from jointinv.rf import archive
+    from jointinv.rf.stacking import BIN_WIDTHS
+
+    require_choice("--by", by.replace("_", "-"), ("all", "back-azimuth", "slowness"))
+    key: Any = by.replace("-", "_")
+    out = out or Path("runs", "rf_stacks")
+    headers = {"slowness_header": slowness_header, "onset_header": onset_header}
+    stations, paths = archive.read_stations(files, False, gauss=gauss, amplitude=amplitude, **headers)
+    prefix = {"all": "all", "back_azimuth": "baz", "slowness": "p"}[key]
+    patterns = archive.in_folders(stations, f"stacks/[RQT]_{prefix}*.sac*", f"stacks/{key}.png")
+    with archive.writing(out, patterns, overwrite, paths) as staging:
+        for name, rfs in stations.items():
+            (folder := staging / name / "stacks").mkdir(parents=True)
+            transverse = archive.transverse_of(rfs)
+            for group in filter(None, (transverse, rfs)):
+                if key == "all":
+                    stacks = [rf.stack(group, slowness, seed)]
+                else:
+                    size = BIN_WIDTHS[key] if width is None else width
+                    stacks = rf.binned_stacks(group, key, size, overlap, slowness, seed)
+                for one in stacks:
+                    write_rf(one, folder / f"{one.name}.sac")
+            if figures and key != "all":
+                rf.plot_rfs(rfs, transverse, key, width).savefig(folder / f"{key}.png")
+            typer.echo(f"{name}: {len(rfs)} traces in {len(stacks)} stack{'s' * (len(stacks) > 1)}")
+    typer.echo(f"Results are in {out}")
+
+
+def _with_interval(facts: dict[str, Any], key: str, digits: int) -> str:
+    interval = facts[f"{key}_interval"]
+    return f"{facts[key]:.{digits}f}" + (f" ({interval[0]:.{digits}f}–{interval[1]:.{digits}f})" if interval else "")
+
+
+def hk(
+    files: Files,
+    vp: Annotated[float, typer.Option(help="The crust's mean Vp, km/s.")] = 6.3,
+    depth: Annotated[Pair, typer.Option(help="Thicknesses to try, km.")] = (20.0, 60.0),
+    vp_vs: Annotated[Pair, typer.Option(help="Ratios to try.")] = (1.6, 2.0),
+    weights: Annotated[tuple[float, float, float], typer.Option(help="Of Ps, PpPs and PpSs.")] = (0.6, 0.3, 0.1),
+    as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Write each station's result, figure and starting crust.")
+    ] = None,
+    slowness_header: SlownessHeader = None,
+    onset_header: OnsetHeader = None,
+    gauss: Gauss = None,
+    amplitude: Amplitude = None,
+    seed: Seed = 0,
+    figures: Figures = True,
+    overwrite: Overwrite = False,
+) -> None:
+    """Find each station's crustal thickness, Vp/Vs and near-surface Vs, with 95 % intervals."""
+    from jointinv import rf, write_model
+    from jointinv.rf import archive
+
+    headers = {"slowness_header": slowness_header, "onset_header": onset_header}
+    stations, paths = archive.read_stations(files, True, gauss=gauss, amplitude=amplitude, **headers)
+    crusts = {}
+    for name, rfs in stations.items():
+        with naming(name):
+            crusts[name] = rf.hk(rfs, vp, depth=depth, vp_vs=vp_vs, weights=weights, seed=seed)
+    results = {name: crust.summary() for name, crust in crusts.items()}
+    if out:
+        patterns = archive.in_folders(stations, "hk.json", "hk.png", "crust.txt")
+        with archive.writing(out, patterns, overwrite, paths) as staging:
+            for name, crust in crusts.items():
+                (folder := staging / name).mkdir()
+                (folder / "hk.json").write_text(json.dumps(results[name], indent=2) + "\n", encoding="utf-8")
+                write_model(crust.model(), folder / "crust.txt")
+                if figures:
+                    rf.plot_hk(crust).savefig(folder / "hk.png")
+    if as_json:
+        typer.echo(json.dumps({"stations": results} if len(results) > 1 else results.popitem()[1], indent=2))
+        return
+    for name, facts in results.items():
+        line = f"{name}: H {_with_interval(facts, 'depth_km', 1)} km, Vp/Vs {_with_interval(facts, 'vp_vs', 2)}, "
+        line += f"Poisson's ratio {_with_interval(facts, 'poisson', 3)}, "
+        if facts["surface_vs"] is not None:
+            line += f"near-surface Vs {_with_interval(facts, 'surface_vs', 2)} km/s, "
+        typer.echo(f"{line}n = {facts['count']}")
+    if out:
+        typer.echo(f"Results are in {out}")
+
+
+def piercing(
+    files: Files,
+    out: Out = None,
+    depth: Annotated[float, typer.Option(help="Of the piercing points, km.")] = 535.0,
+    radius: Annotated[float, typer.Option(help="Of a bin, km.")] = 100.0,
+    spacing: Annotated[float | None, typer.Option(help="Between bins, km. Default: the radius.")] = None,
+    min_count: Annotated[int, typer.Option(min=1, help="The fewest traces in a bin.")] = 5,
+    stacks: Annotated[bool, typer.Option(help="Stack by piercing point, and pick the 410 and the 660.")] = True,
+    slowness_header: SlownessHeader = None,
+    onset_header: OnsetHeader = None,
+    gauss: Gauss = None,
+    amplitude: Amplitude = None,
+    seed: Seed = 0,
+    overwrite: Overwrite = False,
+) -> None:
+    """List piercing points, and stack by them for the delays of P410s and P660s against iasp91."""
+    from jointinv import rf, write_rf
+    from jointinv.rf import archive
+
+    out, headers = (
+        out or Path("runs", "rf_piercing"),
+        {"slowness_header": slowness_header, "onset_header": onset_header},
+    )
+    stations, paths = archive.read_stations(files, False, gauss=gauss, amplitude=amplitude, **headers)
+    rfs = [one for group in stations.values() for one in group]
+    columns = ("file", "depth", "latitude", "longitude")
+    points = [dict(zip(columns, (one.name, depth, *rf.piercing_point(one, depth)), strict=True)) for one in rfs]
+    bins = {}
+    if stacks:
+        bins["all"] = whole = rf.piercing_stacks(rfs, depth, None, seed=seed)[0]
+        found = rf.piercing_stacks(rfs, depth, radius, spacing, min_count, seed)
+        bins |= {f"{number:04}": one for number, one in enumerate(found, 1)}
+    with archive.writing(out, ["piercing_points.csv", "mantle_bins.csv", "bins/bin_*.sac*"], overwrite, paths) as new:
+        archive.write_rows(new / "piercing_points.csv", points, columns)
+        if bins:
+            rows = [{"bin": name} | vars(one) for name, one in bins.items()]
+            archive.write_rows(new / "mantle_bins.csv", rows, [name for name in rows[0] if name != "rf"])
+            (new / "bins").mkdir()
+        for name, one in bins.items():
+            write_rf(one.rf, new / "bins" / f"bin_{name}.sac")
+    if bins:
+        for phase, delay, anomaly in (
+            ("P410s", whole.delay_410, whole.anomaly_410),
+            ("P660s", whole.delay_660, whole.anomaly_660),
+        ):
+            verdict = f"at {delay:.1f} s, {anomaly:+.1f} s from iasp91" if delay > 0 else "has no peak"
+            typer.echo(f"{phase} {verdict} in the stack of all {whole.count} traces")
+    typer.echo(f"Results are in {out}")
+
+
+def migrate(
+    files: Files,
+    start: Annotated[Pair | None, typer.Option(metavar="LAT LON", help="The profile's start.")] = None,
+    end: Annotated[Pair | None, typer.Option(metavar="LAT LON", help="The profile's end.")] = None,
+    out: Out = None,
+    half_width: Annotated[float, typer.Option(help="km either side of the profile.")] = 100.0,
+    depth: Annotated[float, typer.Option(help="The section's bottom, km.")] = 800.0,
+    step: Annotated[Pair, typer.Option(help="Cell size along the profile and in depth, km.")] = (10.0, 2.0),
+    slowness_header: SlownessHeader = None,
+    onset_header: OnsetHeader = None,
+    gauss: Gauss = None,
+    amplitude: Amplitude = None,
+    figures: Figures = True,
+    overwrite: Overwrite = False,
+) -> None:
+    """Migrate receiver functions to depth along a profile."""
+    import numpy as np
+
+    from jointinv import rf
+    from jointinv.results.tables import write_csv
+    from jointinv.rf import archive
+
+    if not (start and end):
+        raise InputError("give the profile as --start LAT LON --end LAT LON")
+    out, headers = out or Path("runs", "rf_section"), {"slowness_header": slowness_header, "onset_header": onset_header}
+    stations, paths = archive.read_stations(files, False, gauss=gauss, amplitude=amplitude, **headers)
+    rfs = [one for group in stations.values() for one in group]
+    section = rf.migrate(rfs, start, end, half_width=half_width, depth=depth, step=step)
+    grids = (*np.meshgrid(section.distance, section.depth), section.amplitude, section.count)
+    with archive.writing(out, ["section.csv", "section.png"], overwrite, paths) as staging:
+        names = ("distance", "depth", "amplitude", "count")
+        write_csv(staging / "section.csv", {name: grid.ravel() for name, grid in zip(names, grids, strict=True)})
+        if figures:
+            rf.plot_section(section).savefig(staging / "section.png")
+    typer.echo(f"Results are in {out}")

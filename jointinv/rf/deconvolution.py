@@ -1,0 +1,168 @@
+"""Three ways to take the source out of a seismogram. All give traces of unit area."""
+
+from math import ceil, floor
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from jointinv.arrays import Array
+from jointinv.data import peak_to_area, require_choice
+from jointinv.errors import InputError
+from jointinv.rf.settings import METHODS, Method, Settings, require_range
+
+_SMALLEST_GAIN = 1e-5  # of the energy: the iteration ends with a spike that explains less
+_DAMPING_DT = 0.05  # s; `damping` is the share of white noise at this sampling, and scaled to any other
+_MODEL_ERROR = 0.1  # of the source's power: what no receiver function explains, such as scattering
+_SMOOTHING = 15.0  # s; the longest lag in the power spectra that weigh frequencies
+
+
+class Spectra:
+    """Transforms long enough that no lag between two traces of `count` samples wraps round."""
+
+    def __init__(self, count: int, dt: float) -> None:
+        from scipy.fft import next_fast_len
+
+        self.dt, self.size = dt, next_fast_len(2 * count, real=True)
+        self.omega = 2 * np.pi * np.fft.rfftfreq(self.size, dt)
+
+    def of(self, traces: Array) -> Array:
+        """The spectrum of each row."""
+        return np.fft.rfft(traces, self.size)
+
+    def back(self, spectrum: Array) -> Array:
+        """Traces by lag; a negative index is a negative lag."""
+        return np.fft.irfft(spectrum, self.size)
+
+    def gaussian(self, gauss: float) -> Array:
+        """exp(−ω²/4a²)."""
+        return np.exp(-((self.omega / (2 * gauss)) ** 2))
+
+    def wiener(self, source: Array, damping: float) -> Array:
+        """The spectrum of the damped least-squares inverse filter of unlimited length."""
+        power = np.abs(source) ** 2
+        return source.conj() / (power + damping * _DAMPING_DT / self.dt * power.mean())
+
+    def unit_peak(self, spectra: Array, source: Array, inverse: Array) -> Array:
+        """`spectra` through the filter `inverse`, scaled so that the source itself would peak at 1."""
+        return self.back(spectra * inverse) / self.back(source * inverse)[0]
+
+
+def lag_range(window: tuple[float, float], dt: float) -> Array:
+    """The whole numbers of samples in a window."""
+    return np.arange(ceil(window[0] / dt - 1e-3), floor(window[1] / dt + 1e-3) + 1)
+
+
+def deconvolve(
+    response: ArrayLike,
+    source: ArrayLike,
+    dt: float,
+    *,
+    method: Method = Settings.method,
+    gauss: float = Settings.gauss,
+    window: tuple[float, float] = Settings.window,
+    water_level: float = Settings.water_level,
+    damping: float = Settings.damping,
+    spikes: int = Settings.spikes,
+    causal: bool = False,
+) -> tuple[Array, Array]:
+    """The times (s) and unit-area amplitudes of `response` (one trace, or one a row) deconvolved by `source`.
+
+    Both are sampled `dt` s apart from the same instant, and are neither detrended nor tapered here.
+
+    - `iterative` (Ligorría and Ammon 1999) adds up to `spikes` spikes, none before time zero if `causal`.
+    - `waterlevel` (Clayton and Wiggins 1976) divides spectra, with the source's power held above `water_level`
+      times its maximum.
+    - `wiener` (Berkhout 1977) solves the Toeplitz equations of the least-squares filter in the time domain, with
+      the zero lag of the source's autocorrelation raised by the share `damping`.
+
+    The last two are scaled so that the source deconvolved by itself peaks at a/√π.
+
+    Examples
+    --------
+    >>> source = np.zeros(400)
+    >>> source[50:54] = 1, -3, 2, 1
+    >>> time, values = deconvolve(0.5 * np.roll(source, 40), source, 0.1, gauss=np.sqrt(np.pi))
+    >>> print(f"{values.max():.2f} at {time[values.argmax()]:.1f} s")
+    0.50 at 4.0 s
+    """
+    require_choice("method", method, METHODS)
+    require_range("window", window)
+    responses, pulse = np.atleast_2d(np.asarray(response, float)), np.asarray(source, float)
+    if pulse.ndim != 1 or responses.shape[1:] != pulse.shape:
+        raise InputError(f"response has the shape {np.shape(response)}, and source {pulse.shape}; cut them alike")
+    if not (np.isfinite(responses).all() and np.isfinite(pulse).all() and pulse.any()):
+        raise InputError("the source is all zeros, or a trace has samples that are not finite")
+    if not all(value > 0 for value in (dt, gauss, water_level, damping, spikes)):
+        raise InputError("dt, gauss, water_level, damping and spikes must be positive")
+    longest = (len(pulse) - 1) * dt
+    lags = lag_range((max(window[0], -longest), min(window[1], longest)), dt)
+    if not len(lags):
+        raise InputError(f"window is {window}, but the traces are only {longest:g} s long")
+
+    grid = Spectra(len(pulse), dt)
+    above, below, gaussian = grid.of(responses), grid.of(pulse), grid.gaussian(gauss)
+    if method == "iterative":
+        allowed = np.arange(0 if causal else min(lags[0], 0), max(lags[-1], 0) + 1)
+        trains = [_spike_train(grid, row * gaussian, below * gaussian, allowed, spikes) for row in above]
+        values = grid.back(grid.of(np.array(trains)) * gaussian) / dt
+    else:
+        if method == "waterlevel":
+            power = np.abs(below) ** 2
+            inverse = below.conj() / np.maximum(power, water_level * power.max())
+        else:
+            inverse = _wiener_filter(grid, below, len(pulse), damping)
+        values = grid.unit_peak(above, below, inverse * gaussian) * peak_to_area(gauss)
+    return lags * dt, values[:, lags] if np.ndim(response) == 2 else values[0, lags]
+
+
+def weighted_by_noise(traces: Array, time: Array, dt: float) -> Array:
+    """Traces, the source first, filtered alike so that least squares weighs each frequency by its expected misfit.
+
+    That misfit is the source's noise before P, plus a share of its whole power. The filter cancels in the ratio.
+    Without it microseisms rule the fit, and noise in the source shrinks the receiver function.
+    """
+    from scipy.signal.windows import cosine, parzen
+
+    grid, half = Spectra(len(time), dt), round(_SMOOTHING / dt)
+    lag_window = np.zeros(grid.size)
+    lag_window[np.arange(-half, half + 1)] = parzen(2 * half + 1)
+
+    def power(samples: Array) -> Array:
+        return grid.of(grid.back(np.abs(grid.of(samples)) ** 2) * lag_window).real
+
+    before = traces[0, time < -3]
+    noise, whole = 2 * len(time) / len(before) * power(before * cosine(len(before))), power(traces[0])
+    misfit = np.maximum(noise + _MODEL_ERROR * whole, 1e-6 * whole.max())
+    return grid.back(grid.of(traces) / np.sqrt(misfit))[:, : len(time)]
+
+
+def _spike_train(grid: Spectra, response: Array, source: Array, lags: Array, spikes: int) -> Array:
+    """Spikes by lag. Each lowers the cross-correlation by a shifted autocorrelation, so no step needs a transform."""
+    count = len(lags)
+    auto = grid.back(np.abs(source) ** 2)
+    cross = grid.back(response * source.conj())[lags] / auto[0]
+    enough = _SMALLEST_GAIN * grid.back(np.abs(response) ** 2)[0] / auto[0]
+    shape = auto[np.arange(1 - count, count) % grid.size] / auto[0]
+    train = np.zeros(grid.size)
+    for _ in range(spikes):
+        best = int(np.abs(cross).argmax())
+        height = cross[best]
+        train[lags[best]] += height
+        if height * height <= enough:
+            break
+        cross -= height * shape[count - 1 - best : 2 * count - 1 - best]
+    return train
+
+
+def _wiener_filter(grid: Spectra, source: Array, count: int, damping: float) -> Array:
+    """The spectrum of a two-sided filter that whitens the source and correlates with it, and so spikes it."""
+    from scipy.linalg import solve_toeplitz
+
+    half = (count - 1) // 2
+    auto = grid.back(np.abs(source) ** 2)[: 2 * half + 1]
+    auto[0] *= 1 + damping * _DAMPING_DT / grid.dt
+    spike = np.zeros(len(auto))
+    spike[half] = 1.0
+    whitening = np.zeros(grid.size)
+    whitening[np.arange(-half, half + 1)] = solve_toeplitz(auto, spike)
+    return grid.of(whitening) * source.conj()

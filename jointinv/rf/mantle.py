@@ -1,0 +1,202 @@
+"""Where conversions happen: piercing points, stacks binned by them, and a section migrated to depth."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from math import ceil
+
+import numpy as np
+
+from jointinv import limits
+from jointinv.arrays import Array
+from jointinv.data import KM_PER_DEGREE, ReceiverFunction, peak_to_area
+from jointinv.errors import InputError, warn
+from jointinv.rf.reference import DEPTHS, RADIUS, REFERENCE_SLOWNESS, ps_delays, s_offsets, turning_depth
+from jointinv.rf.stacking import fact, moveout, require_alike, resampling_weights, stack
+
+_SEARCH = 5.0  # s either side of iasp91's delay
+_PICK_GAUSS = 1.0  # mantle discontinuities are picked on traces no sharper than this
+Place = tuple[float, float]
+
+
+@dataclass(frozen=True, eq=False)
+class MantleStack:
+    """A stack at 6.4 s/° of the traces that pierce one bin, with the delays of P410s and P660s.
+
+    An `anomaly` is the delay minus iasp91's, and an `error` the bootstrap's standard deviation, all in s. They are NaN
+    where the stack has no positive peak within 5 s of iasp91's delay; errors also for under three traces.
+    """
+
+    latitude: float
+    longitude: float
+    count: int
+    delay_410: float
+    anomaly_410: float
+    error_410: float
+    delay_660: float
+    anomaly_660: float
+    error_660: float
+    rf: ReceiverFunction = field(repr=False)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Section:
+    """Mean unit-peak `amplitude[i, j]` at `depth[i]` and `distance[j]` km, from `count[i, j]` traces; NaN from none."""
+
+    start: Place
+    end: Place
+    distance: Array
+    depth: Array
+    amplitude: Array
+    count: Array
+
+
+def _unit(latitude: float, longitude: float) -> Array:
+    if not (abs(latitude) <= 90 and abs(longitude) <= 360):
+        raise InputError(f"{latitude:g}, {longitude:g} is not a latitude and a longitude in degrees")
+    lat, lon = np.radians([latitude, longitude])
+    return np.array([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
+
+
+def _place(vector: Array) -> Place:
+    x, y, z = vector
+    return float(np.degrees(np.arctan2(z, np.hypot(x, y)))), float(np.degrees(np.arctan2(y, x)))
+
+
+def _ray(rf: ReceiverFunction, depths: Array) -> Array:
+    """Unit vectors to where the converted S wave crosses each depth."""
+    longitude, azimuth = fact(rf, "station_longitude"), np.radians(fact(rf, "back_azimuth"))
+    up = _unit(fact(rf, "station_latitude"), longitude)
+    east = np.array([-np.sin(np.radians(longitude)), np.cos(np.radians(longitude)), 0])
+    towards = np.cos(azimuth) * np.cross(up, east) + np.sin(azimuth) * east
+    arc = np.interp(depths, DEPTHS, s_offsets(rf.slowness)) / RADIUS
+    return np.outer(np.cos(arc), up) + np.outer(np.sin(arc), towards)
+
+
+def _check_depth(depth: float) -> None:
+    if not 0 <= depth <= DEPTHS[-1]:
+        raise InputError(f"depth is {depth:g}; it must be from 0 to {DEPTHS[-1]:g} km")
+
+
+def piercing_point(rf: ReceiverFunction, depth: float) -> Place:
+    """Latitude and longitude at which the converted S wave of `rf` crosses `depth` km in iasp91."""
+    _check_depth(depth)
+    return _place(_ray(rf, np.array([depth]))[0])
+
+
+def piercing_stacks(
+    rfs: Sequence[ReceiverFunction],
+    depth: float = 535.0,
+    radius: float | None = 100.0,
+    spacing: float | None = None,
+    min_count: int = 5,
+    seed: int = 0,
+) -> list[MantleStack]:
+    """Stacks of the traces that pierce `depth` km within `radius` km of points `spacing` km apart.
+
+    The default spacing is the radius, so bins overlap. Those with under `min_count` traces are not stacked.
+    With `radius=None` all traces make one stack.
+    """
+    require_alike(rfs)
+    _check_depth(depth)
+    needed = np.interp(660, DEPTHS, ps_delays(REFERENCE_SLOWNESS)) + _SEARCH + 1
+    usable = [rf for rf in rfs if moveout(rf, REFERENCE_SLOWNESS).time[-1] >= needed]
+    if not usable:
+        raise InputError(f"no trace reaches {needed:.0f} s after moveout, as P660s needs; compute longer ones")
+    if len(usable) < len(rfs):
+        warn(f"{len(rfs) - len(usable)} traces end too early for P660s, and are left out of the mantle stacks")
+    points = np.array([_ray(rf, np.array([depth]))[0] for rf in usable])
+    if radius is None:
+        return [_mantle_stack(usable, _place(points.mean(axis=0)), seed)]
+    spacing = radius if spacing is None else spacing
+    if not (1 <= radius <= 2000 and radius / 10 <= spacing <= 2000):
+        raise InputError("radius must be from 1 to 2000 km, and spacing from a tenth of it to 2000 km")
+    bins = defaultdict(list)
+    for rf, point in zip(usable, points, strict=True):
+        for centre in _centres_near(point, radius, spacing):
+            bins[centre].append(rf)
+    full = [
+        _mantle_stack(members, centre, seed) for centre, members in sorted(bins.items()) if len(members) >= min_count
+    ]
+    if not full:
+        warn(f"no bin holds {min_count} traces; raise radius, or lower min_count")
+    return full
+
+
+def _centres_near(point: Array, radius: float, spacing: float) -> list[Place]:
+    """The nodes within `radius` km of a point, on parallels `spacing` km apart that are divided about as finely."""
+    (latitude, longitude), step, reach = _place(point), spacing / KM_PER_DEGREE, ceil(radius / spacing) + 1
+    nodes = set()
+    for row in range(round(latitude / step) - reach, round(latitude / step) + reach + 1):
+        if abs(row * step) <= 90:
+            count = max(round(360 * np.cos(np.radians(row * step)) / step), 1)
+            middle = round(longitude / 360 * count)
+            columns = {column % count for column in range(middle - 3 * reach, middle + 3 * reach + 1)}
+            nodes |= {(row * step, (360 * column / count + 180) % 360 - 180) for column in columns}
+    return [node for node in nodes if _unit(*node) @ point >= np.cos(radius / RADIUS)]
+
+
+def _mantle_stack(rfs: Sequence[ReceiverFunction], place: Place, seed: int) -> MantleStack:
+    from scipy.ndimage import gaussian_filter1d
+
+    mean = stack(rfs, REFERENCE_SLOWNESS, seed)
+    moved = (moveout(rf, REFERENCE_SLOWNESS) for rf in rfs)
+    traces = np.array([np.interp(mean.time, rf.time, rf.values) for rf in moved])
+    if mean.gauss > _PICK_GAUSS:
+        traces = gaussian_filter1d(traces, np.sqrt((_PICK_GAUSS**-2 - mean.gauss**-2) / 2) / mean.dt)
+    picks: list[float] = []
+    for expected in np.interp([410, 660], DEPTHS, ps_delays(REFERENCE_SLOWNESS)):
+        near = np.abs(mean.time - expected) <= _SEARCH
+        time, values = mean.time[near], traces[:, near].mean(axis=0)
+        if not (0 < values.argmax() < len(values) - 1 and values.max() > 0):
+            picks += [np.nan] * 3
+            continue
+        draws = time[(resampling_weights(len(rfs), seed) @ traces[:, near]).argmax(axis=1)]
+        delay = float(time[values.argmax()])
+        picks += [delay, delay - float(expected), float(draws.std()) if len(rfs) >= 3 else np.nan]
+    return MantleStack(*place, len(rfs), *picks, rf=mean)  # type: ignore[misc]
+
+
+def migrate(
+    rfs: Sequence[ReceiverFunction],
+    start: Place,
+    end: Place,
+    *,
+    half_width: float = 100.0,
+    depth: float = 800.0,
+    step: tuple[float, float] = (10.0, 2.0),
+) -> Section:
+    """Map each sample to its Ps conversion point in iasp91, and average along a great circle.
+
+    `start` and `end` are (latitude, longitude). Points within `half_width` km of the profile count. `step` is the
+    cell size in km, along the profile and in depth. A sample is spread along the profile over its Fresnel zone.
+    """
+    require_alike(rfs)
+    _check_depth(depth)
+    origin, target = _unit(*start), _unit(*end)
+    pole = np.cross(origin, target)
+    if np.linalg.norm(pole) < 1e-5:
+        raise InputError("the profile's start and end must be neither the same point nor opposite ones")
+    if not (half_width > 0 and step[0] > 0 and 0 < step[1] <= depth):
+        raise InputError("half_width and both steps must be positive, and the step in depth no larger than depth")
+    length = RADIUS * np.arctan2(np.linalg.norm(pole), origin @ target)
+    pole /= np.linalg.norm(pole)
+    limits.require_at_most((length / step[0] + 1) * (depth / step[1] + 1), 5_000_000, "cells", "take larger steps")
+    distance, depths = np.arange(0, length + step[0] / 2, step[0]), np.arange(0, depth + 1e-6, step[1])
+    wavelength = 4.5 * 2 * np.pi / rfs[0].gauss  # of mantle S at the frequency ω = a
+    reach = np.maximum(np.sqrt(wavelength * depths + wavelength**2 / 4), step[0])[:, None]
+
+    total, weight, count = np.zeros((3, len(depths), len(distance)))
+    for rf in rfs:
+        points, delay = _ray(rf, depths), np.interp(depths, DEPTHS, ps_delays(rf.slowness))
+        along = RADIUS * np.arctan2(points @ np.cross(pole, origin), points @ origin)
+        valid = (RADIUS * np.abs(np.arcsin(points @ pole)) <= half_width) & (depths <= turning_depth(rf.slowness))
+        valid &= (delay >= rf.time[0]) & (delay <= rf.time[-1])
+        share = np.maximum(1 - np.abs(distance - along[:, None]) / reach, 0) * valid[:, None]
+        total += share * np.interp(delay, rf.time, rf.values / peak_to_area(rf.gauss))[:, None]
+        weight += share
+        count += share > 0
+    if not count.any():
+        raise InputError(f"no ray comes within {half_width:g} km of the profile; give latitude before longitude")
+    amplitude = np.divide(total, weight, out=np.full_like(total, np.nan), where=count > 0)
+    return Section(start, end, distance, depths, amplitude, count.astype(int))

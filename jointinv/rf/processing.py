@@ -1,0 +1,199 @@
+"""From seismograms to each station's selected receiver functions."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from datetime import UTC, datetime, timedelta
+from typing import Any
+
+import numpy as np
+
+from jointinv.arrays import Array
+from jointinv.data import ReceiverFunction
+from jointinv.errors import InputError, warn
+from jointinv.io.producers import META
+from jointinv.rf import rotation, selection
+from jointinv.rf.deconvolution import Spectra, deconvolve, weighted_by_noise
+from jointinv.rf.reading import Holdings
+from jointinv.rf.records import Record, add_geometry, arrival, station_records
+from jointinv.rf.reference import SURFACE_VS
+from jointinv.rf.settings import Bounds, Settings
+from jointinv.rf.waveforms import ground_motion
+
+_TURNED = 15.0  # degrees of misorientation that are worth a warning
+_SCATTERED = 35.0  # degrees of scatter between events, likewise
+_CLEAR = 10.0  # the signal-to-noise ratio beyond which structure, not noise, limits an angle
+
+
+@dataclass(repr=False)
+class Station:
+    """What `compute` made of one station's seismograms.
+
+    Attributes
+    ----------
+    name
+        The station's code, after its network's if two share it. It is safe as a folder's name.
+    rfs, transverse
+        The R or Q, and the T, receiver functions of the events that were kept.
+    events
+        A row for every event, kept or not, with its values, `kept` and `reason`.
+    misorientation, misorientation_error
+        How far clockwise of its stated azimuth the sensor points, and the standard error, in degrees; or None.
+    limits
+        The lowest and highest value allowed of each selection parameter.
+    """
+
+    name: str
+    rfs: list[ReceiverFunction] = field(default_factory=list)
+    transverse: list[ReceiverFunction] = field(default_factory=list)
+    events: list[dict[str, Any]] = field(default_factory=list)
+    misorientation: float | None = None
+    misorientation_error: float | None = None
+    limits: Bounds = field(default_factory=dict)
+
+    def __repr__(self) -> str:
+        return f"<Station {self.name}: {len(self.rfs)} of {len(self.events)} events kept>"
+
+
+def _safe_name(text: str, taken: set[str]) -> str:
+    """`text` as a file name that is not yet in `taken`, even where case is ignored, and that no system misreads."""
+    name = base = re.sub(r"[^\w.-]|^[.-]|\.$", "_", text[:80], flags=re.ASCII) or "unnamed"
+    if re.fullmatch(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?|.*\.(csv|json|png)", name, re.IGNORECASE):
+        name = base = f"_{name}_"
+    copies = 1
+    while name.lower() in taken:
+        name = f"{base}_{(copies := copies + 1)}"
+    taken.add(name.lower())
+    return name
+
+
+def station_names(codes: Sequence[tuple[str, str]]) -> dict[tuple[str, str], str]:
+    """A folder's name for each pair of network and station code."""
+    shared, taken = Counter(code for _, code in codes), set[str]()
+    return {pair: _safe_name(pair[1] if shared[pair[1]] == 1 else ".".join(pair), taken) for pair in codes}
+
+
+def process(held: Holdings, settings: Settings, progress: Callable[[str, int, int], None] | None) -> dict[str, Station]:
+    """Every station's result, by its name."""
+    if held.events and (settings.onset_header or settings.slowness_header):
+        raise InputError("onset_header and slowness_header are for event-cut SAC; leave them or the QuakeML out")
+    records = station_records(held)
+    stations: dict[str, Station] = {}
+    done, total = 0, sum(map(len, records.values()))
+    for (network, code), name in station_names(list(records)).items():
+        stations[name] = station = Station(name, limits=settings.bounds)
+        labels: set[str] = set()
+        for record in records[network, code]:
+            record.facts |= {"network": network, "station": code}
+            _add_event(station, record, _safe_name(_label(record), labels), settings)
+            if progress:
+                progress("Records", done := done + 1, total)
+        _conclude(station, settings)
+    return stations
+
+
+def _label(record: Record) -> str:
+    seconds = record.pieces[0].start if record.origin is None else record.origin
+    if not abs(seconds) < 1e10:
+        return "undated"
+    return f"{datetime(1970, 1, 1, tzinfo=UTC) + timedelta(seconds=round(seconds, 3)):%Y%m%dT%H%M%S}"
+
+
+def _add_event(station: Station, record: Record, label: str, settings: Settings) -> None:
+    """Add the event's row and, if it passes, its receiver functions."""
+    row = record.facts
+    row["event"] = label
+    if record.is_cut:
+        row["file"] = record.pieces[0].source
+    try:
+        add_geometry(record)
+        if not settings.distance[0] <= row.get("distance", settings.distance[0]) <= settings.distance[1]:
+            raise InputError("distance {:.1f}° is outside {:g} to {:g}°".format(row["distance"], *settings.distance))
+        if (row.get("magnitude") or np.inf) < settings.min_magnitude - 1e-6:  # SAC writers put 0 for unknown
+            raise InputError(f"magnitude {row['magnitude']:.1f} is below {settings.min_magnitude:g}")
+        onset, row["slowness"] = arrival(record, settings)
+        row["sensor"], time, zne = ground_motion(record, onset, settings)
+        back_azimuth = _measure(row, time, zne, settings)
+        if found := selection.objections(row, settings.bounds):
+            raise InputError("; ".join(found))
+        main, transverse = _receiver_functions(f"{station.name}.{label}", row, time, zne, back_azimuth, settings)
+    except InputError as error:
+        row |= {"kept": False, "reason": str(error)}
+    else:
+        row |= {"kept": True, "reason": "within all limits"}
+        station.rfs.append(main)
+        station.transverse.append(transverse)
+    station.events.append(row)
+
+
+def _measure(row: dict[str, Any], time: Array, zne: Array, settings: Settings) -> float:
+    """Put the record's angles and quality parameters in `row`, and return the back-azimuth to rotate by."""
+    grid = Spectra(len(time), settings.dt)
+    spectra, search = grid.of(zne), settings.rotation == "search"
+    found = rotation.search_back_azimuth(grid, spectra, selection.DAMPING, settings.search_window)
+    row |= {"found_back_azimuth": found, "misorientation": float(rotation.wrapped(row["back_azimuth"] - found))}
+    back_azimuth = found if search else row["back_azimuth"]
+    radial, transverse = rotation.to_rt(spectra[1], spectra[2], back_azimuth)
+    if search:
+        inverse = grid.wiener(spectra[0], selection.DAMPING) * grid.gaussian(selection.GAUSS)
+        row["incidence"] = rotation.search_incidence(grid, spectra[0], radial, inverse)
+    else:
+        row["incidence"] = float(np.degrees(2 * np.arcsin(row["slowness"] * SURFACE_VS)))
+    lqt = np.array([*rotation.to_lq(spectra[0], radial, row["incidence"]), transverse])
+    row["snr"] = selection.signal_to_noise(grid, spectra[0], time)
+    row |= selection.measure(grid, lqt, (time[0], time[-1]))
+    return back_azimuth
+
+
+def _receiver_functions(
+    name: str, row: dict[str, Any], time: Array, zne: Array, back_azimuth: float, settings: Settings
+) -> list[ReceiverFunction]:
+    source, (main, transverse) = zne[0], rotation.to_rt(zne[1], zne[2], back_azimuth)
+    components: Any = settings.components[1:]
+    if components == "QT":
+        source, main = rotation.to_lq(source, main, row["incidence"])
+    options = {key: getattr(settings, key) for key in ("method", "gauss", "water_level", "damping", "spikes")}
+    window = (settings.window[0], min(settings.window[1], time[-1]))
+    rotated = np.array([source, main, transverse])
+    if settings.method == "iterative":
+        rotated = weighted_by_noise(rotated, time, settings.dt)
+    lags, traces = deconvolve(rotated[1:], rotated[0], settings.dt, window=window, **options)
+    return [
+        ReceiverFunction(
+            lags,
+            values,
+            row["slowness"],
+            settings.gauss,
+            component=component,
+            incidence=row["incidence"] if component == "Q" else None,
+            name=f"{name}.{component}",
+            notes=(f"{settings.method} deconvolution", f"rotated to back-azimuth {back_azimuth:.1f}°"),
+            meta={key: row[key] for key in META if key in row},
+        )
+        for component, values in zip(components, traces, strict=True)
+    ]
+
+
+def _conclude(station: Station, settings: Settings) -> None:
+    """Find the misorientation, and say what the user should know about the station."""
+    kept = [row for row in station.events if row["kept"]]
+    if not kept and station.events:
+        warn(f"{station.name}: none of {len(station.events)} events is kept; the first: {station.events[0]['reason']}")
+    # Wrong theoretical angles make good records fail, and their angles are then the ones that tell why.
+    usable = kept if settings.rotation == "search" else [row for row in station.events if row.get("snr", 0) >= 2]
+    if not usable:
+        return
+    angles, snr = np.array([[row["misorientation"], row["snr"]] for row in usable]).T
+    weights = np.minimum(snr, _CLEAR) ** 2
+    angle, error, scatter = rotation.typical_angle(angles, weights)
+    station.misorientation, station.misorientation_error = angle, error
+    if abs(angle) > max(_TURNED, 2 * (_SCATTERED if error is None else error)):
+        effect = "which the search corrects" if settings.rotation == "search" else "so set rotation to search"
+        also = " (or its vertical is upside down)" if abs(angle) > 180 - _TURNED else ""
+        warn(f"{station.name}: the sensor is turned by {angle:.0f}°{also}, {effect}")
+    if scatter > _SCATTERED and len(usable) >= 5:
+        warn(
+            f"{station.name}: the misorientation scatters by {scatter:.0f}° between events; a horizontal may be "
+            "reversed or swapped, or the sensor was turned"
+        )

@@ -1,0 +1,199 @@
+"""Which pieces of seismogram belong to one event at one station, and where and when its P wave arrives."""
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from jointinv.data import KM_PER_DEGREE, MAX_SLOWNESS, check_slowness
+from jointinv.errors import InputError, warn
+from jointinv.rf.reading import Holdings, Piece
+from jointinv.rf.reference import first_p
+from jointinv.rf.settings import Settings
+
+_FROM_SAC = {
+    "station_latitude": "stla",
+    "station_longitude": "stlo",
+    "event_latitude": "evla",
+    "event_longitude": "evlo",
+    "event_depth": "evdp",
+    "magnitude": "mag",
+    "distance": "gcarc",
+    "back_azimuth": "baz",
+}
+_DEEPEST = 800.0  # km; a larger EVDP is in metres
+_USUAL_DEPTH = 33.0  # km; for the slowness of an event without a depth, which it changes by 3 % at most
+_REFERENCE_IS_ORIGIN = 11  # IZTYPE
+
+
+@dataclass
+class Record:
+    """One event at one station. `epochs` are the station's entries in the inventories; times are POSIX seconds."""
+
+    pieces: list[Piece]
+    epochs: list[Any]
+    origin: float | None = None
+    facts: dict[str, Any] = field(default_factory=dict)
+    is_cut: bool = True  # its pieces hold this event alone, and their headers describe it
+
+
+def station_records(held: Holdings) -> dict[tuple[str, str], list[Record]]:
+    """Each station's records in order of time, by network and station code."""
+    by_station = defaultdict(list)
+    for piece in held.pieces:
+        by_station[piece.codes[:2]].append(piece)
+    if not by_station:
+        raise InputError("no seismogram could be read; give event-cut SAC, or miniSEED with QuakeML and StationXML")
+    if not held.events and not any(piece.header for piece in held.pieces):
+        raise InputError("these seismograms do not say which events they hold; add a QuakeML file")
+    if not held.networks and not any(piece.header for piece in held.pieces):
+        raise InputError("these seismograms do not say where the stations are; add a StationXML file")
+    events = _catalogue(held.events)
+    records = {}
+    for (network, code), pieces in sorted(by_station.items()):
+        pieces.sort(key=lambda piece: piece.start)
+        epochs = [s for n in held.networks if n.code == network for s in n.stations if s.code == code]
+        if held.events:
+            site = {key: value for key, value in _header_facts(pieces).items() if key.startswith("station_")}
+            found = [Record(pieces, epochs, origin, site | facts, is_cut=False) for origin, facts in events]
+        else:
+            found = [Record(group, epochs, _origin(group), _header_facts(group)) for group in _by_event(pieces)]
+        records[network, code] = found
+    return records
+
+
+def _catalogue(events: list[Any]) -> list[tuple[float | None, dict[str, Any]]]:
+    """Origin times and facts, in order of time. An event listed twice is taken once."""
+    found: list[tuple[Any, dict[str, Any]]] = []
+    for event in events:
+        origin = event.preferred_origin() or next(iter(event.origins), None)
+        if origin is None or any(value is None for value in (origin.time, origin.latitude, origin.longitude)):
+            warn(f"the event {event.resource_id} has no origin time or place, and is left out")
+            continue
+        magnitude = event.preferred_magnitude() or next(iter(event.magnitudes), None)
+        facts = {"event_latitude": origin.latitude, "event_longitude": origin.longitude}
+        facts |= {"event_depth": origin.depth and origin.depth / 1000, "magnitude": magnitude and magnitude.mag}
+        found.append((origin.time.timestamp, {key: float(v) for key, v in facts.items() if v is not None}))
+    found.sort(key=lambda entry: entry[0])
+    once = found[:1]
+    for time, facts in found[1:]:
+        if time - once[-1][0] < 5 and abs(facts["event_latitude"] - once[-1][1]["event_latitude"]) < 1:
+            warn("some events are listed twice, within 5 s and 1°; each is used once")
+        else:
+            once.append((time, facts))
+    return once
+
+
+def _place(piece: Piece) -> tuple[float, ...] | None:
+    for slots in (("evla", "evlo"), ("gcarc", "baz")):
+        if all(slot in piece.header for slot in slots):
+            return tuple(round(piece.header[slot], 2) for slot in slots)
+    return None
+
+
+def _by_event(pieces: list[Piece]) -> list[list[Piece]]:
+    """Event-cut pieces, in order of time, grouped: they name the same source, and share its origin time or overlap."""
+    groups: list[list[Piece]] = []
+    latest: dict[tuple[float, ...] | None, list[Piece]] = {}
+    for piece in sorted(pieces, key=lambda piece: _place(piece) is None):
+        place = _place(piece)
+        candidates = groups if place is None else [latest[place]] if place in latest else []
+        group = next((group for group in candidates if _same_time(piece, group[0])), None)
+        if group is None:
+            groups.append(group := [])
+            latest[place] = group
+        group.append(piece)
+    return sorted(groups, key=lambda group: group[0].start)
+
+
+def _same_time(one: Piece, other: Piece) -> bool:
+    first, second = one.time_of("o"), other.time_of("o")
+    return (one.start <= other.end and other.start <= one.end) or bool(first and second and abs(first - second) < 1)
+
+
+def _vertical_first(pieces: list[Piece]) -> list[Piece]:
+    return sorted(pieces, key=lambda piece: not piece.codes[3].endswith("Z"))
+
+
+def _header_facts(pieces: list[Piece]) -> dict[str, Any]:
+    facts: dict[str, Any] = {}
+    for piece in _vertical_first(pieces):
+        facts = {name: piece.header[slot] for name, slot in _FROM_SAC.items() if slot in piece.header} | facts
+    if abs(facts.get("event_depth", 0)) > _DEEPEST:
+        facts["event_depth"] /= 1000
+    return facts
+
+
+def _header_time(pieces: list[Piece], slot: str) -> float | None:
+    return next((time for piece in _vertical_first(pieces) if (time := piece.time_of(slot)) is not None), None)
+
+
+def _origin(pieces: list[Piece]) -> float | None:
+    origin, first = _header_time(pieces, "o"), pieces[0]
+    if origin is None and first.header.get("iztype") == _REFERENCE_IS_ORIGIN:
+        return first.start - first.header.get("b", 0.0)
+    return origin
+
+
+def epoch_at(epochs: list[Any], time: float) -> Any:
+    """The station or channel entry that is valid at a time, or None."""
+    from obspy import UTCDateTime
+
+    return next((epoch for epoch in epochs if epoch.is_active(time=UTCDateTime(time))), None)
+
+
+def add_geometry(record: Record) -> None:
+    """Put distance and back-azimuth among the record's facts: from coordinates, else as its headers give them."""
+    from obspy.geodetics import gps2dist_azimuth
+
+    facts = record.facts
+    if (site := epoch_at(record.epochs, record.origin or record.pieces[0].start)) is not None:
+        facts |= {"station_latitude": float(site.latitude), "station_longitude": float(site.longitude)}
+    places = [facts.get(f"{who}_{what}") for who in ("station", "event") for what in ("latitude", "longitude")]
+    if None not in places:
+        try:
+            metres, facts["back_azimuth"], _ = gps2dist_azimuth(*places)
+        except ValueError as error:
+            raise InputError(f"bad coordinates: {error}") from None
+        facts["distance"] = metres / 1000 / KM_PER_DEGREE
+    if "back_azimuth" not in facts:
+        needed = "set STLA, STLO, EVLA and EVLO, or BAZ and GCARC" if record.is_cut else "the StationXML lacks it then"
+        raise InputError(f"no coordinates of the station or the event: {needed}")
+
+
+def arrival(record: Record, settings: Settings) -> tuple[float, float]:
+    """The onset and slowness (s/km) of P: from headers that the user names, else iasp91's, else the pick in A."""
+    facts, onset, slowness = record.facts, None, None
+    if "distance" in facts:
+        depth = facts.get("event_depth", _USUAL_DEPTH)
+        if not -10 <= depth <= _DEEPEST:
+            raise InputError(f"the event's depth is {depth:g} km")
+        travel_time, slowness = first_p(facts["distance"], depth)
+        onset = None if record.origin is None else record.origin + travel_time
+    if not record.is_cut and onset is not None and slowness is not None:
+        return onset, slowness
+
+    pieces = record.pieces
+    pick = _header_time([piece for piece in pieces if piece.header.get("ka", "P").upper()[:1] != "S"], "a")
+    if settings.onset_header:
+        onset = _header_time(pieces, settings.onset_header.lower())
+    elif pick is not None:
+        inside = onset is not None and any(piece.start < onset < piece.end for piece in pieces)
+        onset = onset if inside and "event_depth" in facts else pick
+    if onset is None:
+        slot = (settings.onset_header or "O or A").upper()
+        raise InputError(f"no onset: {slot} is not set; name the header that holds it with onset_header")
+
+    slot = (settings.slowness_header or "user0").lower()
+    stated = next((piece.header[slot] for piece in _vertical_first(pieces) if slot in piece.header), None)
+    if settings.slowness_header:
+        if not isinstance(stated, int | float):
+            raise InputError(f"no slowness: {slot.upper()} holds no number")
+        slowness = stated / KM_PER_DEGREE if 2 < stated < MAX_SLOWNESS * KM_PER_DEGREE else stated
+        check_slowness(slowness)
+    elif slowness is None:
+        raise InputError("no distance, and so no slowness: set GCARC, or name a header with slowness_header")
+    elif stated is not None and 0.035 < stated < 0.09 and not np.isclose(stated, slowness, rtol=0.05):
+        warn("USER0 looks like a slowness, but iasp91's differs and is used; set slowness_header to use USER0")
+    return onset, slowness

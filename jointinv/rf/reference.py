@@ -1,0 +1,84 @@
+"""The reference Earth, iasp91: P onsets, and the delays and positions of P-to-S conversions."""
+
+from functools import cache, lru_cache
+from importlib.resources import files
+from typing import Any
+
+import numpy as np
+
+from jointinv.arrays import Array
+from jointinv.data import KM_PER_DEGREE
+from jointinv.errors import InputError
+
+RADIUS = 6371.0  # km
+REFERENCE_SLOWNESS = 6.4 / KM_PER_DEGREE  # s/km
+SURFACE_VS = 3.36  # km/s
+DEPTHS = np.arange(0.0, 1501.0)  # km; where conversions are tabulated
+
+
+@cache
+def _taup() -> Any:
+    from obspy.taup import TauPyModel
+
+    return TauPyModel("iasp91").model
+
+
+@lru_cache(maxsize=1024)
+def _branches(depth: int) -> list[tuple[Array, Array, Array]]:
+    """TauP's sampled rays from one source depth: distance (°), time (s) and slowness (s/°)."""
+    from obspy.taup.seismic_phase import SeismicPhase
+
+    model = _taup().depth_correct(float(depth))
+    phases = [SeismicPhase(name, model) for name in ("p", "P", "Pdiff")]
+    return [(np.degrees(ph.dist), ph.time, np.radians(ph.ray_param)) for ph in phases if ph.dist is not None]
+
+
+def first_p(distance: float, depth: float) -> tuple[float, float]:
+    """Travel time (s) and slowness (s/km) of the first P wave at `distance`° from a source `depth` km deep.
+
+    The rays of each source depth are traced once and then interpolated, since an array shares its events.
+    """
+    arrivals = []
+    for reach, time, slowness in _branches(max(round(depth), 0)):
+        for i in np.flatnonzero(((reach[:-1] - distance) * (reach[1:] - distance) <= 0) & (reach[:-1] != reach[1:])):
+            step = distance - reach[i]
+            here = slowness[i] + (slowness[i + 1] - slowness[i]) * step / (reach[i + 1] - reach[i])
+            arrivals.append((float(time[i] + step * (slowness[i] + here) / 2), float(here / KM_PER_DEGREE)))
+    if not arrivals:
+        raise InputError(f"no direct P wave reaches {distance:.1f}°")
+    return min(arrivals)
+
+
+@cache
+def _shells() -> tuple[Array, Array, Array]:
+    """Radius (as a fraction of the Earth's), Vp and Vs in the middle of each step of `DEPTHS`."""
+    table = np.loadtxt((files("obspy") / "taup" / "data" / "iasp91.tvel").read_text().splitlines()[2:])
+    middle = (DEPTHS[1:] + DEPTHS[:-1]) / 2
+    return 1 - middle / RADIUS, np.interp(middle, table[:, 0], table[:, 1]), np.interp(middle, table[:, 0], table[:, 2])
+
+
+def _vertical(slowness: float, radius: Array, velocity: Array) -> Array:
+    return np.sqrt(np.maximum(velocity**-2 - (slowness / radius) ** 2, 0.0))
+
+
+def _downward(steps: Array) -> Array:
+    return np.append(0.0, np.cumsum(steps * np.diff(DEPTHS)))
+
+
+def ps_delays(slowness: float) -> Array:
+    """The delay (s) after P of a conversion at each of `DEPTHS`, for a plane wave in a spherical Earth."""
+    radius, vp, vs = _shells()
+    return _downward(_vertical(slowness, radius, vs) - _vertical(slowness, radius, vp))
+
+
+def turning_depth(slowness: float) -> float:
+    """The depth (km) beneath which a P wave of this slowness does not pass, and so converts nothing."""
+    radius, vp, _ = _shells()
+    blocked = _vertical(slowness, radius, vp) == 0
+    return float(DEPTHS[blocked.argmax() if blocked.any() else -1])
+
+
+def s_offsets(slowness: float) -> Array:
+    """How far from the station (km along the surface) the converted S wave crosses each of `DEPTHS`."""
+    radius, _, vs = _shells()
+    return _downward(slowness / radius**2 / np.maximum(_vertical(slowness, radius, vs), 1e-3))

@@ -1,0 +1,107 @@
+"""The choices that turn seismograms into receiver functions."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from math import inf, pi
+from typing import Literal
+
+from jointinv import limits
+from jointinv.data import check_rf_settings, require_choice
+from jointinv.errors import InputError
+
+Method = Literal["iterative", "waterlevel", "wiener"]
+METHODS = ("iterative", "waterlevel", "wiener")
+Bounds = Mapping[str, tuple[float, float]]
+SHORTEST = (-10.0, 30.0)  # s about the onset that every record must cover
+
+# Wilde-Piórko (2015), Table 2.
+_PUBLISHED = {
+    "ex0a": (0.0, 0.3),
+    "ex0b": (0.0, 0.3),
+    "ex1": (0.0, 0.04),
+    "ex2": (0.0, 0.04),
+    "ex3": (0.0, 0.04),
+    "ex4": (0.04, 0.1),
+    "ex5": (0.02, 0.08),
+    "ex6": (0.01, 0.05),
+    "ex8": (0.02, 0.07),
+    "ex9": (0.0, 5.0),
+}
+# No lower bounds, which reject flat layers, and room after P for the ringing of sediments.
+_DEFAULT = {
+    "snr": (2.0, inf),
+    "ex0a": (0.0, 0.4),
+    "ex0b": (0.0, 0.4),
+    "ex1": (0.0, 0.08),
+    "ex2": (0.0, 0.08),
+    "ex3": (0.0, 0.12),
+    "ex4": (0.0, 0.5),
+    "ex5": (0.0, 0.3),
+    "ex6": (0.0, 0.15),
+    "ex8": (0.0, 0.2),
+    "ex9": (0.0, 10.0),
+}
+PRESETS: dict[str, Bounds] = {"default": _DEFAULT, "published": _PUBLISHED, "none": {}}
+PARAMETERS = tuple(_DEFAULT)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """The keywords of `compute`; docs/rf.md explains each."""
+
+    method: Method = "iterative"
+    gauss: float = 2.5
+    components: Literal["ZRT", "LQT"] = "ZRT"
+    rotation: Literal["search", "theoretical"] = "search"
+    search_window: tuple[float, float] = (0.0, 1.0)
+    distance: tuple[float, float] = (30.0, 100.0)
+    min_magnitude: float = 5.5
+    cut: tuple[float, float] = (-100.0, 120.0)
+    window: tuple[float, float] = (-10.0, 100.0)
+    dt: float = 0.05
+    highpass: float = 0.05
+    water_level: float = 0.001
+    damping: float = 0.01
+    spikes: int = 400
+    selection: str = "default"
+    limits: Bounds = field(default_factory=dict)
+    onset_header: str | None = None
+    slowness_header: str | None = None
+
+    def __post_init__(self) -> None:
+        require_choice("method", self.method, METHODS)
+        require_choice("components", self.components, ("ZRT", "LQT"))
+        require_choice("rotation", self.rotation, ("search", "theoretical"))
+        require_choice("selection", self.selection, tuple(PRESETS))
+        check_rf_settings(0.06, self.gauss, None)
+        for name, (low, high) in self.limits.items():
+            require_choice("a limit's name", name, PARAMETERS)
+            if not low <= high:
+                raise InputError(f"the limits of {name} are {low:g} and {high:g}; give the lower one first")
+        for name in ("search_window", "distance", "cut", "window"):
+            require_range(name, getattr(self, name))
+        for name in ("dt", "water_level", "damping", "spikes"):
+            if not 0 < getattr(self, name) < inf:
+                raise InputError(f"{name} is {getattr(self, name):g}; it must be positive")
+        if self.dt > (coarsest := min(0.2, pi / (4 * self.gauss))):
+            raise InputError(f"dt is {self.dt:g} s, too coarse for gauss {self.gauss:g}; set dt ≤ {coarsest:.2g}")
+        if not 0 <= self.highpass <= 0.5:
+            raise InputError(f"highpass is {self.highpass:g}; it must be from 0 (none) to 0.5 Hz")
+        if self.cut[0] > SHORTEST[0] or self.cut[1] < SHORTEST[1]:
+            raise InputError(f"cut is {self.cut}; it must cover {SHORTEST[0]:g} to {SHORTEST[1]:g} s")
+        if not self.cut[0] <= self.window[0] <= 0 < self.window[1] - self.dt:
+            raise InputError(f"window is {self.window}; it must hold time zero, and begin within cut {self.cut}")
+        if max(map(abs, self.search_window)) > 5:
+            raise InputError(f"search_window is {self.search_window}; it must lie within 5 s of the direct P wave")
+        limits.require_at_most((self.cut[1] - self.cut[0]) / self.dt, limits.SAMPLES, "samples", "raise dt")
+
+    @property
+    def bounds(self) -> Bounds:
+        """The preset's limits, with the user's own in their place."""
+        return {**PRESETS[self.selection], **self.limits}
+
+
+def require_range(name: str, pair: tuple[float, float]) -> None:
+    """Refuse what is not two finite numbers in ascending order."""
+    if len(pair) != 2 or not -inf < pair[0] < pair[1] < inf:
+        raise InputError(f"{name} is {tuple(pair)}; it must be two numbers, the smaller first")

@@ -1,0 +1,181 @@
+"""From a record's pieces to three checked, calibrated traces, up, north and east, on one time axis."""
+
+from collections import defaultdict
+from functools import cache
+from math import ceil, floor
+
+import numpy as np
+
+from jointinv.arrays import Array
+from jointinv.errors import InputError, warn
+from jointinv.rf.reading import Piece
+from jointinv.rf.records import Record, epoch_at
+from jointinv.rf.settings import SHORTEST, Settings
+
+_NOMINAL = {"Z": (0.0, -90.0), "N": (0.0, 0.0), "E": (90.0, 0.0)}  # azimuth and dip
+_TAPER = 5.0  # s
+_FLAT = 2.0  # s of equal samples that mark a filled gap
+_DEAD = 0.03  # a channel's whole signal, over the noise on the others, below which it is dead
+_MARGIN = 2.0  # s kept outside the cut for interpolation
+
+
+def ground_motion(record: Record, onset: float, settings: Settings) -> tuple[str, Array, Array]:
+    """The sensor's name, times after the onset, and Z, N and E. Of several sensors, the fastest sound one is used."""
+    start, end = onset + settings.cut[0], onset + settings.cut[1]
+    sensors: dict[str, dict[str, list[Piece]]] = defaultdict(lambda: defaultdict(list))
+    near = [piece for piece in record.pieces if piece.start < end and piece.end > start]
+    for piece in sorted(near, key=lambda piece: (piece.dt, piece.codes)):
+        location, channel = piece.codes[2:]
+        sensors[f"{location}.{channel[:-1]}".lstrip(".")][channel].append(piece)
+    faults = []
+    for name, channels in sensors.items():
+        try:
+            return name, *_one_sensor(channels, record, onset, settings)
+        except InputError as error:
+            faults.append(str(error))
+    if len(sensors) > 1 and len({piece.codes[2] + piece.codes[3][1:2] for piece in near}) == 1:
+        mixed = {channel: pieces for channels in sensors.values() for channel, pieces in channels.items()}
+        if len(mixed) == 3:  # one sensor, whose channels have different rates and so different band codes
+            return "+".join(sensors), *_one_sensor(mixed, record, onset, settings)
+    raise InputError("; ".join(faults) or "no data at the time of the P wave")
+
+
+def _one_sensor(
+    channels: dict[str, list[Piece]], record: Record, onset: float, settings: Settings
+) -> tuple[Array, Array]:
+    from obspy.signal.rotate import rotate2zne
+
+    if len(channels) != 3:
+        fault = "missing channel" if len(channels) < 3 else "more than three channels"
+        raise InputError(f"{fault}: the record has {', '.join(channels)}")
+    firsts = [pieces[0] for pieces in channels.values()]
+    runs = [_joined(name, pieces, onset, settings) for name, pieces in channels.items()]
+    angles, gains = _calibration(firsts, [values for *_, values in runs], record, onset)
+
+    dt, anchor = settings.dt, runs[0][0]  # the axis falls on one channel's samples, which then need no interpolation
+    begin = max(settings.cut[0], *(start for start, _, _ in runs))
+    end = min(settings.cut[1], *(start + step * (len(values) - 1) for start, step, values in runs))
+    time = anchor + dt * np.arange(ceil((begin - anchor) / dt - 0.01), floor((end - anchor) / dt + 0.01) + 1)
+    traces = _filtered(np.array([_resampled(*run, time, dt) for run in runs]) / gains[:, None], settings)
+
+    noise = traces[:, time < -2].std(axis=1)
+    for i, name in enumerate(channels):
+        if traces[i].std() < _DEAD * np.delete(noise, i).min():
+            raise InputError(f"dead channel: {name} is far weaker than the noise on the others")
+    try:
+        zne = rotate2zne(*(item for trace, pair in zip(traces, angles, strict=True) for item in (trace, *pair)))
+    except ValueError:
+        raise InputError(f"the azimuths and dips of {', '.join(channels)}, {angles}, are not independent") from None
+    return time, np.array(zne) / np.abs(zne).max()
+
+
+def _joined(name: str, pieces: list[Piece], onset: float, settings: Settings) -> tuple[float, float, Array]:
+    """One channel within the cut: its first sample's time after the onset, its interval and its samples."""
+    pieces = sorted(pieces, key=lambda piece: piece.start)
+    dt, start, values = pieces[0].dt, 0.0, np.empty(0)
+    for piece in pieces:
+        first = max(ceil((onset + settings.cut[0] - _MARGIN - piece.start) / piece.dt), 0)
+        last = floor((onset + settings.cut[1] + _MARGIN - piece.start) / piece.dt)
+        more, at = np.asarray(piece.load()[first : last + 1], float), piece.start - onset + first * piece.dt
+        if not len(values):
+            start, values = at, more
+            continue
+        index = round((at - start) / dt)
+        if index > len(values) or abs(piece.dt / dt - 1) > 1e-4:
+            raise InputError(f"gap: {name} breaks off at {start + dt * len(values):.1f} s after P")
+        shared = min(len(values) - index, len(more))
+        if not np.array_equal(values[index : index + shared], more[:shared]):
+            raise InputError(f"overlap: {name} has two different records at {at:.1f} s after P")
+        values = np.append(values, more[shared:])
+    _check_samples(name, start + dt * np.arange(len(values)), values)
+    if np.pi / dt < 3 * settings.gauss:  # the Gaussian passes over a tenth at the Nyquist frequency
+        raise InputError(f"too slow: {name} has {1 / dt:g} samples a second, too few for gauss {settings.gauss:g}")
+    return start, dt, values
+
+
+def _check_samples(name: str, time: Array, values: Array) -> None:
+    if len(time) < 2 or time[0] > SHORTEST[0] + 0.5 or time[-1] < SHORTEST[1] - 0.5:
+        raise InputError(f"too short: {name} does not cover {SHORTEST[0]:g} to {SHORTEST[1]:g} s about P")
+    if not (finite := np.isfinite(values)).all():
+        raise InputError(f"gap: {name} has no number at {time[finite.argmin()]:.1f} s after P")
+    changes = np.diff(values) != 0
+    if not changes.any():
+        raise InputError(f"dead channel: {name} is constant")
+    edges = np.concatenate([[0], np.flatnonzero(changes) + 1, [len(values)]])
+    longest = int(np.diff(edges).argmax())
+    first, last = time[edges[longest]], time[edges[longest + 1] - 1]
+    has_noise = changes[time[1:] < -2].mean() > 0.3  # without it, as in a synthetic, flat stretches are real
+    if has_noise and last - first >= _FLAT:
+        raise InputError(f"gap: {name} is constant from {first:.1f} to {last:.1f} s after P")
+
+
+def _calibration(
+    pieces: list[Piece], samples: list[Array], record: Record, time: float
+) -> tuple[list[tuple[float, float]], Array]:
+    """Each channel's azimuth and dip, and its sensitivity: from the inventory, else from SAC headers."""
+    inclinations = sorted(piece.header.get("cmpinc", 1) for piece in pieces)
+    up = 0 if inclinations == [-90, 0, 0] else 90  # some programs put the dip in CMPINC
+    station, angles, gains = pieces[0].codes[1], [], []
+    for piece in pieces:
+        header, (location, channel) = piece.header, piece.codes[2:]
+        azimuth, dip = _NOMINAL.get(channel[-1:].upper(), (None, 0.0))
+        azimuth, dip = header.get("cmpaz", azimuth), header["cmpinc"] - up if "cmpinc" in header else dip
+        listed = [c for s in record.epochs for c in s.channels if (c.location_code, c.code) == (location, channel)]
+        gain = None
+        if (entry := epoch_at(listed, time)) is not None:
+            azimuth = azimuth if entry.azimuth is None else entry.azimuth
+            dip = dip if entry.dip is None else entry.dip
+            gain = getattr(getattr(entry.response, "instrument_sensitivity", None), "value", None)
+        if azimuth is None and abs(dip) != 90:
+            raise InputError(f"no azimuth of {channel}: set CMPAZ, or list the channel in the StationXML")
+        angles.append((float(azimuth or 0), float(dip)))
+        gains.append(gain)
+    if all(gains):
+        return angles, np.array(gains, float)
+    if any(gains):
+        raise InputError("no sensitivity: the StationXML gives one for only some of the three channels")
+    scales = np.array([piece.header.get("scale") or 1.0 for piece in pieces])
+    if not pieces[0].header:
+        warn(f"{station}: the StationXML gives no sensitivities; they are taken to be equal on all channels")
+    elif np.ptp(scales) > 0.01 * np.abs(scales).max():
+        steps = np.concatenate([np.diff(values) for values in samples])
+        if np.abs(scales).min() > 1e3 and np.abs(steps).max() >= 1 and np.abs(steps - steps.round()).max() < 0.01:
+            return angles, scales  # raw counts with their sensitivities, as data centres write them
+        warn(f"{station}: SCALE differs between channels, but is not applied, since the samples are not raw counts")
+    return angles, np.ones(3)
+
+
+@cache
+def _butterworth(corners: int, frequency: float, kind: str, dt: float) -> Array:
+    from scipy.signal import butter
+
+    return butter(corners, frequency, kind, fs=1 / dt, output="sos")
+
+
+def _resampled(start: float, step: float, values: Array, time: Array, dt: float) -> Array:
+    """Samples at `time`, with no shift of phase, so that channels of different rates stay comparable."""
+    from scipy.interpolate import make_interp_spline
+    from scipy.signal import sosfiltfilt
+
+    position = (time - start) / step
+    first = round(position[0])
+    if np.abs(position - first - np.arange(len(time))).max() < 0.011:
+        return values[first : first + len(time)]
+    if step < 0.99 * dt:
+        values = sosfiltfilt(_butterworth(8, 0.4 / dt, "lowpass", step), values)
+    return make_interp_spline(np.arange(len(values)), values, k=5)(position)
+
+
+def _filtered(traces: Array, settings: Settings) -> Array:
+    """Detrended, high-passed and tapered. All three get the same filter, so deconvolution takes it out again."""
+    from scipy.signal import sosfilt
+
+    count = traces.shape[1]
+    ramp = np.linspace(-1, 1, count)
+    traces = traces - traces.mean(axis=1, keepdims=True) - np.outer(traces @ ramp / (ramp @ ramp), ramp)
+    edge = np.minimum(np.arange(count), np.arange(count)[::-1]) * settings.dt / _TAPER
+    traces *= np.sin(np.pi / 2 * np.minimum(edge, 1)) ** 2
+    if settings.highpass:
+        traces = sosfilt(_butterworth(2, settings.highpass, "highpass", settings.dt), traces)
+        traces[:, count // 2 :] *= np.sin(np.pi / 2 * np.minimum(edge[count // 2 :], 1)) ** 2
+    return traces
