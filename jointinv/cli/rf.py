@@ -37,7 +37,10 @@ def compute(
     gauss: Annotated[float, typer.Option(help="Gaussian width a.")] = 2.5,
     components: Annotated[str, typer.Option(help="ZRT or LQT.")] = "ZRT",
     rotation: Annotated[str, typer.Option(help="search (angles from the RF itself) or theoretical.")] = "search",
-    search_window: Annotated[Pair, typer.Option(help="s over which the search sums the radial RF.")] = (0.0, 1.0),
+    search_window: Annotated[
+        Pair | None,
+        typer.Option(help="s over which the search sums the radial RF. Default: -0.05 0.05, or 0 1 on sediments."),
+    ] = None,
     distance: Annotated[Pair, typer.Option(help="Epicentral distances to use, degrees.")] = (30.0, 100.0),
     min_magnitude: Annotated[float, typer.Option(help="The smallest magnitude to use.")] = 5.5,
     cut: Annotated[Pair, typer.Option(help="s about P of the seismograms to use, at most.")] = (-100.0, 120.0),

@@ -19,7 +19,7 @@ from jointinv.rf.selection import COLUMNS
 from jointinv.rf.stacking import stack
 
 # All that `compute` writes. Stacks end otherwise than single events, so that no glob for those takes them too.
-COMPUTED = ["selection.csv", "stations.csv", "*/*.[RQT].sac", "*/stacks/[RQT]_all.sac*"]
+COMPUTED = ["selection.csv", "stations.csv", f"*/*.{'[0-9]' * 8}T{'[0-9]' * 6}*.[RQT].sac", "*/stacks/[RQT]_all.sac*"]
 COMPUTED += ["*/back_azimuth.png", "*/slowness.png", "*/selection.png"]
 _EVENT_COLUMNS = ["network", "station", "event", "kept", "reason", "sensor", "event_latitude", "event_longitude"]
 _EVENT_COLUMNS += ["event_depth", "magnitude", "distance", "slowness", "back_azimuth", "found_back_azimuth"]
@@ -86,7 +86,7 @@ def read_stations(
 ) -> tuple[dict[str, list[ReceiverFunction]], list[Path]]:
     """Receiver functions of any producer by station name, and their paths. Each `meta` has its `path`."""
     paths = expand(files, Path())
-    source = RFSource(files=paths, **{key: value for key, value in keys.items() if value is not None})
+    source = RFSource(files=list(map(str, paths)), **{key: value for key, value in keys.items() if value is not None})
     groups = defaultdict(list)
     for path, rf in zip(paths, load_rfs(source, Path(), timing_only=timing_only), strict=True):
         codes = rf.meta.get("network", ""), rf.meta.get("station", "")
@@ -100,7 +100,7 @@ def transverse_of(rfs: Sequence[ReceiverFunction]) -> list[ReceiverFunction]:
     if not all(path.is_file() and "jointinv" in rf.notes[0] for path, rf in zip(paths, rfs, strict=True)):
         return []
     # The reader serves the inversion, and so refuses T under its own name.
-    return [replace(rf, component="T") for rf in load_rfs(RFSource(files=paths, component="R"), Path())]
+    return [replace(rf, component="T") for rf in load_rfs(RFSource(files=list(map(str, paths)), component="R"), Path())]
 
 
 def in_folders(stations: Iterable[str], *patterns: str) -> list[str]:

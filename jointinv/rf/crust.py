@@ -20,6 +20,7 @@ _RIVAL = 0.85  # of the maximum: another peak as high as this is a rival
 _APART = (3.0, 0.1)  # km, and in Vp/Vs: nearer peaks are one and the same
 _FEWEST = 3  # traces for a bootstrap
 _LAYER = 2.0  # km, in a starting crust
+_MANTLE = (8.04, 4.47)  # Vp and Vs beneath it, km/s
 _GRADIENT_DEPTH = 6.0  # km over which a starting crust leaves its near-surface Vs
 _SEDIMENT_VS = 2.6  # km/s; a lower near-surface Vs means a cover that delays all three phases
 Interval = tuple[float, float] | None
@@ -56,7 +57,7 @@ class Crust:
         return {item.name: getattr(self, item.name) for item in fields(self) if item.repr}
 
     def model(self) -> LayeredModel:
-        """A starting crust for a config's `model.file`, to be continued by its `layers`; the last row is a layer.
+        """A starting crust over iasp91's mantle, for a config's `model.file`; its `layers` replace that mantle.
 
         Vs runs from `surface_vs` to a constant within 6 km, and keeps the vertical S time that H-κ found.
         """
@@ -66,7 +67,7 @@ class Crust:
         top = float(np.clip(self.surface_vs or mean, 0.5 * mean, mean))
         beneath = (count / mean - share.sum() / top) / (count - share.sum())  # a slowness
         vs = 1 / (share / top + (1 - share) * max(beneath, 1 / (1.15 * mean)))
-        vp = vs * self.vp_vs
+        vp, vs = np.append(vs * self.vp_vs, _MANTLE[0]), np.append(vs, _MANTLE[1])
         return LayeredModel(np.full(count, thickness), vp, vs, density(vp, "gardner-berteussen"))
 
 
@@ -123,10 +124,16 @@ def hk(
     best = float(depths[rows[0]]), float(ratios[columns[0]])
 
     enough = len(rfs) >= _FEWEST
-    ratio_interval = _interval(ratios[columns[1:]], best[1], _RATIO_STEP / 2) if enough else None
+    rival, held = _rival(stack, depths, ratios, best), [best]
+    if rival:
+        cells = sums.reshape(-1, *stack.shape)
+        lead = cells[:, rows[0], columns[0]] - cells[:, depths.searchsorted(rival[0]), ratios.searchsorted(rival[1])]
+        if lead[0] < 2 * lead[1:].std():  # the data cannot tell the two apart, though a third peak may win the draws
+            held.append(rival[:2])
+    held_depths, held_ratios = zip(*held, strict=True)
+    ratio_interval = _interval(ratios[columns[1:]], held_ratios, _RATIO_STEP / 2) if enough else None
     surface, surface_interval = _surface_vs(rfs, seed)
     on_edge = rows[0] in (0, len(depths) - 1) or columns[0] in (0, len(ratios) - 1)
-    rival = _rival(stack, depths, ratios, best)
     station = str(rfs[0].meta.get("station", ""))
     doubts = _doubts(rfs, vp, depths[-1] * 2 * ratios[-1] / vp, surface, on_edge, rival)
     for doubt in doubts:
@@ -136,7 +143,7 @@ def hk(
         count=len(rfs),
         vp=vp,
         depth_km=best[0],
-        depth_km_interval=_interval(depths[rows[1:]], best[0], _DEPTH_STEP / 2) if enough else None,
+        depth_km_interval=_interval(depths[rows[1:]], held_depths, _DEPTH_STEP / 2) if enough else None,
         vp_vs=best[1],
         vp_vs_interval=ratio_interval,
         poisson=_poisson(best[1]),
@@ -169,16 +176,16 @@ def _summed(rf: ReceiverFunction, vp: float, depths: Array, ratios: Array, weigh
     p, s = np.sqrt(vp**-2 - rf.slowness**2), np.sqrt((ratios / vp) ** 2 - rf.slowness**2)
     scale = np.abs(rf.values).max() if rf.meta.get("unscaled") else peak_to_area(rf.gauss)
     phases = zip((s - p, s + p, 2 * s), (weights[0], weights[1], -weights[2]), strict=True)
-    return sum(w * np.interp(np.outer(depths, delay), rf.time, rf.values / scale, 0, 0) for delay, w in phases)
+    return np.sum([w / scale * np.interp(np.outer(depths, t), rf.time, rf.values, 0, 0) for t, w in phases], axis=0)
 
 
 def _poisson(ratio: float) -> float:
     return round((ratio**2 - 2) / (2 * ratio**2 - 2), 4)
 
 
-def _interval(draws: Array, best: float, margin: float) -> tuple[float, float]:
+def _interval(draws: Array, held: Sequence[float], margin: float) -> tuple[float, float]:
     low, high = np.percentile(draws, [2.5, 97.5])
-    return round(float(min(low, best) - margin), 4), round(float(max(high, best) + margin), 4)
+    return round(float(min(low, *held) - margin), 4), round(float(max(high, *held) + margin), 4)
 
 
 def _surface_vs(rfs: Sequence[ReceiverFunction], seed: int) -> tuple[float | None, Interval]:
@@ -188,7 +195,7 @@ def _surface_vs(rfs: Sequence[ReceiverFunction], seed: int) -> tuple[float | Non
         return None, None
     median = round(float(np.median(values)), 4)
     draws = np.median(np.random.default_rng(seed).choice(values, (RESAMPLES, len(values))), axis=1)
-    return median, _interval(draws, median, 0) if len(values) >= _FEWEST else None
+    return median, _interval(draws, [median], 0) if len(values) >= _FEWEST else None
 
 
 def _rival(stack: Array, depths: Array, ratios: Array, best: tuple[float, float]) -> tuple[float, float, float] | None:

@@ -17,12 +17,12 @@ _SMOOTHING = 15.0  # s; the longest lag in the power spectra that weigh frequenc
 
 
 class Spectra:
-    """Transforms long enough that no lag between two traces of `count` samples wraps round."""
+    """Transforms of `size` samples; by default so many that no lag between two traces of `count` wraps round."""
 
-    def __init__(self, count: int, dt: float) -> None:
+    def __init__(self, count: int, dt: float, size: int | None = None) -> None:
         from scipy.fft import next_fast_len
 
-        self.dt, self.size = dt, next_fast_len(2 * count, real=True)
+        self.dt, self.size = dt, size or next_fast_len(2 * count, real=True)
         self.omega = 2 * np.pi * np.fft.rfftfreq(self.size, dt)
 
     def of(self, traces: Array) -> Array:
@@ -99,7 +99,9 @@ def deconvolve(
     if not len(lags):
         raise InputError(f"window is {window}, but the traces are only {longest:g} s long")
 
-    grid = Spectra(len(pulse), dt)
+    # A water level's result depends on the transform's length; the next power of two is that of Ammon's pwaveqn.
+    size = 1 << (max(len(pulse), len(lags)) - 1).bit_length() if method == "waterlevel" else None
+    grid = Spectra(len(pulse), dt, size)
     above, below, gaussian = grid.of(responses), grid.of(pulse), grid.gaussian(gauss)
     if method == "iterative":
         allowed = np.arange(0 if causal else min(lags[0], 0), max(lags[-1], 0) + 1)

@@ -46,7 +46,7 @@ def plot_rfs(
     binned = [binned_stacks(group, by, width) for group in groups]
     figure = _figure(2 + 3.5 * len(groups), 7, f"{rfs[0].meta.get('station', '')}  {len(rfs)} events".strip())
     panels = figure.subplots(2, len(groups), sharex=True, sharey="row", squeeze=False, height_ratios=[1, 5])
-    gain = width / np.median([np.abs(one.values).max() for one in binned[0]])
+    gain = (2 if by == "back_azimuth" else 1) * width / np.median([np.abs(one.values).max() for one in binned[0]])
     for (top, main), group, stacks in zip(panels.T, groups, binned, strict=True):
         _wiggle(top, stack(group), 0, 1, window)
         top.set(title=f"{group[0].component}, all with moveout", xlim=window)
@@ -56,7 +56,7 @@ def plot_rfs(
     panels[0, 0].set_ylabel("Amplitude (1/s)")
     panels[1, 0].set_ylabel("Back-azimuth (°)" if by == "back_azimuth" else "Slowness (s/km)")
     if by == "back_azimuth":
-        panels[1, 0].set(ylim=(-width, 360 + 1.5 * width), yticks=range(0, 361, 60))
+        panels[1, 0].set(ylim=(-width, 360 + 2.5 * width), yticks=range(0, 361, 60))
     return figure
 
 

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from math import ceil
+from typing import Any
 
 import numpy as np
 
@@ -144,7 +145,7 @@ def _mantle_stack(rfs: Sequence[ReceiverFunction], place: Place, seed: int) -> M
     traces = np.array([np.interp(mean.time, rf.time, rf.values) for rf in moved])
     if mean.gauss > _PICK_GAUSS:
         traces = gaussian_filter1d(traces, np.sqrt((_PICK_GAUSS**-2 - mean.gauss**-2) / 2) / mean.dt)
-    picks: list[float] = []
+    picks: list[Any] = []
     for expected in np.interp([410, 660], DEPTHS, ps_delays(REFERENCE_SLOWNESS)):
         near = np.abs(mean.time - expected) <= _SEARCH
         time, values = mean.time[near], traces[:, near].mean(axis=0)

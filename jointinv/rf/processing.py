@@ -131,7 +131,7 @@ def _measure(row: dict[str, Any], time: Array, zne: Array, settings: Settings) -
     """Put the record's angles and quality parameters in `row`, and return the back-azimuth to rotate by."""
     grid = Spectra(len(time), settings.dt)
     spectra, search = grid.of(zne), settings.rotation == "search"
-    found = rotation.search_back_azimuth(grid, spectra, selection.DAMPING, settings.search_window)
+    found = rotation.search_back_azimuth(grid, spectra, settings.search_window)
     row |= {"found_back_azimuth": found, "misorientation": float(rotation.wrapped(row["back_azimuth"] - found))}
     back_azimuth = found if search else row["back_azimuth"]
     radial, transverse = rotation.to_rt(spectra[1], spectra[2], back_azimuth)

@@ -14,7 +14,7 @@ from jointinv.errors import InputError, warn
 from jointinv.io import sac
 from jointinv.io.files import expand, locate
 
-_SAC_VERSIONS = {number.to_bytes(4, order) for number in (6, 7) for order in ("little", "big")}  # type: ignore[arg-type]
+_SAC_VERSIONS = {number.to_bytes(4, order) for number in (6, 7) for order in ("little", "big")}
 
 
 @dataclass(eq=False)

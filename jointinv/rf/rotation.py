@@ -8,6 +8,8 @@ from jointinv.forward.receiver import butterworth
 from jointinv.rf.deconvolution import Spectra, lag_range
 
 _SEARCH_BAND = Band(0.1, 0.5)  # periods of 2 to 10 s
+_SEARCH_DAMPING = 1.0  # a few per cent of the power within that band
+_NARROW, _WIDE = (-0.05, 0.05), (0.0, 1.0)  # s; the published windows
 _POLARISATIONS = np.radians(np.arange(0.0, 50.01, 0.25))
 _OUTLYING = 45.0  # degrees from the median
 
@@ -24,14 +26,20 @@ def to_lq(vertical: Array, radial: Array, incidence: float) -> tuple[Array, Arra
     return vertical * cos + radial * sin, radial * cos - vertical * sin
 
 
-def search_back_azimuth(grid: Spectra, zne: Array, damping: float, window: tuple[float, float]) -> float:
-    """The back-azimuth (°) at which the radial RF of the spectra `zne`, summed over `window`, is largest.
+def search_back_azimuth(grid: Spectra, zne: Array, window: tuple[float, float] | None) -> float:
+    """The back-azimuth (°) at which the radial RF of the spectra `zne`, averaged over `window`, is largest.
 
-    The sum is −n cos φ − e sin φ, with n and e those of the two horizontals' RFs, so its maximum needs no scan.
+    That mean is −n cos φ − e sin φ, with n and e those of the two horizontals' RFs, so its maximum needs no scan.
+    Without a `window`, the narrow one is taken where the direct P wave stands out, and else the wide one. Microseisms
+    disturb the narrow one far less, but sediments delay the pulse out of it.
     """
     band = butterworth(_SEARCH_BAND, grid.omega)
-    lags = np.arange(round(window[0] / grid.dt), round(window[1] / grid.dt) + 1)
-    north, east = grid.back(zne[1:] * band * grid.wiener(zne[0] * band, damping))[:, lags].sum(axis=1)
+    traces = grid.back(zne[1:] * band * grid.wiener(zne[0] * band, _SEARCH_DAMPING))
+    narrow, wide = (
+        traces[:, np.arange(round(start / grid.dt), round(end / grid.dt) + 1)].mean(axis=1)
+        for start, end in (window or _NARROW, window or _WIDE)
+    )
+    north, east = narrow if narrow @ narrow > wide @ wide and narrow @ wide > 0 else wide
     return float(np.degrees(np.arctan2(-east, -north)) % 360)
 
 

@@ -53,7 +53,7 @@ class Settings:
     gauss: float = 2.5
     components: Literal["ZRT", "LQT"] = "ZRT"
     rotation: Literal["search", "theoretical"] = "search"
-    search_window: tuple[float, float] = (0.0, 1.0)
+    search_window: tuple[float, float] | None = None
     distance: tuple[float, float] = (30.0, 100.0)
     min_magnitude: float = 5.5
     cut: tuple[float, float] = (-100.0, 120.0)
@@ -78,7 +78,7 @@ class Settings:
             require_choice("a limit's name", name, PARAMETERS)
             if not low <= high:
                 raise InputError(f"the limits of {name} are {low:g} and {high:g}; give the lower one first")
-        for name in ("search_window", "distance", "cut", "window"):
+        for name in ("distance", "cut", "window"):
             require_range(name, getattr(self, name))
         for name in ("dt", "water_level", "damping", "spikes"):
             if not 0 < getattr(self, name) < inf:
@@ -91,8 +91,8 @@ class Settings:
             raise InputError(f"cut is {self.cut}; it must cover {SHORTEST[0]:g} to {SHORTEST[1]:g} s")
         if not self.cut[0] <= self.window[0] <= 0 < self.window[1] - self.dt:
             raise InputError(f"window is {self.window}; it must hold time zero, and begin within cut {self.cut}")
-        if max(map(abs, self.search_window)) > 5:
-            raise InputError(f"search_window is {self.search_window}; it must lie within 5 s of the direct P wave")
+        if self.search_window and not -5 <= self.search_window[0] <= self.search_window[1] <= 5:
+            raise InputError(f"search_window is {self.search_window}; it must ascend, within 5 s of the direct P wave")
         limits.require_at_most((self.cut[1] - self.cut[0]) / self.dt, limits.SAMPLES, "samples", "raise dt")
 
     @property

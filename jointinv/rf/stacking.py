@@ -86,7 +86,7 @@ def binned_stacks(
         low = number * step
         offset = (values - low) / width + 1e-9
         offset = offset % (360 / width) if round_about else offset
-        if not (members := [rfs[i] for i in np.flatnonzero((offset >= 0) & (offset < 1))]):
+        if not (members := [rfs[i] for i in np.flatnonzero((offset >= 0) & (offset < 1)).tolist()]):
             continue
         name = f"baz{low:05.1f}-{low + width:05.1f}" if round_about else f"p{low:.5f}-{low + width:.5f}"
         one = stack(members, slowness, seed) if round_about or slowness else _mean(members, name, seed, "no moveout")
