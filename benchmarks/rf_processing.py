@@ -35,7 +35,7 @@ def theirs(records, taup, **settings):
             for trace in stream:
                 trace.stats.slowness = 111.195 * trace.stats.sac.user0
         stream.detrend().filter("highpass", freq=0.05, corners=2)
-        stream.rf(rotate="NE->RT", **settings)
+        stream.rf(method="P", rotate="NE->RT", **settings)
         count += len(stream.select(component="R"))
     return count
 

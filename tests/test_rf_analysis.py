@@ -115,6 +115,7 @@ def test_hk_warns_of_the_edge_a_rival_and_a_wrong_sign():
     with pytest.warns(JointinvWarning, match="rival"):
         crust = rf.hk(noisy() + noisy(earth([28, 0], [6.3 / 1.78, 4.55], 1.78)))
     assert sorted([crust.depth_km, crust.rival[0]]) == pytest.approx([28, 38], abs=1)
+    assert crust.depth_km_interval[0] < 29 < 37 < crust.depth_km_interval[1]
     with pytest.warns(JointinvWarning, match="negative"):
         rf.hk([replace(one, values=-one.values) for one in noisy()])
 

@@ -18,18 +18,18 @@ from jointinv.rf.settings import METHODS, Settings
 
 
 def against_forward(one, model=SIMPLE):
-    """Correlation, ratio of peaks, and rms difference over the peak."""
+    """The correlation with the forward code, and the ratio of peaks."""
     exact = ji.synthetic_rf(
         model, one.slowness, one.gauss, one.dt, (-5, 30), component=one.component, incidence=one.incidence
     )
     values = one.cut(-5, 30).values
-    return *likeness(values, exact.values), rms(values - exact.values) / np.abs(exact.values).max()
+    return likeness(values, exact.values)
 
 
 def assert_right(station, count):
     assert len(station.rfs) == count, [row["reason"] for row in station.events]
     for one in station.rfs:
-        correlation, ratio, _ = against_forward(one)
+        correlation, ratio = against_forward(one)
         assert correlation > 0.98
         assert ratio == pytest.approx(1, abs=0.05)
 
@@ -39,15 +39,13 @@ def assert_right(station, count):
 def test_every_method_gives_back_the_forward_rf_and_the_model(method, components):
     station = rf.compute([record(n) for n in range(6)], method=method, components=components)["SYN"]
     assert [one.slowness for one in station.rfs] == pytest.approx([event(n)[3] for n in range(6)], rel=2e-3)
-    correlation, ratio, _ = np.array([against_forward(one) for one in station.rfs]).T
+    correlation, ratio = np.array([against_forward(one) for one in station.rfs]).T
     config = simple_config()
     config["data"]["rf"] = {"traces": rf.binned_stacks(station.rfs, "slowness", 0.01, 0), "window": [-2, 20]}
     model, depths = ji.run(config, workers=1).model, np.arange(1, 60, 2)
     error = rms(model.vs_at(depths) - SIMPLE.vs_at(depths))
-    print(method, components, correlation.min(), ratio.min(), ratio.max(), error)
-    assert correlation.min() > 0.95
-    assert np.abs(ratio - 1).max() < 0.1
-    assert abs(ratio.mean() - 1) < 0.05
+    assert correlation.min() > 0.99
+    assert np.abs(ratio - 1).max() < 0.05
     assert error < 0.08
 
 

@@ -22,7 +22,6 @@ def samples(name):
 def test_iterative_deconvolution_matches_iterdecon():
     _, ours = rf.deconvolve(samples("lac_sp.r"), samples("lac_sp.z"), 0.2, gauss=2.5, window=(-5, 20.4), causal=True)
     correlation, ratio = likeness(ours, samples("lac.i.eqr"))
-    print(correlation, ratio)
     assert correlation >= 0.99
     assert ratio == pytest.approx(1, abs=0.03)
 
@@ -33,7 +32,6 @@ def test_water_level_deconvolution_matches_pwaveqn():
     _, traces = rf.deconvolve(horizontals, samples("uln*.z"), 0.05, **options)
     for ours, name in zip(traces, ("ULN_TEST.eqr", "ULN_TEST.eqt"), strict=True):
         correlation, ratio = likeness(ours * np.sqrt(np.pi), samples(name))
-        print(correlation, ratio)
         assert correlation >= 0.99
         assert ratio == pytest.approx(1, abs=0.03)
 
@@ -46,7 +44,6 @@ def kaapvaal():
 def test_kaapvaal_moho_depths_are_the_published_ones(kaapvaal):
     rows = csv.DictReader((public_case("kaapvaal") / "published_moho.csv").read_text().splitlines())
     misses = np.abs([rf.hk(kaapvaal[row["station"]].rfs, 6.5).depth_km - float(row["moho_km"]) for row in rows])
-    print((misses <= 3).sum(), np.median(misses), misses.round(1))
     assert (misses <= 3).sum() >= 15
     assert np.median(misses) <= 2
 
@@ -63,31 +60,45 @@ def test_turning_kaapvaal_horizontals_is_recovered(kaapvaal, name, turn):
     for trace in stream.select(component="[NE]"):
         trace.stats.sac.cmpaz -= turn
     found = rf.compute(stream)[name].misorientation
-    print(found - kaapvaal[name].misorientation)
     assert found - kaapvaal[name].misorientation == pytest.approx(turn, abs=5)
 
 
-@pytest.mark.parametrize("method", ["iterative", "waterlevel"])
-def test_the_rf_package_agrees_on_its_example_records(tmp_path, method):
+def prepared_by_the_rf_package():
     peer = pytest.importorskip("rf")
-    theirs = peer.read_rf()
-    options = {"method": method, "gauss": 2.0, "water_level": 0.01, "rotation": "theoretical", "selection": "none"}
-    ours = rf.compute(theirs.copy(), **options)["PB01"].rfs
-    peer.rfstats(theirs)
-    theirs.detrend().taper(None, max_length=5).filter("highpass", freq=0.05, corners=2)
-    more = {"waterlevel": 0.01} if method == "waterlevel" else {}
-    theirs.rf(rotate="NE->RT", deconvolve=method, gauss=2.0 / (np.pi * np.sqrt(2)), **more)
-    assert len(ours) == 3
-    for mine, trace in zip(ours, theirs.select(component="R").sort(["starttime"]), strict=True):
-        trace.write(str(tmp_path / "peer.sac"), "SAC")
-        other = ji.read_rfs(tmp_path / "peer.sac", gauss=2.0)[0].cut(-3, 25)
-        values = np.interp(other.time, mine.time, mine.values)
-        print(
-            method, likeness(values, other.values), mine.slowness / other.slowness, np.polyfit(other.values, values, 1)
+    stream = peer.rfstats(peer.read_rf())
+    stream.detrend("linear").taper(None, max_length=5).filter("highpass", freq=0.05, corners=2)
+    return stream.rotate("NE->RT").sort(["starttime"])
+
+
+def written_by_the_rf_package(folder, method, **options):
+    stream = prepared_by_the_rf_package().rf(rotate=None, deconvolve=method, gauss=2 / (np.pi * np.sqrt(2)), **options)
+    for number, trace in enumerate(stream.select(component="R").sort(["starttime"])):
+        trace.write(str(folder / f"{number}.sac"), "SAC")
+    return [one.cut(-3, 25) for one in ji.read_rfs(folder / "*.sac", gauss=2.0)]
+
+
+@pytest.mark.parametrize(("method", "options"), [("iterative", {}), ("waterlevel", {"waterlevel": 0.01, "nfft": 1024})])
+def test_the_rf_package_deconvolves_the_same_samples_alike(tmp_path, method, options):
+    stream = prepared_by_the_rf_package()
+    theirs = written_by_the_rf_package(tmp_path, method, **options)
+    for radial, vertical, other in zip(stream.select(component="R"), stream.select(component="Z"), theirs, strict=True):
+        ours = rf.deconvolve(
+            radial.data, vertical.data, 0.2, method=method, gauss=2, water_level=0.01, window=(-20, 95)
         )
+        correlation, ratio = likeness(np.interp(other.time, *ours), other.values)
+        assert correlation > 0.99
+        assert ratio == pytest.approx(1, abs=0.03)
+
+
+def test_the_rf_package_agrees_from_the_raw_records(tmp_path):
+    options = {"method": "waterlevel", "gauss": 2.0, "water_level": 0.01, "rotation": "theoretical"}
+    ours = rf.compute(pytest.importorskip("rf").read_rf(), selection="none", **options)["PB01"].rfs
+    theirs = written_by_the_rf_package(tmp_path, "waterlevel", waterlevel=0.01, nfft=1024)
+    for mine, other in zip(ours, theirs, strict=True):
+        correlation, ratio = likeness(np.interp(other.time, mine.time, mine.values), other.values)
         assert mine.slowness == pytest.approx(other.slowness, rel=2e-3)
-        assert likeness(values, other.values)[0] > 0.9
-        assert likeness(values, other.values)[1] == pytest.approx(1, abs=0.1)
+        assert correlation > 0.99
+        assert ratio == pytest.approx(1, abs=0.03)
 
 
 def test_the_rf_package_miniseed_gives_what_its_sac_gives():

@@ -75,7 +75,7 @@ def _with_interval(facts: dict[str, Any], key: str, digits: int) -> str:
 def hk(
     files: Files,
     vp: Annotated[float, typer.Option(help="The crust's mean Vp, km/s.")] = 6.3,
-    depth: Annotated[Pair, typer.Option(help="Thicknesses to try, km.")] = (20.0, 60.0),
+    depth: Annotated[Pair, typer.Option(help="Thicknesses to try, km.")] = (20.0, 70.0),
     vp_vs: Annotated[Pair, typer.Option(help="Ratios to try.")] = (1.6, 2.0),
     weights: Annotated[tuple[float, float, float], typer.Option(help="Of Ps, PpPs and PpSs.")] = (0.6, 0.3, 0.1),
     as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,

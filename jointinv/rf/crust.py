@@ -89,7 +89,7 @@ def hk(
     rfs: Sequence[ReceiverFunction],
     vp: float = 6.3,
     *,
-    depth: tuple[float, float] = (20.0, 60.0),
+    depth: tuple[float, float] = (20.0, 70.0),
     vp_vs: tuple[float, float] = (1.6, 2.0),
     weights: tuple[float, float, float] = (0.6, 0.3, 0.1),
     seed: int = 0,
@@ -135,7 +135,7 @@ def hk(
     surface, surface_interval = _surface_vs(rfs, seed)
     on_edge = rows[0] in (0, len(depths) - 1) or columns[0] in (0, len(ratios) - 1)
     station = str(rfs[0].meta.get("station", ""))
-    doubts = _doubts(rfs, vp, depths[-1] * 2 * ratios[-1] / vp, surface, on_edge, rival)
+    doubts = _doubts(rfs, vp, depths[-1] * (ratios[-1] + 1) / vp, surface, on_edge, rival)
     for doubt in doubts:
         warn(f"{station}: {doubt}" if station else doubt)
     return Crust(

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from jointinv.data import require_choice
+from jointinv.errors import collect_warnings
 from jointinv.results.folder import OutputFolder
 from jointinv.rf.archive import COMPUTED, write_stations, writing
 from jointinv.rf.processing import Station, process
@@ -44,8 +45,9 @@ def compute(
     checked = Settings(**settings)
     if out is not None:
         OutputFolder(Path(out), COMPUTED).require_free(overwrite)  # before the work, rather than after it
-    held = gather(sources)
-    stations = process(held, checked, progress)
+    with collect_warnings():  # so that what holds for every event is said once
+        held = gather(sources)
+        stations = process(held, checked, progress)
     if out is not None:
         with writing(Path(out), COMPUTED, overwrite, held.paths) as staging:
             write_stations(staging, stations, held.unreadable, figures, progress)
