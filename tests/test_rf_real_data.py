@@ -101,6 +101,21 @@ def test_the_rf_package_agrees_from_the_raw_records(tmp_path):
         assert ratio == pytest.approx(1, abs=0.03)
 
 
+def test_the_rf_package_q_has_our_sign_and_scale(tmp_path):
+    peer = pytest.importorskip("rf")
+    options = {"method": "waterlevel", "gauss": 2.0, "water_level": 0.01, "rotation": "theoretical"}
+    ours = rf.compute(peer.read_rf(), components="LQT", selection="none", **options)["PB01"].rfs
+    stream = prepared_by_the_rf_package().rotate("RT->NE")
+    stream.rf(deconvolve="waterlevel", gauss=2 / (np.pi * np.sqrt(2)), waterlevel=0.01, nfft=1024)
+    for mine, trace in zip(ours, stream.select(component="Q").sort(["starttime"]), strict=True):
+        trace.write(str(tmp_path / "q.sac"), "SAC")
+        other = ji.read_rfs(tmp_path / "q.sac", gauss=2.0)[0].cut(1, 25)  # the angles differ a little, and so does P
+        correlation, ratio = likeness(np.interp(other.time, mine.time, mine.values), other.values)
+        assert other.component == "Q"
+        assert correlation > 0.95
+        assert ratio == pytest.approx(1, abs=0.1)
+
+
 def test_the_rf_package_miniseed_gives_what_its_sac_gives():
     peer = pytest.importorskip("rf")
     folder = files("rf") / "example"

@@ -37,8 +37,9 @@ def stack(
     overwrite: Overwrite = False,
 ) -> None:
     """Stack each station's receiver functions, with bootstrap errors that the inversion reads."""
-    from jointinv import rf, write_rf
+    from jointinv import rf
     from jointinv.data import require_choice
+    from jointinv.io.receiver import write_rf
     from jointinv.rf import archive
     from jointinv.rf.stacking import BIN_WIDTHS
 
@@ -91,7 +92,8 @@ def hk(
     overwrite: Overwrite = False,
 ) -> None:
     """Find each station's crustal thickness, Vp/Vs and near-surface Vs, with 95 % intervals."""
-    from jointinv import rf, write_model
+    from jointinv import rf
+    from jointinv.io.models import write_model
     from jointinv.rf import archive
 
     headers = {"slowness_header": slowness_header, "onset_header": onset_header}
@@ -139,7 +141,8 @@ def piercing(
     overwrite: Overwrite = False,
 ) -> None:
     """List piercing points, and stack by them for the delays of P410s and P660s against iasp91."""
-    from jointinv import rf, write_rf
+    from jointinv import rf
+    from jointinv.io.receiver import write_rf
     from jointinv.rf import archive
 
     out, headers = (

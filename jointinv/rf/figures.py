@@ -46,7 +46,8 @@ def plot_rfs(
     binned = [binned_stacks(group, by, width) for group in groups]
     figure = _figure(2 + 3.5 * len(groups), 7, f"{rfs[0].meta.get('station', '')}  {len(rfs)} events".strip())
     panels = figure.subplots(2, len(groups), sharex=True, sharey="row", squeeze=False, height_ratios=[1, 5])
-    gain = (2 if by == "back_azimuth" else 1) * width / np.median([np.abs(one.values).max() for one in binned[0]])
+    height = 1.5 if rfs[0].component == "R" else 0.6  # in bins; R's peak is the direct P wave, which may overlap
+    gain = height * width / np.median([np.abs(one.values).max() for one in binned[0]])
     for (top, main), group, stacks in zip(panels.T, groups, binned, strict=True):
         _wiggle(top, stack(group), 0, 1, window)
         top.set(title=f"{group[0].component}, all with moveout", xlim=window)
