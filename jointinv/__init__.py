@@ -53,7 +53,7 @@ _HOMES = {
     "workflow.saving": ["save_result"],
     "workflow.sweeping": ["sweep"],
 }
-_SUBPACKAGES = ("plot",)
+_SUBPACKAGES = ("plot", "rf")
 
 __all__ = [
     "Band",

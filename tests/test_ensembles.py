@@ -122,3 +122,11 @@ def test_snu_ends_where_joint96_does():
     assert np.abs(difference).max() <= 0.08
     assert rms(difference) <= 0.03
     assert result.summary["rf_fit_percent"] >= 90.5
+
+
+def test_a_config_can_ask_for_slowness_stacks():
+    random, slownesses = np.random.default_rng(0), np.linspace(0.0501, 0.0699, 40)
+    traces = [ji.add_noise(ji.synthetic_rf(SIMPLE, p, 2.5, 0.1, (-5, 20)), 0.04, random) for p in slownesses]
+    stage = ji.run(simple_config(data={"rf": {"traces": traces, "slowness_bin": 0.01}})).stages["inversion"]
+    np.testing.assert_allclose(stage.rf_slowness, [slownesses[:20].mean(), slownesses[20:].mean()])
+    assert float(stage.rf_sigma.mean()) == pytest.approx(0.04 / np.sqrt(20), rel=0.2)

@@ -108,7 +108,7 @@ def test_streams_and_files_of_the_rf_package(tmp_path):
 def test_traces_survive_writing(tmp_path, name):
     rf = ji.synthetic_rf(SIMPLE, 0.07, 1.5, component="Q", incidence=25, band=ji.Band(0.02, np.inf, 4, False))
     ji.write_rf(rf := ji.add_noise(rf, np.linspace(0.01, 0.02, len(rf.time))), tmp_path / name)
-    (back,) = ji.read_rfs(tmp_path / name)
+    (back,) = ji.read_rfs(tmp_path / "*")
     assert (back.slowness, back.gauss, back.component, back.incidence, back.band) == (0.07, 1.5, "Q", 25, rf.band)
     np.testing.assert_allclose([back.time, back.values, back.sigma], [rf.time, rf.values, rf.sigma], atol=1e-6)
 

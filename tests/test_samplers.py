@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from scipy import signal, stats
-from support import DATA, SIMPLE, cli, earth, simple_config
+from support import DATA, SIMPLE, cli, earth, public_case, simple_config
 
 import jointinv as ji
 from jointinv.inversion.sampling.diagnostics import effective_size, r_hat
@@ -189,3 +189,10 @@ def test_studies_accept_a_sampler():
     assert ji.sweep(config, grid={"periods": [(5, 20), (5, 40)]}, truth=SIMPLE).table.model_error.max() < 0.1
     with pytest.raises(ji.InputError, match="no effect on a sampler"):
         ji.sweep(config, grid={"damping": [1, 2]})
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_the_moho_of_snu(method):
+    values = {"inversion.method": method, "data.rf.slowness_bin": 0.02, "data.dispersion.periods": [0, 40]}
+    values |= {"inversion.infer_noise": True, "mcmc": {"ensembles": 2, "max_steps": 600}, "neighbourhood.searches": 2}
+    assert 27 <= ji.run(public_case("snu") / "snu.toml", values=values).summary["moho_depth_km"]["median"] <= 33

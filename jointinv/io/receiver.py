@@ -52,9 +52,12 @@ def load_rfs(source: RFSource, directory: Path, *, timing_only: bool = False) ->
     With `timing_only`, a missing Gaussian width or amplitude convention is no error; `meta` then has `unscaled`.
     """
     rfs = []
-    for path in expand(source.files, directory):
-        with naming(path):
-            rfs.append(_read_file(path, source, timing_only))
+    paths = expand(source.files, directory)
+    errors = set(map(_errors_path, paths))  # a wide glob finds these too
+    for path in paths:
+        if path not in errors:
+            with naming(path):
+                rfs.append(_read_file(path, source, timing_only))
     waveforms = []
     for trace in source.traces:
         if isinstance(trace, ReceiverFunction):

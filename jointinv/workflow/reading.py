@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from jointinv.config.schema import Config
+from jointinv.config.sources import RFSource
 from jointinv.data import DispersionCurve, ReceiverFunction, peak_to_area
 from jointinv.earth.model import LayeredModel
 from jointinv.errors import InputError, naming, warn
@@ -31,6 +32,8 @@ def read_inputs(config: Config) -> Inputs:
                     raise InputError("`files` is missing or empty")
                 for rf in rfs:
                     _check_direct_wave(rf, trusted_onset=rf_source.onset is not None)
+                if rf_source.slowness_bin:
+                    rfs = _stacked(rfs, rf_source, config.inversion.seed)
             inputs.data += [(with_rf_errors(rf), rf_source.window) for rf in rfs]
             if rf_source.traces:
                 inputs.in_memory[f"data.rf[{number}].traces"] = _digest(rfs)
@@ -54,6 +57,22 @@ def read_inputs(config: Config) -> Inputs:
             inputs.model = config.model.file
             inputs.in_memory["model.file"] = _digest([config.model.file])
     return inputs
+
+
+def _stacked(rfs: list[ReceiverFunction], source: RFSource, seed: int) -> list[ReceiverFunction]:
+    """Stacks in slowness bins, whose notes still say how their traces were read. `sigma` is then the stacks' error."""
+    from jointinv.rf.stacking import slowness_stacks
+
+    read = tuple(dict.fromkeys(note for rf in rfs for note in rf.notes if not note.startswith("errors")))
+    stacks = slowness_stacks(rfs, source.slowness_bin or 0.0, seed)
+    if source.sigma:
+        errors = {rf.gauss: rf.sigma for rf in rfs}  # scaled as the amplitudes were
+        sigmas = (errors[min(errors, key=lambda gauss: abs(gauss - stack.gauss))] for stack in stacks)
+        stacks = [
+            replace(stack, sigma=np.asarray(sigma)[:1], notes=("stack", "errors from the config"))
+            for stack, sigma in zip(stacks, sigmas, strict=True)
+        ]
+    return [replace(stack, notes=read + stack.notes) for stack in stacks]
 
 
 def _digest(objects: list[ReceiverFunction] | list[DispersionCurve] | list[LayeredModel]) -> str:
