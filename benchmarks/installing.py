@@ -2,7 +2,7 @@
 
     python benchmarks/installing.py python3.11 python3.13
 
-Each goes into a fresh venv. Run as root, the example runs as `nobody`, since root can write anywhere.
+Each goes into a fresh venv. Root runs the example through `setpriv`, without its right to write anywhere.
 """
 
 import os
@@ -29,12 +29,14 @@ for python in sys.argv[1:] or [sys.executable]:
                 target = next(folder.glob("*.whl"))
             call(programs / "pip", "install", "--quiet", target)
             home.mkdir()
-            home.chmod(0o777)
-            folder.chmod(0o755)
             call("chmod", "-R", "a-w", folder / "venv")
-            user = {"cwd": home, "env": {"HOME": str(home)}, "user": "nobody" if os.geteuid() == 0 else None}
-            call(programs / "jointinv", "init", **user)
-            headline = call(programs / "jointinv", "run", "jointinv.toml", **user).splitlines()[0]
+            limited = ["setpriv", "--bounding-set=-dac_override", "--inh-caps=-dac_override"] * (os.geteuid() == 0)
+            command, user = (
+                [*limited, programs / "jointinv"],
+                {"cwd": home, "env": {"HOME": str(home), "PATH": os.defpath}},
+            )
+            call(*command, "init", **user)
+            headline = call(*command, "run", "jointinv.toml", **user).splitlines()[0]
             cached = any(home.rglob("*.nbc")) and not any(folder.glob("venv/**/jointinv/**/*.nbc"))
             print(
                 f"{call(python, '--version').strip()}, {source}: {headline}; kernels cached in the home folder: "

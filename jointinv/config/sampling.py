@@ -53,7 +53,7 @@ class McmcSection(Section):
 
     ensembles: Annotated[Count, Field(ge=2, le=64)] = 4
     walkers: Annotated[Count, Field(ge=8, le=2000)] | None = None
-    max_steps: Annotated[Count, Field(ge=100, le=1_000_000)] = 20_000
+    max_steps: Annotated[Count, Field(ge=100, le=1_000_000)] | None = None
     r_hat: Annotated[Number, Field(gt=1)] = 1.05
     effective_size: Count = 400
 
@@ -65,6 +65,6 @@ class NeighbourhoodSection(Section):
     initial: Annotated[Count, Field(ge=10, le=100_000)] = 1000
     samples: Annotated[Count, Field(ge=1, le=2000)] = 60
     cells: Annotated[Count, Field(ge=1, le=2000)] = 30
-    rounds: Annotated[Count, Field(le=2000)] = 120
+    rounds: Annotated[Count, Field(le=2000)] = 150
     refinements: Annotated[Count, Field(le=100)] = 5
     resamples: Annotated[Count, Field(ge=100, le=1_000_000)] = 4000

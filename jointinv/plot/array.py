@@ -49,6 +49,14 @@ def _along_profile(group: Group) -> tuple[Array, Array, str]:
     return usable, distance, f"Distance towards {np.degrees(np.arctan2(*heading)) % 360:.0f}° (km)"
 
 
+def _has_room(x: Array, y: Array) -> bool:
+    """Whether the stations are few, and far enough apart for labels."""
+    if len(x) > _NAMED:
+        return False
+    gaps = np.hypot(x - x[:, None], y - y[:, None])
+    return bool(np.median(np.where(gaps > 0, gaps, np.inf).min(axis=1)) > 0.07 * gaps.max())
+
+
 def maps(group: Group) -> Figure:
     """Moho depth and fit at each station."""
     shown = located(group)
@@ -81,7 +89,7 @@ def maps(group: Group) -> Figure:
                 linewidth=0.8,
                 zorder=0,
             )
-        for code, *place in zip(group["station"][shown][: _NAMED * (len(x) <= _NAMED)], x, y, strict=False):
+        for code, *place in zip(group["station"][shown], x, y, strict=True) if _has_room(x, y) else ():
             axes.annotate(code[:12], tuple(place), xytext=(5, 5), textcoords="offset points", fontsize=6.5)
         axes.set(xlabel="Longitude (°)", ylabel="Latitude (°)")
         axes.set_aspect(1 / max(np.cos(np.radians(y.mean())), 0.05), adjustable="datalim")

@@ -52,7 +52,7 @@ def new_figure(width: float, height: float, title: str = "") -> Figure:
 
 def member_colours(count: int) -> Array:
     """One colour for each member, the same in every figure."""
-    return mpl.colormaps["viridis"](np.linspace(0.1, 0.92, count) if count > 1 else [0.45])
+    return mpl.colormaps["viridis"](np.linspace(0.05, 0.8, count) if count > 1 else [0.45])
 
 
 def staircase(top: Array, values: Array, bottom: float) -> tuple[Array, Array]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from jointinv.arrays import Array
 from jointinv.config.sampling import McmcSection
+from jointinv.data import ReceiverFunction
 from jointinv.errors import InputError, warn
 from jointinv.inversion.sampling.diagnostics import effective_size, r_hat
 from jointinv.inversion.sampling.modes import first_walkers
@@ -16,6 +17,7 @@ from jointinv.parallel import Record, Runner
 from jointinv.results.group import Group
 
 _ROUND, _THIN = 500, 10  # steps between checks, and between kept positions
+_BUDGET = 3e8  # microseconds
 _MEMORIES = 5  # each walker must have forgotten its position this often, or the diagnostics mean little
 _STUCK = 12.0  # how far a walker's log probability may stay below the others', besides their natural spread
 _STORED, _TRACED = 100, 4  # draws of each walker; walkers of each ensemble whose whole path is stored
@@ -27,6 +29,20 @@ def walker_count(section: McmcSection, size: int) -> int:
     if section.walkers and section.walkers < 2 * size:
         raise InputError(f"mcmc.walkers is {section.walkers}; {size} free parameters need at least {2 * size}")
     return section.walkers or max(64, 4 * size)
+
+
+def step_budget(posterior: Posterior, section: McmcSection) -> int:
+    """`max_steps`, or what fits in a few minutes. The cost is estimated, since timing it would make runs differ."""
+    layers, microseconds = posterior.prior.models(np.zeros((1, posterior.size))).shape[2], 10.0
+    for data in (term.data for term in posterior.terms):
+        work = (
+            0.04 * data.gauss * np.ptp(data.time)
+            if isinstance(data, ReceiverFunction)
+            else 0.1 * len(set(data.periods))
+        )
+        microseconds += 10 + layers * work
+    affordable = _BUDGET / (microseconds * section.ensembles * walker_count(section, posterior.size))
+    return section.max_steps or int(np.clip(affordable // _ROUND * _ROUND, 1000, 20_000))
 
 
 def _start(posterior: Posterior, count: int, seed: list[int]) -> Record:
@@ -79,8 +95,9 @@ def sample(posterior: Posterior, section: McmcSection, seed: int, runner: Runner
     records = runner.map("Finding modes", _start, [(posterior, count, [seed, 0, e]) for e in ensembles])
     walkers, counts = np.array([r["walkers"] for r in records]), total_counts(records)
     points, heights = np.empty((*walkers.shape[:2], 0, posterior.size)), np.empty((*walkers.shape[:2], 0))
-    length = min(_ROUND, section.max_steps // (4 * _THIN) * _THIN)
-    rounds, moved, restarted, settled, converged = section.max_steps // length, 0, 0, 0, False
+    budget = step_budget(posterior, section)
+    length = min(_ROUND, budget // (4 * _THIN) * _THIN)
+    rounds, moved, restarted, settled, converged = budget // length, 0, 0, 0, False
     for number in range(1, rounds + 1):
         records = runner.map(None, _advance, [(posterior, walkers[e], length, [seed, number, e]) for e in ensembles])
         runner.progress("Steps, at most", number * length, rounds * length)
@@ -108,7 +125,8 @@ def sample(posterior: Posterior, section: McmcSection, seed: int, runner: Runner
         warn(
             f"MCMC has NOT converged after {number * length} steps, so its intervals cannot be trusted: R-hat is "
             f"{r_hats[worst]:.3f} for {worst} (needed: below {section.r_hat:g}), and the effective size "
-            f"{sizes[slowest]:.0f} for {slowest} (needed: {needed}); raise mcmc.max_steps, or use fewer layers"
+            f"{sizes[slowest]:.0f} for {slowest} (needed: {needed}); raise mcmc.max_steps, use fewer layers, or "
+            "stack many traces with `slowness_bin`"
         )
     facts: dict[str, Any] = {"converged": converged, "steps": number * length, "max_r_hat": max(r_hats.values())}
     facts |= {"min_effective_size": min(sizes.values()), "stuck_walkers_moved": moved}
