@@ -157,7 +157,7 @@ class DispersionCurve:
         _set_columns(self, "periods")
         require_choice("wave", self.wave, ("rayleigh", "love"))
         require_choice("kind", self.kind, ("phase", "group"))
-        if not isinstance(self.mode, int | np.integer) or self.mode < 0:
+        if not isinstance(self.mode, int | np.integer) or not 0 <= self.mode <= limits.MODE:
             raise InputError(f"mode is {self.mode!r}; it must be a whole number, 0 for the fundamental mode")
         if not len(self.periods):
             raise InputError("a dispersion curve needs at least one period")

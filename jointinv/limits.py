@@ -7,6 +7,7 @@ SAMPLES = 200_000  # in one receiver function or dispersion curve
 VALUES = 250_000_000  # in one array, such as a Jacobian: 2 GB
 MEMBERS = 10_000
 ITERATIONS = 10_000
+MODE = 10_000
 STATIONS = 100_000
 FILE_BYTES = 100_000_000
 

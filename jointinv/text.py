@@ -29,6 +29,8 @@ def recording_reads() -> Iterator[dict[Path, str]]:
         yield reads
     finally:
         _reads.reset(token)
+        if (outer := _reads.get()) is not None:
+            outer.update(reads)
 
 
 def read_bytes(path: Path) -> bytes:

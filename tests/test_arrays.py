@@ -95,3 +95,34 @@ def test_an_array_by_a_sampler_and_a_study_of_one_station(config):
 def test_the_moho_is_not_the_basement_or_a_streak():
     assert moho_depth(earth([6, 10, 2, 16, 40, 0], [1.8, 3.4, 4.4, 3.7, 4.3, 4.9])) == 34
     assert np.isnan(moho_depth(earth([30, 0], [3.3, 3.8])))
+
+
+def test_several_dispersion_tables_stay_apart(config, tmp_path):
+    love = ji.synthetic_dispersion(earth([33, 0], [3.6, 4.5]), [6, 10, 20, 40], "love")
+    tables = [{"files": "data/{station}.txt"}, {"curves": love, "periods": [5, 15], "sigma": 0.2}]
+    ji.run(config, tmp_path / "run", values={"data.dispersion": tables, "array.mean_dispersion": True}, figures=False)
+    stage = ji.load_result(tmp_path / "run" / "stations" / "S0").stages["inversion"]
+    assert stage.dispersion_sigma[stage.dispersion_index == 1].values.tolist() == [0.2, 0.2]
+    (tmp_path / "stations.csv").write_text("station,dispersion\nS0,\nS1,data/S2.txt\n")
+    assert "data.dispersion.0.files" in ji.run(config, values={"data.dispersion": tables}).table.cause[1]
+
+
+def test_inputs_and_earlier_results_are_safe(config, tmp_path):
+    out, station = tmp_path / "run", tmp_path / "run" / "stations" / "S0"
+    ji.run(config, out, figures=False)
+    before = (station / "result.nc").read_bytes()
+    with pytest.raises(ji.InputError, match="is an input"):
+        ji.run(config, out, overwrite=True, values={"model": {"file": "run/stations/{station}/model.txt"}})
+    with pytest.raises(ji.InputError, match="is an input"):
+        ji.checkerboard(config, station, model=station / "model.txt", overwrite=True, values={"array.stations": "S0"})
+
+    def interrupt(label, done, total):
+        if done == 2:
+            raise KeyboardInterrupt
+
+    changed = {"values": {"inversion.iterations": 1}, "figures": False, "workers": 1}
+    with pytest.raises(KeyboardInterrupt):
+        ji.run(config, out, overwrite=True, progress=interrupt, **changed)
+    assert (station / "result.nc").read_bytes() == before
+    ji.run(config, out, resume=True, **changed)
+    assert ji.load_result(station).config["inversion"]["iterations"] == 1

@@ -93,6 +93,8 @@ def test_a_wrong_time_zero_sign_or_scale_is_caught():
 
     with pytest.raises(ji.InputError, match="`onset`"):
         check(rf.time + 10, rf.values)
+    with pytest.warns(ji.JointinvWarning, match="`onset`"):
+        check(rf.time + 2, rf.values)
     with pytest.warns(ji.JointinvWarning, match="negative"):
         check(rf.time, -rf.values)
     with pytest.warns(ji.JointinvWarning, match="`amplitude`"):
@@ -130,3 +132,23 @@ def test_a_config_can_ask_for_slowness_stacks():
     stage = ji.run(simple_config(data={"rf": {"traces": traces, "slowness_bin": 0.01}})).stages["inversion"]
     np.testing.assert_allclose(stage.rf_slowness, [slownesses[:20].mean(), slownesses[20:].mean()])
     assert float(stage.rf_sigma.mean()) == pytest.approx(0.04 / np.sqrt(20), rel=0.2)
+
+
+def test_the_files_mantle_keeps_its_ratios():
+    config = simple_config(model={"file": earth([32, 50, 0], [3.6, 4.5, 4.6], 1.8), "crust_depth": 32})
+    stage = ji.run(config).stages["inversion"]
+    np.testing.assert_allclose(stage.vp / stage.vs, 1.8)
+
+
+@pytest.mark.parametrize(
+    ("values", "words"),
+    [
+        ({"prior.moho_depth": [30, 40]}, "does not use prior.moho_depth"),
+        ({"inversion.method": "mcmc"}, "does not use model.layers, ensemble.vs"),
+        ({"ensemble.moho_contrast": [0.3, 0.5]}, "no effect without"),
+        ({"stage": [{"window": [-1, 5]}], "data.rf.window": [-2, 9]}, "data.rf.window has no effect"),
+    ],
+)
+def test_keys_without_effect_draw_a_warning(values, words):
+    with pytest.warns(ji.JointinvWarning, match=words):
+        ji.check(ji.load_config(simple_config(), values))

@@ -147,3 +147,18 @@ def test_files_from_ammons_programs():
     assert (iterative.gauss, iterative.time[0], "unit area" in iterative.notes) == (2.5, -5, True)
     assert (water_level.gauss, water_level.time[0]) == (1, -30)
     assert water_level.values.max() == pytest.approx(obspy.read(folder / "ULN_TEST.eqr")[0].data.max() / np.sqrt(np.pi))
+
+
+def test_one_slot_is_not_both_slowness_and_gaussian(tmp_path):
+    with pytest.raises(ji.InputError, match=r"`gauss`.*`amplitude`"):
+        ji.read_rfs(sac(tmp_path / "a.sac", PEAK, {"b": -20, "user0": 6.5}), slowness_header="user0")
+
+
+def test_the_component_of_a_text_file(tmp_path):
+    def component(name, heading):
+        np.savetxt(tmp_path / name, np.c_[RF.time, PEAK], header=heading)
+        return ji.read_rfs(tmp_path / name, slowness=0.06, gauss=2.5, amplitude="peak")[0].component
+
+    assert [component("a.Q.txt", ""), component("a.txt", "time Q"), component("q.txt", "")] == ["Q", "Q", "R"]
+    with pytest.raises(ji.InputError, match="T component"):
+        component("a.txt", "time transverse")

@@ -130,3 +130,65 @@ def test_model_columns_by_name(tmp_path):
         ji.read_model(saved(tmp_path, "depth vp vs rho\n10 6 3.5 2.7\n30 8 4.5 3.3\n"))
     with pytest.raises(ji.InputError, match=r"line 3.*not below Vp"):
         ji.read_model(saved(tmp_path, "# a model\n10 6 3.5 2.7\n0 4.5 8 3.3\n"))
+
+
+@pytest.mark.parametrize(
+    "heading",
+    [
+        "Frequency (Hz)  Phase velocity (km/s)  Error (m/s)",
+        "Frequency (Hz) Phase velocity (km/s) Error (m/s)",
+        "# Frequency [Hz]  Phase Velocity [km/s]  Std Dev [m/s]",
+        "fc (Hz)\tRayleigh phase velocity\tvelocity error (m/s)",
+    ],
+)
+def test_headings_of_several_words(tmp_path, heading):
+    curve = read(tmp_path, f"{heading}\n0.1 3.1 20\n0.05 3.5 30\n")
+    np.testing.assert_allclose([curve.periods, curve.sigma], [[10, 20], [0.02, 0.03]])
+
+
+@pytest.mark.parametrize(
+    "title", ["# Rayleigh phase velocity", "# Phase velocity vs period", "Curve at station A0, with 2 Hz data"]
+)
+def test_titles_are_not_headings(tmp_path, title):
+    assert read(tmp_path, f"{title}\n{CLEAN}").periods.tolist() == [10, 20, 40]
+
+
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        ("Wavelength (km),velocity\n30,3.1\n", "wavelength"),
+        ("period,slowness (s/km)\n30,0.3\n", "slowness"),
+        ("period,velocity,error (percent)\n10,3.1,1\n", "is in percent"),
+        ("# T c U\n10 3.1 2.8\n", "two columns"),
+        ("10 3.1 2.8\n", "error is 2.8"),
+        ("period,group_velocity\n10,3.1\n", "its kind is group"),
+        ("# wave = love\n10 3.1\n", "its wave is love"),
+        ("# wave = rayleigh\n10 3.1\n# wave = love\n10 3.4\n", "line 3.*changes within"),
+        ("period,velocity,wave\n10,3.1,R\n10,3.4,L\n", "several curves"),
+    ],
+)
+def test_other_quantities_are_not_taken_for_the_curve(tmp_path, content, words):
+    with pytest.raises(ji.InputError, match=words):
+        read(tmp_path, content)
+
+
+@pytest.mark.parametrize(
+    "heading",
+    [
+        "Bottom depth (km),Vp,Vs,rho",
+        "Depth to base,Vp,Vs,rho",
+        "zbot,vp,vs,rho",
+        "Layer,vp,vs,rho",
+        "# top depth vp vs rho",
+        "h,vp,vs,vp/vs",
+        "# spherical = no",
+    ],
+)
+def test_other_quantities_are_not_taken_for_the_model(tmp_path, heading):
+    with pytest.raises(ji.InputError, match=r"depth|belongs|true or false"):
+        ji.read_model(saved(tmp_path, f"{heading}\n17,6,3.5,2.7\n35,8,4.5,3.3\n"))
+
+
+def test_unknown_headings_draw_a_warning(tmp_path):
+    with pytest.warns(ji.JointinvWarning, match="is taken as the"):
+        assert read(tmp_path, "Okres Prędkość Błąd\n" + CLEAN).sigma.tolist() == [0.02, 0.03, 0.04]

@@ -114,7 +114,7 @@ def test_format_version_1_opens_whole(tmp_path):
     result = ji.load_result(DATA / "format_1.nc")
     with xarray.open_datatree(DATA / "format_1.nc") as tree:
         for name in ("/", "stage_1"):
-            assert result[name].equals(tree[name].to_dataset())
+            assert result[name].equals(tree[name].to_dataset(inherit=False))
     assert (result.summary["members"], len(result.model), result.config["inversion"]["iterations"]) == (2, 20, 2)
     ji.save_result(result, tmp_path)
     assert (tmp_path / "report.html").exists()

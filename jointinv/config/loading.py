@@ -7,8 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from jointinv.config.base import Section
+from jointinv.config.idle import warn_if_overridden
 from jointinv.config.schema import Config, stage_sections
-from jointinv.errors import InputError, naming, warn
+from jointinv.errors import InputError, naming
 from jointinv.text import read_text
 
 ConfigLike = Config | Mapping[str, Any] | str | os.PathLike[str]
@@ -29,9 +30,7 @@ def load_config(source: ConfigLike, values: Mapping[str, Any] | None = None) -> 
         return config
     config = config.with_values(values)
     for key in values:
-        table, _, name = key.partition(".")
-        if table == "inversion" and config.stage and all(name in stage.model_fields_set for stage in config.stage):
-            warn(f"{key} has no effect, since every stage sets its own; set stage.{name} or stage.NAME.{name}")
+        warn_if_overridden(config, key)
     return config
 
 

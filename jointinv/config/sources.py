@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
+from jointinv import limits
 from jointinv.config.base import Count, Interval, NotNegative, Number, Positive, Section, listed
 from jointinv.data import Kind, Wave, check_slowness
 
@@ -68,7 +69,7 @@ class DispersionSource(Section):
     curves: Objects = Field(default_factory=list)
     wave: Annotated[Wave, BeforeValidator(_lower)] | None = None
     kind: Annotated[Kind, BeforeValidator(_lower)] | None = None
-    mode: Count | None = None
+    mode: Annotated[Count, Field(le=limits.MODE)] | None = None
     sigma: Annotated[Positive, Field(lt=5)] | None = None
     periods: Interval | None = None
     mean: bool = False

@@ -48,7 +48,7 @@ def build_starts(
     for family in families:
         if family == "homogeneous" and not _varies(ensemble):
             raise InputError("ensemble.vs must be a range, [from, to] in km/s, or all homogeneous starts are the same")
-        if family in ("moho", "gradient") and not layering.crust:
+        if family in ("moho", "gradient") and layering.crust <= layering.water:
             raise InputError(f'the "{family}" family needs to know the Moho; set model.crust_depth')
         for position in np.linspace(0, 1, count) if count > 1 else [0.5]:
             with naming(f'ensemble, "{family}" family'):
@@ -83,8 +83,9 @@ def _member(layering: "_Layering", ensemble: EnsembleSection, family: str, posit
     else:
         speed, thickness = (_between(ensemble.sediment_vs, position), _between(ensemble.sediment_thickness, position))
         first = int(vs[0] == 0)
-        vs[first : max(first + 1, int(np.searchsorted(depth - base.top[first], thickness, side="right")))] = speed
-        label = f"sediments {thickness:.1f} km at {speed:.2f} km/s"
+        cover = slice(first, max(first + 1, int(np.searchsorted(depth - base.top[first], thickness, side="right"))))
+        vs[cover] = speed
+        label = f"sediments {base.thickness[cover].sum():g} km at {speed:.2f} km/s"
     return with_vs(base, vs, "ratios"), label
 
 
@@ -101,7 +102,7 @@ class _Layering:
         if given is not None and section.layers and given.thickness[-1] <= 0:
             known = known[:, :-1]  # the new layers take the place of its half-space
         self.thickness = _extended(known[0], section) if section.layers else np.append(known[0, :-1], 0.0)
-        self.known = known[1:]
+        self.known, self.water = known[1:], int(given is not None and given.vs[0] == 0)
         self.below = None if given is None or given.thickness[-1] > 0 else float(given.vs[-1])
         self.spherical = spherical
         if section.crust_depth is None:
@@ -125,8 +126,11 @@ class _Layering:
         values = np.array([vp, vs, density(vp, self.section.density)])
         kept = self.known.shape[1]
         if mantle_vs and kept:
-            kept = min(kept, max(self.crust, int(self.known[1, 0] == 0)))
+            kept = min(kept, max(self.crust, self.water))
         values[:, :kept] = self.known[:, :kept]
+        if mantle_vs and self.crust:  # the file's own mantle keeps its Vp/Vs and ρ/Vs
+            own = self.known[:, kept:]
+            values[:, kept : self.known.shape[1]] = own * mantle_vs / own[1]
         return LayeredModel(self.thickness, values[0], values[1], values[2], self.spherical)
 
 

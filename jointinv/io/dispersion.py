@@ -25,8 +25,13 @@ _NAMES = {
         *("phase_velocity", "group_velocity", "phase_vel", "group_vel"),
     ),
     "error": (*ERROR_NAMES, "dc", "dv", "du", "standard_deviation", "velocity_error"),
-    "frequency": ("frequency", "freq", "f"),
+    "frequency": ("frequency", "frequencies", "freq", "f"),
 }
+_IDENTITY = ("wave", "kind", "mode")
+_WORDS = {"rayleigh": ("wave", "rayleigh"), "love": ("wave", "love")}
+_WORDS |= dict.fromkeys(["phase", "phv", "vph"], ("kind", "phase")) | dict.fromkeys(
+    ["group", "grv", "vg", "u"], ("kind", "group")
+)
 _WAVES, _KINDS = {"R": "rayleigh", "L": "love"}, {"C": "phase", "U": "group"}
 
 
@@ -36,7 +41,11 @@ def read_dispersion(source: Any, **keys: Any) -> list[DispersionCurve]:
     `source` is a path, a glob or a list of them, and `keys` are those of a `[[data.dispersion]]` table.
     Text columns need `wave` and `kind`. A SURF96 file gives a curve for each wave, kind and mode.
     """
-    return load_curves(DispersionSource(files=source, **keys), Path())
+    settings = DispersionSource(files=source, **keys)
+    if settings.mean:
+        raise InputError("`mean` is applied by a run, and not on reading; set it in the config")
+    curves = load_curves(settings, Path())
+    return [curve.cut(*settings.periods) for curve in curves] if settings.periods else curves
 
 
 def load_curves(source: DispersionSource, directory: Path) -> list[DispersionCurve]:
@@ -77,13 +86,33 @@ def _observed(curve: DispersionCurve, sigma: float | None) -> DispersionCurve:
     return replace(curve, periods=curve.periods[keep], values=curve.values[keep], sigma=errors)
 
 
+def _stated(table: Table) -> dict[str, str]:
+    """The wave, kind and mode, as far as the velocity's heading, a comment or a column tells them."""
+    said = dict(_WORDS[word] for word in table.titles["velocity"].split("_") if word in _WORDS)
+    said |= {key: value.lower() for key, value in declared(table, _IDENTITY).items()}
+    for index, title in table.unused.items():
+        if title in (*_IDENTITY, "type"):
+            first, *others = dict.fromkeys(row.cells[index].lower() for row in table.rows)
+            if others:
+                raise InputError(
+                    f"the column `{title}` holds several curves; give each a file of its own, or use SURF96"
+                )
+            key, value = _WORDS.get({"r": "rayleigh", "l": "love", "c": "phase"}.get(first, first), ("mode", first))
+            said |= {key: value} if title == "mode" or key != "mode" else {}
+    return said
+
+
 def _columns(path: Path, text: str, source: DispersionSource) -> DispersionCurve:
     table = parse_table(path, text)
     columns = table.columns(_NAMES, ("period", "velocity", "error"), required=2)
-    said = declared(table)
-    identity = {
-        key: said.get(key) if getattr(source, key) is None else getattr(source, key) for key in ("wave", "kind", "mode")
-    }
+    identity: dict[str, Any] = dict.fromkeys(_IDENTITY) | _stated(table)
+    for key in _IDENTITY:
+        if (asked := getattr(source, key)) is not None:
+            if identity[key] not in (None, str(asked)):
+                raise InputError(
+                    f"the file says that its {key} is {identity[key]}, but `{key}` is {asked}; mend one of them"
+                )
+            identity[key] = asked
     if not identity["wave"] or not identity["kind"]:
         raise InputError(
             'text columns do not say what they hold; set `wave` ("rayleigh" or "love") and `kind` ("phase" or "group")'
@@ -142,9 +171,11 @@ def _curve(
         if not 0 < velocity <= MAX_VELOCITY:
             mend = "divide m/s by 1000" if velocity > 0 else "write nan for a missing one"
             raise table.error(int(line), f"the velocity is {velocity:g}, which is no velocity in km/s; {mend}")
-        if sigma is None and (error <= 0 or error >= velocity):
+        if sigma is None and (error <= 0 or error >= velocity / 2):
             raise table.error(
-                int(line), f"the error is {error:g}; it must be positive and in km/s. Mend it, or set `sigma`"
+                int(line),
+                f"the error is {error:g}; it must be positive, in km/s, and well below the velocity. Mend it, or set "
+                "`sigma`",
             )
     _, periods, velocities, errors = points[np.lexsort(points.T[:0:-1])].T
     unknown = np.isnan(errors)

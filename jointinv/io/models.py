@@ -15,7 +15,7 @@ _NAMES = {
     "vp": ("vp", "v_p", "alpha", "α", "p_velocity", "velocity_p"),
     "vs": ("vs", "v_s", "beta", "β", "s_velocity", "velocity_s"),
     "density": ("rho", "ρ", "density", "dens", "den"),
-    "depth": ("depth", "z", "top", "bottom", "depth_top", "depth_bottom", "radius"),
+    "depth": ("depth", "z", "top", "bottom", "depth_top", "depth_bottom", "top_depth", "bottom_depth", "radius"),
 }
 _MODEL96_HEAD = 11  # lines before the one that names the columns
 
@@ -59,7 +59,10 @@ def _model(path: Path, text: str, first_line: int, spherical: bool | None) -> La
     if fault := first_fault(thickness, vp, vs, rho):
         raise table.error(table.rows[fault[0]].line, fault[1])
     if spherical is None:
-        spherical = declared(table).get("spherical", "true").lower() != "false"
+        said = declared(table, ["spherical"]).get("spherical", "true").lower()
+        if said not in ("true", "false"):
+            raise InputError(f"{path}: `# spherical = {said}` should be true or false")
+        spherical = said == "true"
     with naming(path):
         return LayeredModel(thickness, vp, vs, rho, spherical)
 

@@ -1,5 +1,6 @@
 """Which program wrote a receiver function, and so where its header keeps what."""
 
+import re
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -83,8 +84,16 @@ def _recognise(trace: Waveform) -> str | None:
         length = header["delta"] * (len(trace.values) - 1)
         centred = not begins_early or abs(header["b"] + length / 2) < 2 * header["delta"]
         peak = np.nan_to_num(np.abs(trace.values)).argmax() * header["delta"]
-        return "rfpy" if centred and -1 < peak - length / 2 < 3 else None
+        latest = 8 if header.get("kcmpnm", "").endswith("Q") else 3  # Q has no direct wave
+        return "rfpy" if centred and -1 < peak - length / 2 < latest else None
     return None
+
+
+def component_in_name(name: str) -> str | None:
+    """The component that a name such as `a.Q.sac` or `a.eqr` tells."""
+    suffix = re.sub(r"\.(SAC|TXT|DAT|CSV)$", "", name.upper()).partition(".")[2].rpartition(".")[2]
+    suffix = {"EQR": "R", "EQT": "T", "ITR": "R", "ITT": "T"}.get(suffix, suffix)
+    return suffix if suffix in ("R", "Q", "T", "Z", "L") else None
 
 
 def _named(trace: Waveform, key: str, slot: str) -> float:
@@ -98,6 +107,9 @@ def header_facts(trace: Waveform, source: RFSource) -> Facts:
     """The facts in a SAC header, under its producer's conventions or in the slots that `source` names."""
     header = trace.header
     producer = source.producer or _recognise(trace)
+    rule = _CONVENTIONS[producer]
+    if (source.slowness_header or "-") == rule.gauss or (source.gauss_header or "-") == rule.slowness:
+        producer = None  # the slots are not used as that program uses them
     rule, own = _CONVENTIONS[producer], header.get("kuser1") == OWN_MARK
     facts = Facts(f"SAC from {OWN_MARK if own else rule.label}", amplitude=rule.amplitude)
     facts.meta = {name: header[slot] for name, slot in META.items() if slot in header}
@@ -125,12 +137,11 @@ def header_facts(trace: Waveform, source: RFSource) -> Facts:
         facts.start, facts.sources["time zero"] = begin, "B"
 
     letter = header.get("kcmpnm", "")[-1:].upper()
-    suffix = trace.name.upper().removesuffix(".SAC").rpartition(".")[2]
-    suffix = {"EQR": "R", "EQT": "T", "ITR": "R", "ITT": "T"}.get(suffix, suffix)
-    # Ammon's programs and CPS leave the channel of a seismogram that they rotated or deconvolved.
-    from_header = letter in ("R", "Q", "T") or (letter in ("Z", "L") and (own or producer in ("rf", None)))
-    facts.component = letter if from_header else suffix if suffix in ("R", "Q", "T") else rule.component
-    facts.sources["component"] = "KCMPNM" if from_header else "the name" if facts.component == suffix else "default"
+    # Ammon's programs can leave the channel of the seismogram that they divided by.
+    from_header = letter in ("R", "Q", "T") or (letter in ("Z", "L") and producer not in ("iterdecon", "pwaveqn"))
+    suffix = component_in_name(trace.name)
+    facts.component = letter if from_header else suffix or rule.component
+    facts.sources["component"] = "KCMPNM" if from_header else "the name" if suffix else "default"
 
     if producer == "rf":
         _add_rf_facts(trace, facts)

@@ -14,13 +14,27 @@ from jointinv.errors import InputError, naming, warn
 from jointinv.io import sac
 from jointinv.io.dispersion import ERROR_NAMES
 from jointinv.io.files import expand
-from jointinv.io.producers import META, OWN_MARK, Facts, header_facts
+from jointinv.io.producers import META, OWN_MARK, Facts, component_in_name, header_facts
 from jointinv.io.table import Table, declared, format_table, parse_table
 from jointinv.text import decode, read_bytes
 
 _NAMES = {
     "time": ("time", "t", "times", "delay", "lag"),
-    "amplitude": ("amplitude", "amp", "value", "values", "rf", "data", "radial", "r", "q", "receiver_function"),
+    "amplitude": (
+        "amplitude",
+        "amp",
+        "value",
+        "values",
+        "rf",
+        "data",
+        "radial",
+        "r",
+        "q",
+        "transverse",
+        "tangential",
+        "vertical",
+        "receiver_function",
+    ),
     "error": ERROR_NAMES,
 }
 _NEEDED = {
@@ -42,6 +56,8 @@ def read_rfs(source: Any, **keys: Any) -> list[ReceiverFunction]:
     first = source[0] if isinstance(source, list | tuple) and source else source
     keys["files" if isinstance(first, str | os.PathLike) else "traces"] = source
     settings = RFSource(**keys)
+    if settings.slowness_bin:
+        raise InputError("`slowness_bin` is applied by a run, and not on reading; see jointinv.rf.binned_stacks")
     rfs = load_rfs(settings, Path())
     return [rf.cut(*settings.window) for rf in rfs] if settings.window else rfs
 
@@ -118,9 +134,13 @@ def _from_table(table: Table, source: RFSource, timing_only: bool) -> ReceiverFu
     sigma = columns.get("error")
     sigma = None if sigma is None or np.isnan(sigma).all() else sigma[order]
 
-    said = declared(table)
+    said = declared(table, ("slowness", "gauss", "amplitude", "component", "incidence", "band"))
+    if idle := [key for key in ("producer", "slowness_header", "gauss_header", "onset_header") if getattr(source, key)]:
+        warn(f"`{idle[0]}` has no effect on text files")
     facts = Facts("text; " + "; ".join(table.notes), float(time[0]), amplitude=said.get("amplitude"))
-    facts.component = said["component"].upper() if "component" in said else None
+    titled = {"r": "R", "radial": "R", "q": "Q", "transverse": "T", "tangential": "T", "vertical": "Z"}
+    words = [titled[word] for word in table.titles["amplitude"].split("_") if word in titled]
+    facts.component = said.get("component", "").upper() or next(iter(words), None) or component_in_name(table.path.name)
     try:
         facts.slowness, facts.gauss, facts.incidence = (
             float(said[key].replace(",", ".")) if key in said and getattr(source, key) is None else None
@@ -131,7 +151,9 @@ def _from_table(table: Table, source: RFSource, timing_only: bool) -> ReceiverFu
             facts.band = Band(float(low), float(high), int(corners), zerophase.lower() == "true")
     except ValueError as error:
         raise InputError(f"a `# key = value` line cannot be read ({error}); mend it, or set that key") from None
-    facts.sources = dict.fromkeys(said, "a comment") | {"time zero": "the time column"}
+    facts.sources = (
+        {"component": "a heading or the name"} | dict.fromkeys(said, "a comment") | {"time zero": "the time column"}
+    )
     return _convert(table.path.name, dt, columns["amplitude"][order], sigma, facts, source, timing_only)
 
 
@@ -172,6 +194,8 @@ def _convert(
         facts.origin,
         *(f"{key} from {origins[key]}" for key in ("slowness", "gauss", "time zero") if key in origins),
     ]
+    if source.incidence is not None and component != "Q":
+        warn("`incidence` has no effect on a radial receiver function")
     notes.append("unit area" if facts.amplitude == "area" else "unit peak, converted to unit area")
     notes.append(f"component from {origins.get('component', 'the object')}" if facts.component else "taken as radial")
     if sigma is not None:

@@ -2,28 +2,24 @@
 
 import csv
 import re
-import unicodedata
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 
 from jointinv.arrays import Array
-from jointinv.errors import InputError, warn
+from jointinv.errors import InputError, naming, warn
+from jointinv.io.headings import find_labels
 
 _NO_CELL_ERROR = r"(?!N/A|VALUE!|DIV/0!|REF!|NAME\?|NUM!|NULL!)"  # a spreadsheet's, which begins no comment
 _COMMENT = re.compile(rf'^"?\s*(#{_NO_CELL_ERROR}|%|!|//)+')
 _TRAILING_COMMENT = re.compile(rf'(\s+(#|!|//)|(?<=\d)#){_NO_CELL_ERROR}[^"]*$')
+_DECLARATION = re.compile(r'"?#\s*(\w+)\s*=\s*([^#"]*?)[\s,;"]*(#.*)?')
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eEdD][+-]?\d+)?")
 MISSING = {"", "nan", "-nan", "+nan", "na", "n/a", "#n/a", "null", "none", "-", "--"}
 _PLAIN = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "\u200b": ""})
-_UNIT = re.compile(r"[(\[]\s*([^)\]]*?)\s*[)\]]")
-_UNITS = {
-    **dict.fromkeys(["km", "km/s", "kms", "km_s", "s", "sec", "hz", "g/cm3", "g/cc", "gm/cc", "g_cm3", "deg"], 1.0),
-    **dict.fromkeys(["m", "m/s", "m_s", "mps", "kg/m3", "kg_m3", "mhz"], 1e-3),
-}
 
 
 @dataclass(frozen=True)
@@ -44,6 +40,9 @@ class Table:
     heading: list[str]  # comments, titles and column names
     delimiter: str | None
     notes: list[str] = field(default_factory=list)
+    remarks: list[Row] = field(default_factory=list)  # comments between the rows, each as one cell
+    titles: dict[str, str] = field(default_factory=dict)  # once `columns` has run: each role's heading
+    unused: dict[int, str] = field(default_factory=dict)  # and the headings of the other columns
     _decimal: tuple[str, int] | None = None
 
     def error(self, line: int, message: str) -> InputError:
@@ -76,28 +75,37 @@ class Table:
         A role takes the column whose heading is among its `names`. Without one, it takes its place in
         `order`, of which the first `required` must be there. A role outside `order` stands in for the first.
         """
-        width = self._squared()
-        labels = self._labels(names, width)
-        places = {role: i for i, (role, _) in enumerate(labels) if role}
-        in_place = all(role not in order or order.index(role) == i for role, i in places.items())
-        is_named = bool(places)
-        for i, role in enumerate(order):
-            if role in places or (i == 0 and set(places) - set(order)):
-                continue
-            is_free = in_place and i < width and not labels[i][0]
-            if is_free and (i < required or not is_named):
-                places[role] = i
-            elif i < required:
-                raise self.error(self.rows[0].line, f"no column gives the {role}; the columns are {', '.join(order)}")
-            elif is_free:
-                warn(
-                    f"{self.path}: column {i + 1} has an unknown name and is not used; name it `{names[role][0]}` if "
-                    f"it is the {role}"
-                )
-        if unused := [str(i + 1) for i in range(width) if i not in places.values()]:
-            self.notes.append(f"column {', '.join(unused)} not used")
+        width, heading = (
+            self._squared(),
+            [(_COMMENT.sub("", line), bool(_COMMENT.match(line))) for line in self.heading],
+        )
+        with naming(self.path):
+            labels = find_labels(heading, names, order, width, _split)
+            places = {label.role: i for i, label in enumerate(labels) if label.role}
+            in_place = all(role not in order or order.index(role) == i for role, i in places.items())
+            for i, role in enumerate(order):
+                if role in places or (i == 0 and set(places) - set(order)):
+                    continue
+                is_free = in_place and i < width and not labels[i].role
+                if is_free and (i < required or not labels[i].text or not any(label.role for label in labels)):
+                    labels[i].stand_in_for(role, names)
+                    places[role] = i
+                elif i < required:
+                    raise self.error(
+                        self.rows[0].line, f"no column gives the {role}; the columns are {', '.join(order)}"
+                    )
+                elif is_free:
+                    warn(
+                        f"{self.path}: the column {labels[i].text!r} is not used; name it `{names[role][0]}` if it "
+                        f"is the {role}"
+                    )
+            factors = {role: labels[i].factor() for role, i in places.items()}
+        self.titles = {role: labels[i].text for role, i in places.items()}
+        self.unused = {i: labels[i].text for i in range(width) if i not in places.values()}
+        if self.unused:
+            self.notes.append(f"column {', '.join(str(i + 1) for i in self.unused)} not used")
         self.notes.append("columns: " + ", ".join(sorted(places, key=places.__getitem__)))
-        return {role: self.column(i) * labels[i][1] for role, i in places.items()}
+        return {role: self.column(i) * factors[role] for role, i in places.items()}
 
     def _squared(self) -> int:
         """Make all rows equally long, and return that length."""
@@ -113,39 +121,6 @@ class Table:
                 )
             row.cells.extend([""] * (width - len(row.cells)))
         return width
-
-    def _labels(self, names: Mapping[str, Sequence[str]], width: int) -> list[tuple[str | None, float]]:
-        """The role and unit factor of each column, from the nearest heading line that names columns."""
-        roles = {name: role for role, aliases in names.items() for name in aliases}
-        units: list[float] = []
-        for line in reversed(self.heading):
-            text = _UNIT.sub(lambda match: f"({match[1].replace(' ', '')})", _COMMENT.sub("", line))
-            for delimiter in dict.fromkeys([self.delimiter, "\t", ";", ",", None]):
-                cells = _split(text if delimiter else re.sub(r"(?<=\w) +\(", "(", text), delimiter)
-                if len(cells) == width and all(cell.strip("()[]").lower() in {*_UNITS, "-", ""} for cell in cells):
-                    units = [_UNITS.get(cell.strip("()[]").lower(), 1.0) for cell in cells]
-                    break
-                labels = [self._label(cell, roles) for cell in cells]
-                found = [role for role, _ in labels if role]
-                if len(cells) >= width and (len(found) > 1 or (len(cells) == width and labels[0][0])):
-                    if len(set(found)) == len(found):
-                        factors = units or [factor for _, factor in labels]
-                        return list(zip([role for role, _ in labels[:width]], factors, strict=False))
-                    if len(cells) == width and not _COMMENT.match(line):
-                        raise InputError(f"{self.path}: two columns of {line.strip()!r} give the same; keep one")
-        return [(None, factor) for factor in units or [1.0] * width]
-
-    def _label(self, cell: str, roles: Mapping[str, str]) -> tuple[str | None, float]:
-        name = unicodedata.normalize("NFKC", cell).lower().replace("^", "")
-        unit = match[1] if (match := _UNIT.search(name)) else ""
-        name = re.sub(r"[\s.\-]+", "_", _UNIT.sub("", name).strip()).strip("_:")
-        if name not in roles:
-            suffixes = (suffix for suffix in _UNITS if name.endswith((f"_{suffix}", f"/{suffix}")))
-            if suffix := max(suffixes, key=len, default=""):
-                name, unit = name[: -len(suffix) - 1].rstrip("_/"), suffix
-        if name in roles and unit in ("%", "ms", "ft", "ft/s", "cm", "min", "rad/s"):
-            raise InputError(f"{self.path}: the column {cell!r} is in {unit}; convert it to km, s or g/cm³")
-        return roles.get(name), _UNITS.get(unit, 1.0)
 
 
 def _slots(line: str, delimiter: str | None) -> list[str]:
@@ -203,7 +178,9 @@ def parse_table(path: Path, text: str, *, first_line: int = 1, numeric: bool = T
         cells = _split(content, table.delimiter) if content else []
         if cells and (table.rows or not numeric or _is_data(cells, width)):
             table.rows.append(Row(number, cells, len(_slots(content or "", table.delimiter))))
-        elif not table.rows:
+        elif table.rows:
+            table.remarks.append(Row(number, [line], 1))
+        else:
             table.heading.append(line)
             if cells:
                 table.notes.append(f"line {number} taken as a heading")
@@ -214,10 +191,18 @@ def parse_table(path: Path, text: str, *, first_line: int = 1, numeric: bool = T
     return table
 
 
-def declared(table: Table) -> dict[str, str]:
+def declared(table: Table, keys: Collection[str]) -> dict[str, str]:
     """The `# key = value` comments above the rows, in which this package writes what columns cannot say."""
-    matches = (re.fullmatch(r'"?#\s*(\w+)\s*=\s*([^#"]*?)[\s,;"]*(#.*)?', line.strip()) for line in table.heading)
-    return {match[1].lower(): match[2] for match in matches if match}
+    matches = (_DECLARATION.fullmatch(line.strip()) for line in table.heading)
+    said = {match[1].lower(): match[2] for match in matches if match and match[1].lower() in keys}
+    for remark in table.remarks:
+        if (
+            (match := _DECLARATION.fullmatch(remark.cells[0].strip()))
+            and match[1].lower() in keys
+            and said.get(match[1].lower()) != match[2]
+        ):
+            raise table.error(remark.line, f"`{match[1]}` changes within the file; put each block in a file of its own")
+    return said
 
 
 def format_table(facts: Mapping[str, object], columns: Mapping[str, Array]) -> str:

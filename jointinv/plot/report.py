@@ -13,14 +13,15 @@ from jointinv.plot.style import styled
 from jointinv.results.result import ROOT, Result, groups_of, main_table, to_json
 
 _STYLE = """
-body { font: 15px/1.5 system-ui, sans-serif; color: #1c1917; max-width: 60em; margin: 2em auto; padding: 0 1em }
+body { font: 15px/1.5 system-ui, sans-serif; color: #1c1917; max-width: 66em; margin: 2em auto; padding: 0 1em }
 table { border-collapse: collapse; margin: 1em 0; display: block; overflow-x: auto }
 th, td { text-align: left; vertical-align: top; padding: .2em 1.2em .2em 0; border-bottom: 1px solid #e7e5e4 }
 figure { margin: 2em 0 } img { max-width: 100% } figcaption, footer { color: #57534e }
 .warning { border-left: 4px solid #c2410c; background: #fff7ed; padding: .5em 1em }
 pre { overflow-x: auto; background: #f5f5f4; padding: 1em }
 """
-_LABELS = {"rf_fit_percent": "RF fit (%)", "dispersion_rms": "Dispersion rms (km/s)"}
+_LABELS = {"rf_fit_percent": "RF fit (%)", "dispersion_rms": "Dispersion rms (km/s)", "crust_vp_vs": "Crustal Vp/Vs"}
+_LABELS |= {"r_hat": "R-hat", "max_r_hat": "Largest R-hat", "min_effective_size": "Least effective size"}
 
 
 def _label(key: str) -> str:
@@ -31,7 +32,7 @@ def _text(value: Any) -> str:
     if isinstance(value, Mapping):
         return ", ".join(f"{escape(key)} {_text(item)}" for key, item in value.items())
     if isinstance(value, list):
-        return f"[{', '.join(map(_text, value))}]"
+        return f"[{',&nbsp;'.join(map(_text, value))}]"
     return (
         "–" if value is None or value != value else f"{value:.4g}" if isinstance(value, float) else escape(str(value))
     )

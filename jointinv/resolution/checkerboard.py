@@ -53,8 +53,10 @@ def patterns(
         raise InputError(
             f"the depth range {top:g} to {bottom:g} km must descend, and begin above the base, {base:g} km"
         )
-    if not sizes or not all(0 < size < np.inf for size in sizes):
-        raise InputError("each size must be positive, in km")
+    if not sizes or not all(depth_grid(base)[1] <= size < np.inf for size in sizes):
+        raise InputError(f"each size must be at least {depth_grid(base)[1]:g} km, the spacing of the profile")
+    if spikes and depths:
+        raise InputError("a depth range is for checkerboards; spikes have their own depths")
     if not amplitudes or not all(0 < abs(amplitude) <= 0.5 for amplitude in amplitudes):
         raise InputError("each amplitude is a fraction of Vs, up to 0.5; write 0.01 for 1 %")
     if not all(0 <= depth < base for depth in spikes):

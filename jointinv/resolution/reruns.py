@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from jointinv import limits
 from jointinv.arrays import Array
 from jointinv.config.schema import Config
 from jointinv.data import Data, DispersionCurve, ReceiverFunction
@@ -107,6 +108,7 @@ def with_window(config: Config, inputs: Inputs, window: tuple[float, float]) -> 
         if isinstance(data, ReceiverFunction):
             own = (own or default_window(data)) if config.stage else window
             start, end = (np.array(window) - data.time[0]) / data.dt
+            limits.require_at_most(max(end, 0) - min(start, 0), limits.SAMPLES, "samples", "shorten the RF window")
             time = data.time[0] + data.dt * np.arange(min(np.floor(start), 0), max(np.ceil(end) + 1, len(data.time)))
             values, sigma = (np.interp(time, data.time, column) for column in (data.values, errors_of(data)))
             data = replace(data, time=time, values=values, sigma=sigma)

@@ -10,6 +10,7 @@ from pathlib import Path
 from jointinv.errors import InputError
 
 WORK = ".jointinv"  # holds the lock and unfinished files; gone once a run is complete
+TASKS = "tasks"  # within it: what an interrupted run resumes from
 
 
 def folder_names(texts: Iterable[str]) -> list[str]:
@@ -35,7 +36,7 @@ class OutputFolder:
     def earlier(self) -> list[Path]:
         """What an earlier command left here."""
         found = {path for pattern in self.patterns for path in self.path.glob(pattern) if path.is_file()}
-        return sorted(path for path in found if self.work not in path.parents)
+        return sorted(path for path in found if WORK not in path.relative_to(self.path).parts)
 
     def require_free(self, overwrite: bool, inputs: Iterable[Path] = ()) -> None:
         """Refuse to go on if earlier results would be replaced unasked, or an input file at all."""

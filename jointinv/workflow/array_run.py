@@ -2,9 +2,8 @@
 
 import json
 import tempfile
-from collections.abc import Callable
+from itertools import chain
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -17,11 +16,12 @@ from jointinv.inversion.inputs import Inputs
 from jointinv.inversion.validation import validate
 from jointinv.io.dispersion import load_curves
 from jointinv.parallel import Record, Runner, Task
-from jointinv.results.folder import OutputFolder, folder_names
+from jointinv.results.folder import TASKS, OutputFolder, folder_names
+from jointinv.results.netcdf import FILE_NAME
 from jointinv.results.result import ROOT, groups_of, to_json
 from jointinv.text import recording_reads
 from jointinv.workflow.array_result import array_findings
-from jointinv.workflow.assembly import Findings, assemble, checksums, digest, provenance, relative_paths
+from jointinv.workflow.assembly import Findings, assemble, checksums, provenance, relative_paths
 from jointinv.workflow.execution import Job, Work
 from jointinv.workflow.reading import read_inputs
 from jointinv.workflow.saving import STATIONS, result_folder, save_result
@@ -35,32 +35,32 @@ class StationArray:
 
     def __init__(self, config: Config) -> None:
         self.config = config
-        self.shared: list[DispersionCurve] = []
-        with recording_reads() as self.files:
-            self.stations = list_stations(config)
-            if config.array.mean_dispersion:
-                self.shared = self._mean_dispersion()
+        self.stations = list_stations(config)
+        self.means = self._mean_dispersion() if config.array.mean_dispersion else {}
 
-    def _mean_dispersion(self) -> list[DispersionCurve]:
-        curves = []
+    def _mean_dispersion(self) -> dict[int, list[DispersionCurve]]:
+        """The mean curves of each dispersion table whose files differ between stations. A file counts once."""
+        found: dict[int, dict[tuple[str, ...], list[DispersionCurve]]] = {}
         for index, station in enumerate(self.stations):
             try:
                 own = station_config(self.config, station)
-                curves += [curve for source in own.data.dispersion for curve in load_curves(source, own.directory)]
+                for table, source in enumerate(own.data.dispersion):
+                    if tuple(source.files) not in found.setdefault(table, {}):
+                        found[table][tuple(source.files)] = load_curves(source, own.directory)
             except InputError as error:
                 self.stations[index] = Station(station.code, station.latitude, station.longitude, fault=str(error))
-        if not curves:
-            raise InputError(f"array.mean_dispersion: no station has a usable curve; {self.stations[0].fault}")
         with naming("array.mean_dispersion"):
-            return mean_curves(curves)
+            means = {table: mean_curves(list(chain(*sets.values()))) for table, sets in found.items() if len(sets) > 1}
+            if not means:
+                raise InputError(f"fewer than two stations have a usable curve of their own. {self.stations[0].fault}")
+        return means
 
     def prepare(self, station: Station) -> tuple[Config, Inputs, list[str]]:
         """A station's config, its checked inputs, and the warnings on reading them."""
         with collect_warnings(quiet=True) as warnings:
             config = station_config(self.config, station)
-            if self.shared:
-                first = config.data.dispersion[0]
-                config.data.dispersion = [{"curves": self.shared, "periods": first.periods, "sigma": first.sigma}]  # type: ignore[list-item]
+            for table, curves in self.means.items():
+                config.data.dispersion[table] = config.data.dispersion[table].changed(files=[], curves=curves)
             inputs = read_inputs(config)
             validate(config, inputs)
         return config, inputs, warnings
@@ -68,15 +68,14 @@ class StationArray:
 
 def array_job(config: Config, invert: Work, figures: bool) -> Job:
     """The job of an array. Every station is read once beforehand, for its checksums, and again in its turn."""
-    array, example, faults = StationArray(config), None, []
-    inputs = relative_paths(config, array.files)
-    for station in array.stations:
-        try:
-            own, example, _ = array.prepare(station)
-            inputs[f"station {station.code}"] = digest(checksums(own, example))
-        except InputError as error:
-            faults.append(f"{station.code}: {error}")
-            inputs[f"station {station.code}"] = "unreadable"
+    example, faults = None, []
+    with recording_reads() as files:
+        array = StationArray(config)
+        for station in array.stations:
+            try:
+                _, example, _ = array.prepare(station)
+            except InputError as error:
+                faults.append(f"{station.code}: {error}")
     if example is None:
         raise InputError(f"no station can be read; {faults[0]}")
     sets, names = [data for data, _ in example.data], folder_names([station.code for station in array.stations])
@@ -89,11 +88,12 @@ def array_job(config: Config, invert: Work, figures: bool) -> Job:
                 return invert, str(error), None
 
         load_kernels(sets)
-        keep = _keeper(folder, names)
-        records = runner.stream("Stations", _invert_station, len(array.stations), task, keep)
+        folders = _StationFolders(folder, names)
+        records = runner.stream("Stations", _invert_station, len(array.stations), task, folders.keep)
+        folders.finish()
         return array_findings(config, array.stations, names, records)
 
-    return Job(provenance("array", config, inputs), array.files, work)
+    return Job(provenance("array", config, relative_paths(config, files) | example.in_memory), files, work)
 
 
 def _invert_station(invert: Work, prepared: tuple[Config, Inputs, list[str]] | str, figures: bool | None) -> Record:
@@ -123,8 +123,7 @@ def _invert_station(invert: Work, prepared: tuple[Config, Inputs, list[str]] | s
     if figures is not None:
         with tempfile.TemporaryDirectory() as scratch:
             save_result(result, scratch, figures=figures)
-            files = (path for path in Path(scratch).rglob("*") if path.is_file())
-            record |= {f"file:{path.relative_to(scratch).as_posix()}": np.fromfile(path, np.uint8) for path in files}
+            record |= {f"file:{name}": content for name, content in _contents(Path(scratch)).items()}
     return record | {"facts": np.frombuffer(to_json(facts).encode(), np.uint8)}
 
 
@@ -132,18 +131,36 @@ def _failure(cause: str, bad_input: bool) -> Record:
     return {"facts": np.frombuffer(json.dumps({"cause": cause, "bad_input": bad_input}).encode(), np.uint8)}
 
 
-def _keeper(folder: OutputFolder | None, names: list[str]) -> Callable[[int, Record], Record]:
-    """What writes a finished station's folder, and keeps only its small record."""
+class _StationFolders:
+    """Writes each station's folder when it is finished or, over an earlier result, when all are."""
 
-    def keep(index: int, record: Record) -> Record:
-        files: dict[str, Any] = {key[5:]: record.pop(key) for key in list(record) if key.startswith("file:")}
-        if folder is not None:
-            own = result_folder(folder.path / STATIONS / names[index])
-            own.work = folder.work  # under the array's lock
-            with own.staged(replace_earlier=True) as staging:
-                for name, content in files.items():
-                    (staging / name).parent.mkdir(exist_ok=True)
-                    (staging / name).write_bytes(content)
+    def __init__(self, folder: OutputFolder | None, names: list[str]) -> None:
+        self.folder, self.names = folder, names
+        self.waiting = folder.work / TASKS / STATIONS if folder and (folder.path / FILE_NAME).exists() else None
+
+    def keep(self, index: int, record: Record) -> Record:
+        """Write a record's files, and return the rest of it."""
+        files = {key.removeprefix("file:"): record.pop(key) for key in list(record) if key.startswith("file:")}
+        if self.folder:
+            self._write((self.waiting or self.folder.path / STATIONS) / self.names[index], files)
         return record
 
-    return keep
+    def finish(self) -> None:
+        """Put the waiting folders in place. They are copied, so that this can be interrupted and repeated."""
+        if self.folder and self.waiting:
+            for name in self.names:
+                self._write(self.folder.path / STATIONS / name, _contents(self.waiting / name))
+
+    def _write(self, path: Path, files: Record) -> None:
+        assert self.folder is not None
+        own = result_folder(path)
+        own.work = self.folder.work  # under the array's lock
+        with own.staged(replace_earlier=True) as staging:
+            for name, content in files.items():
+                (staging / name).parent.mkdir(exist_ok=True)
+                (staging / name).write_bytes(content.tobytes())
+
+
+def _contents(folder: Path) -> Record:
+    files = (path for path in folder.rglob("*") if path.is_file())
+    return {path.relative_to(folder).as_posix(): np.fromfile(path, np.uint8) for path in files}

@@ -9,7 +9,7 @@ from jointinv.inversion.inputs import Inputs
 from jointinv.io.models import read_model
 from jointinv.parallel import Runner
 from jointinv.resolution.reruns import estimate_all, required
-from jointinv.results.netcdf import load_result
+from jointinv.results.netcdf import FILE_NAME, load_result
 from jointinv.results.result import Result
 
 ModelLike = LayeredModel | Result | str | os.PathLike[str]
@@ -21,6 +21,13 @@ def as_model(source: ModelLike) -> LayeredModel:
         path = Path(source)
         source = load_result(path) if path.is_dir() or path.suffix == ".nc" else read_model(path)
     return source.model if isinstance(source, Result) else source
+
+
+def files_of(source: ModelLike | None) -> list[Path]:
+    """The file that `as_model` reads, so that a study does not replace it."""
+    if not isinstance(source, str | os.PathLike):
+        return []
+    return [Path(source) / FILE_NAME if Path(source).is_dir() else Path(source)]
 
 
 def background_model(given: LayeredModel | None, config: Config, inputs: Inputs, runner: Runner) -> LayeredModel:

@@ -21,7 +21,7 @@ from jointinv.resolution.sweep import with_chosen_damping
 from jointinv.results.group import Group
 from jointinv.results.result import ROOT, Result
 from jointinv.workflow.assembly import Findings, model_group
-from jointinv.workflow.background import ModelLike, as_model, background_model
+from jointinv.workflow.background import ModelLike, as_model, background_model, files_of
 from jointinv.workflow.execution import Options, Out, execute, station_job
 
 
@@ -87,7 +87,9 @@ def checkerboard(
         "rf_window": rf_window,
         "noise": noise,
     }
-    return execute(config, out, options, lambda loaded: station_job("checkerboard", loaded, work, arguments))
+    return execute(
+        config, out, options, lambda loaded: station_job("checkerboard", loaded, work, arguments, files_of(model))
+    )
 
 
 def _flag_asymmetry(config: Config, tests: list[dict[str, Any]]) -> None:

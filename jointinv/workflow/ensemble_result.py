@@ -73,7 +73,7 @@ def _stage_group(plan: Plan, outcome: Outcome) -> Group:
 
 
 def _moho(outcome: Outcome) -> dict[str, float] | None:
-    """The Moho of the mean model, and the spread of those members' that have one."""
+    """The Moho of the mean model. Its `std` is the members' spread, and at least half of a layer there."""
     mean = outcome.mean_model()
     if np.isnan(depth := moho_depth(mean)):
         return None
@@ -81,9 +81,10 @@ def _moho(outcome: Outcome) -> dict[str, float] | None:
         moho_depth(unchecked(mean.thickness, mean.vp, vs, mean.rho, True))
         for vs in outcome.members["vs"][outcome.finished]
     ]
+    known, layer = np.array(members)[np.isfinite(members)], int(layer_at(mean.top, depth))
     return {
         "mean": depth,
-        "std": rms(known - depth) if len(known := np.array(members)[np.isfinite(members)]) else np.nan,
+        "std": max(rms(known - depth) if len(known) else 0.0, mean.thickness[layer - 1 : layer + 1].max() / 2),
     }
 
 

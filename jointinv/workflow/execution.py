@@ -16,7 +16,7 @@ from jointinv.inversion.inputs import Inputs
 from jointinv.inversion.validation import validate
 from jointinv.parallel import Interrupted, Progress, Runner, dask_executor, one_blas_thread
 from jointinv.results.checkpoint import TaskStore
-from jointinv.results.folder import OutputFolder
+from jointinv.results.folder import TASKS, OutputFolder
 from jointinv.results.netcdf import FILE_NAME, load_result
 from jointinv.results.result import ROOT, Result, groups_of
 from jointinv.workflow.assembly import Findings, assemble, checksums, provenance
@@ -52,8 +52,10 @@ class Job:
 Work = Callable[[Config, Inputs, Runner], Findings]
 
 
-def station_job(kind: str, config: Config, work: Work, arguments: Mapping[str, Any] | None = None) -> Job:
-    """`work` on one station's data. `arguments` are whatever else decides its result."""
+def station_job(
+    kind: str, config: Config, work: Work, arguments: Mapping[str, Any] | None = None, files: Iterable[Path] = ()
+) -> Job:
+    """`work` on one station's data. `arguments` are whatever else decides its result, read from `files`."""
     config = only_station(config)
     inputs = read_inputs(config)
     validate(config, inputs)
@@ -62,7 +64,7 @@ def station_job(kind: str, config: Config, work: Work, arguments: Mapping[str, A
         load_kernels(data for data, _ in inputs.data)
         return work(config, inputs, runner)
 
-    return Job(provenance(kind, config, checksums(config, inputs), arguments), inputs.files, do)
+    return Job(provenance(kind, config, checksums(config, inputs), arguments), [*inputs.files, *files], do)
 
 
 def execute(source: ConfigLike, out: Out, options: Options, prepare: Callable[[Config], Job]) -> Result:
@@ -84,7 +86,7 @@ def execute(source: ConfigLike, out: Out, options: Options, prepare: Callable[[C
             return compute(None)
         folder = result_folder(out)
         stack.enter_context(folder.locked())
-        runner.checkpoint = tasks = TaskStore(folder.work / "tasks")
+        runner.checkpoint = tasks = TaskStore(folder.work / TASKS)
         result = _claim(folder, tasks, job, options) or _compute_and_store(compute, folder, tasks)
         if options.get("figures", True) and not (folder.path / "report.html").exists():
             write_figures(result, folder)

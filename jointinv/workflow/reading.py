@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from jointinv.config.idle import warn_of_idle_keys
 from jointinv.config.schema import Config
 from jointinv.config.sources import RFSource
 from jointinv.data import DispersionCurve, ReceiverFunction, peak_to_area
@@ -23,6 +24,7 @@ def read_inputs(config: Config) -> Inputs:
     """Read all that the config names."""
     if not config.data.rf and not config.data.dispersion:
         raise InputError("the config has no data; add a [[data.rf]] or a [[data.dispersion]] table")
+    warn_of_idle_keys(config)
     inputs = Inputs()
     with recording_reads() as inputs.files:
         for number, rf_source in enumerate(config.data.rf):
@@ -108,6 +110,11 @@ def _check_direct_wave(rf: ReceiverFunction, trusted_onset: bool) -> None:
     surface_vs = np.sin(np.arctan(at_zero) / 2) / rf.slowness
     if at_zero < 0.5 * strongest / peak_to_area(rf.gauss) < 0:
         warn(f"{rf.name}: the direct P wave is negative; R must point away from the source, and Z up")
+    elif np.abs(rf.values[np.abs(rf.time) <= max(0.2, rf.dt)]).max(initial=0.0) < 0.1 * abs(strongest):
+        warn(
+            f"{rf.name}: there is almost nothing at time zero; unless the station is on very slow sediments, set "
+            "`onset`"
+        )
     elif surface_vs > 5.5:
         warn(
             f"{rf.name}: the direct P wave implies a surface Vs of {surface_vs:.1f} km/s; check `amplitude`, `gauss` "

@@ -19,7 +19,7 @@ from jointinv.resolution.sweep import with_chosen_damping
 from jointinv.results.datasets import add_data
 from jointinv.results.result import ROOT, Result
 from jointinv.workflow.assembly import Findings, model_group
-from jointinv.workflow.background import ModelLike, as_model, background_model
+from jointinv.workflow.background import ModelLike, as_model, background_model, files_of
 from jointinv.workflow.execution import Options, Out, execute, station_job
 
 
@@ -61,4 +61,6 @@ def resolution_matrix(
         return Findings(summary, {ROOT: model_group(at), "resolution": group})
 
     arguments = {"model": given}
-    return execute(config, out, options, lambda loaded: station_job("resolution", loaded, work, arguments))
+    return execute(
+        config, out, options, lambda loaded: station_job("resolution", loaded, work, arguments, files_of(model))
+    )

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from jointinv import limits
+from jointinv.config.loading import load_config
 from jointinv.config.overrides import parse_value
 from jointinv.config.schema import Config
 from jointinv.errors import InputError, naming, warn
@@ -41,7 +42,7 @@ def _patterns(config: Config) -> list[str]:
 
 def is_array(config: Config) -> bool:
     """Whether the config is for a list of stations."""
-    return bool(config.array.table or config.array.stations or _patterns(config))
+    return bool(any(value for _, value in config.array) or _patterns(config))
 
 
 def list_stations(config: Config) -> list[Station]:
@@ -63,6 +64,8 @@ def list_stations(config: Config) -> list[Station]:
 
 
 def _discover(config: Config) -> list[str]:
+    if not _patterns(config):
+        raise InputError(f"[array] has no stations; give array.table, or put {PLACEHOLDER} in a path")
     pattern = _patterns(config)[0].removeprefix("./")
     wildcards = {re.escape(PLACEHOLDER): "(?P=code)", r"\*\*/": "(?:.*/)?", r"\*": "[^/]*", r"\?": "[^/]"}
     expression = re.escape(pattern).replace(re.escape(PLACEHOLDER), "(?P<code>[^/]+?)", 1)
@@ -139,7 +142,13 @@ def station_config(config: Config, station: Station) -> Config:
     """The config of one station alone. Its code is matched to the letter, even if it looks like a glob."""
     if station.fault:
         raise InputError(station.fault)
-    own = config.with_values({"array": {}} | station.values)
+    for family, tables in config.data:
+        if f"data.{family}.files" in station.values and len(tables) > 1:
+            raise InputError(
+                f"the config has several [[data.{family}]] tables; name the table's column data.{family}.0.files, "
+                "and so on"
+            )
+    own = load_config(config, {"array": {}} | station.values)
 
     def filled(path: str) -> str:
         plain = path.replace(PLACEHOLDER, station.code)

@@ -24,7 +24,7 @@ from jointinv.resolution.sweep import RULE, criteria, reference_problem, roughne
 from jointinv.results.group import Group
 from jointinv.results.result import Result, to_json
 from jointinv.workflow.assembly import Findings
-from jointinv.workflow.background import ModelLike, as_model
+from jointinv.workflow.background import ModelLike, as_model, files_of
 from jointinv.workflow.execution import Options, Out, execute, station_job
 from jointinv.workflow.reading import read_inputs
 
@@ -74,6 +74,8 @@ def sweep(
             raise InputError(
                 f"{idle[0]} has no effect on a sampler; sweep keys such as `window`, `periods` or the prior's"
             )
+        if len({_full_key(config, key) for key in axes}) < len(axes):
+            raise InputError(f"two keys of the grid name the same setting: {', '.join(axes)}; keep one")
         jobs = [_job(config, inputs, point, known if synthetic else None, noise) for point in points]
         base = max(validate(*job) for job in jobs)
         depth, (top, bottom) = sample_depths(base), depths or (0.0, min(base, _SCORED_DEPTH))
@@ -115,7 +117,7 @@ def sweep(
         "depths": depths,
         "checkerboard": [checkerboard_size, checkerboard_amplitude],
     }
-    return execute(config, out, options, lambda loaded: station_job("sweep", loaded, work, arguments))
+    return execute(config, out, options, lambda loaded: station_job("sweep", loaded, work, arguments, files_of(truth)))
 
 
 def _full_key(config: Config, key: str) -> str:

@@ -3,7 +3,7 @@
 from jointinv.config.schema import Config
 from jointinv.data import DispersionCurve
 from jointinv.earth.model import unchecked
-from jointinv.errors import warn
+from jointinv.errors import InputError
 from jointinv.inversion.inputs import Inputs, last_data
 from jointinv.inversion.planning import build_problem, is_spherical
 from jointinv.inversion.problem import Fit
@@ -16,8 +16,8 @@ from jointinv.parallel import Runner
 
 def build_posterior(config: Config, inputs: Inputs) -> Posterior:
     """The config's prior and likelihood. Impossible bounds are refused here."""
-    if len(config.stage) > 1:
-        warn("samplers have no stages; only the last stage's `window` and `periods` are used")
+    if inputs.model is not None and inputs.model.vs[0] == 0:
+        raise InputError("model.file has a water layer, which a sampler's prior cannot have; use least squares")
     data = last_data(config, inputs)
     longest = max((item.periods.max() for item in data if isinstance(item, DispersionCurve)), default=0.0)
     prior = Prior(config.prior.layer or default_layers(longest), config.prior, config.model)

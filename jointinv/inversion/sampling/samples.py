@@ -10,8 +10,8 @@ from jointinv.parallel import Record
 from jointinv.results.group import Group
 
 NO_VALID_MODEL = (
-    "no model within the prior predicts all the data; check that the modes exist at the observed periods, "
-    "which needs a half-space faster than the observed velocities"
+    "no model within the prior predicts all the data; a P wave must be able to cross every layer, "
+    "and a mode exists only if the half-space is faster than the observed velocities"
 )
 
 

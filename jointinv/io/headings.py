@@ -1,0 +1,119 @@
+"""What the lines above a table's rows say about its columns."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
+
+from jointinv.errors import InputError, warn
+
+Names = Mapping[str, Sequence[str]]  # the headings of each role
+
+_UNIT = re.compile(r"[(\[]\s*([^)\]]*?)\s*[)\]]")
+_UNITS = {
+    **dict.fromkeys(["km", "km/s", "km/sec", "kms", "km_s", "kms-1", "s", "sec", "secs", "seconds", "hz", "1/s"], 1.0),
+    **dict.fromkeys(["g/cm3", "g/cc", "gm/cc", "g_cm3", "gcm-3", "1σ", "1sigma", "", "-"], 1.0),
+    **dict.fromkeys(
+        ["m", "metres", "meters", "m/s", "m/sec", "m_s", "ms-1", "mps", "kg/m3", "kg_m3", "kgm-3", "mhz"], 1e-3
+    ),
+}
+_TWO_WORDS = re.compile(
+    r"\b(phase|group|std\.?|standard|layer|top|bottom|cent(?:er|re)) (?=vel|dev|err|thick|depth|freq)", re.IGNORECASE
+)
+# Quantities that look like a column's own, and are not.
+_LOOKALIKES = re.compile(
+    r"depth|^z_?(top|bot)|^layer$|wavelength|wavenumber|lambda|slowness|omega|ratio|vp_?/?_?vs|poisson"
+)
+
+
+class Label(NamedTuple):
+    """One column's heading, without its unit, and the role that it names, if any."""
+
+    text: str
+    role: str | None = None
+    unit: str = ""
+
+    def factor(self) -> float:
+        """From the stated unit to this package's."""
+        if self.unit not in _UNITS and self.role != "amplitude":
+            raise InputError(f"the column {self.text!r} is in {self.unit}; convert it to km, s, km/s or g/cm³")
+        return _UNITS.get(self.unit, 1.0)
+
+    def stand_in_for(self, role: str, names: Names) -> None:
+        """Object to an unknown heading on a column that only its position gives a role."""
+        if _LOOKALIKES.search(self.text):
+            raise InputError(f"the column {self.text!r} stands where the {role} belongs; give the {role} instead")
+        if self.text:
+            warn(f"the column {self.text!r} is taken as the {role}; name it `{names[role][0]}` if it is")
+
+
+def _label(cell: str, roles: Mapping[str, str]) -> Label:
+    text = unicodedata.normalize("NFKC", cell).lower().replace("^", "").replace("−", "-")
+    unit = match[1].replace(" ", "") if (match := _UNIT.search(text)) else ""
+    text = re.sub(r"[\s.\-]+", "_", _UNIT.sub("", text).strip()).strip("_:")
+    if text not in roles and (
+        suffix := max((u for u in _UNITS if u and text.endswith((f"_{u}", f"/{u}"))), key=len, default="")
+    ):
+        text, unit = text[: -len(suffix) - 1].rstrip("_/"), suffix
+    within = {roles[word] for word in text.split("_") if len(word) > 2 and word in roles}
+    if unit.endswith("hz") and "frequency" in roles:
+        within = {"frequency"}
+    if text in roles or _LOOKALIKES.search(text):
+        return Label(text, roles.get(text), unit)
+    return Label(text, "error" if "error" in within else within.pop() if len(within) == 1 else None, unit)
+
+
+def _cells(line: str, width: int, split: Callable[[str, str | None], list[str]]) -> list[str]:
+    """The line cut into `width` headings by whichever separator does so; else into words."""
+    line = re.sub(r"(?<=\w) (?=[(\[])", "", _UNIT.sub(lambda match: f"({match[1].replace(' ', '')})", line.strip()))
+    delimited, words = (
+        [split(line, mark) for mark in "\t;,|" if mark in line],
+        split(_TWO_WORDS.sub(r"\1_", line), None),
+    )
+    ways = [*delimited, re.split(r"\s{2,}", line), split(line, None), words, re.split(r"(?<=\))\s+", line)]
+    return next((cells for cells in ways if len(cells) == width), [*delimited, words][0])
+
+
+def find_labels(
+    heading: Sequence[tuple[str, bool]],
+    names: Names,
+    order: Sequence[str],
+    width: int,
+    split: Callable[[str, str | None], list[str]],
+) -> list[Label]:
+    """A label for each column, from the nearest of the lines `(text, is a comment)` that names columns."""
+    roles = {name: role for role, aliases in names.items() for name in aliases}
+    units: list[str] = []
+    for nearness, (line, is_comment) in enumerate(reversed(heading)):
+        if "=" in line:
+            continue
+        cells = _cells(line, width, split)
+        if len(cells) == width and all(cell.strip("()[]").lower() in _UNITS for cell in cells):
+            units = [cell.strip("()[]").lower() for cell in cells]
+            continue
+        labels = [_label(cell, roles) for cell in cells]
+        exact = {label.role for label in labels if label.text in roles}  # "vs" is the Vs, so "vs_start" is not
+        labels = [
+            label._replace(role=None) if label.role in exact and label.text not in roles else label for label in labels
+        ]
+        found = [label.role for label in labels[:width] if label.role]
+        fits = len(cells) == width
+        if len(set(found)) < 2 and not (
+            fits and ((found and labels[0].role) or not (is_comment or nearness - bool(units)))
+        ):
+            continue
+        if len(set(found)) < len(found) and len(cells) <= width + 1:
+            raise InputError(f"two columns of {line.strip()!r} give the same quantity; keep one")
+        in_order = all(label.role in (None, *order[i : i + 1]) for i, label in enumerate(labels[:width]))
+        leading = all(label.role for label in labels[: len(found)])
+        if (
+            len(cells) >= width
+            and len(set(found)) == len(found)
+            and ((fits and (in_order or not is_comment)) or leading)
+        ):
+            return [label._replace(unit=unit) for label, unit in zip(labels, units, strict=False)] or labels[:width]
+        if len(cells) <= width + 2 and (not in_order or any(_UNITS.get(label.unit) != 1 for label in labels)):
+            if {label.role for label in labels} - {None, *order} or any(label.unit for label in labels):
+                raise InputError(f"the heading {line.strip()!r} does not match the {width} columns; give each one word")
+            warn(f"the heading {line.strip()!r} does not match the columns, which are taken as {', '.join(order)}")
+    return [Label("", None, unit) for unit in units or [""] * width]
