@@ -95,10 +95,7 @@ def _describe_plan(plan: Plan) -> list[str]:
 
 def _describe_posterior(posterior: Posterior) -> list[str]:
     prior = posterior.prior
-    lines = [
-        f"Prior: {len(prior.names)} layers, the Moho above {prior.names[prior.mantle]}; model.file, model.layers and "
-        "[ensemble] are not used"
-    ]
+    lines = [f"Prior: {len(prior.names)} layers, the Moho above {prior.names[prior.mantle]}"]
     for parameter in prior.free:
         shape = f", Gaussian {g.mean:g} ± {g.stdev:g}" if (g := parameter.gaussian) else ""
         lines.append(f"  {parameter.name}: {parameter.low:g} to {parameter.high:g}{shape}")
