@@ -72,7 +72,9 @@ sites, uniform, start = (
 _, seconds = timed(
     lambda: gibbs_walk(sites, np.eye(posterior.size), -peer.objectives, start, uniform, np.empty(uniform.shape))
 )
-_, theirs = timed(NAAppraiser(100, 1, peer.samples, -peer.objectives, bounds, verbose=False, seed=0).run)
+_, theirs = timed(
+    NAAppraiser(100, 1, initial_ensemble=peer.samples, log_ppd=-peer.objectives, bounds=bounds, seed=0).run
+)
 print(f"100 resamples of those models: {seconds:.2f} s, neighpy {theirs:.2f} s")
 
 for method in ("mcmc", "neighbourhood") if (CASES / "snu").is_dir() else ():

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from jointinv.errors import InputError, warn
 
 Names = Mapping[str, Sequence[str]]  # the headings of each role
+Split = Callable[[str, str | None], list[str]]  # a line and a delimiter to cells
 
 _UNIT = re.compile(r"[(\[]\s*([^)\]]*?)\s*[)\]]")
 _UNITS = {
@@ -63,7 +64,7 @@ def _label(cell: str, roles: Mapping[str, str]) -> Label:
     return Label(text, "error" if "error" in within else within.pop() if len(within) == 1 else None, unit)
 
 
-def _cells(line: str, width: int, split: Callable[[str, str | None], list[str]]) -> list[str]:
+def _cells(line: str, width: int, split: Split) -> list[str]:
     """The line cut into `width` headings by whichever separator does so; else into words."""
     line = re.sub(r"(?<=\w) (?=[(\[])", "", _UNIT.sub(lambda match: f"({match[1].replace(' ', '')})", line.strip()))
     delimited, words = (
@@ -74,46 +75,45 @@ def _cells(line: str, width: int, split: Callable[[str, str | None], list[str]])
     return next((cells for cells in ways if len(cells) == width), [*delimited, words][0])
 
 
+def _labels(cells: list[str], roles: Mapping[str, str]) -> list[Label]:
+    """A label for each cell. An exact name wins its role: beside "vs", "vs_start" is not the Vs."""
+    labels = [_label(cell, roles) for cell in cells]
+    exact = {label.role for label in labels if label.text in roles}
+    return [label._replace(role=None) if label.role in exact and label.text not in roles else label for label in labels]
+
+
+def _names_the_columns(line: str, labels: list[Label], order: Sequence[str], width: int, is_comment: bool) -> bool:
+    """Whether a line with known names is the header. One that nearly is, and would change the reading, is not ignored."""
+    found = [label.role for label in labels[:width] if label.role]
+    in_order = all(label.role in (None, *order[i : i + 1]) for i, label in enumerate(labels[:width]))
+    if len(set(found)) < len(found):
+        if len(labels) <= width + 1:
+            raise InputError(f"two columns of {line!r} give the same quantity; keep one")
+    elif len(labels) == width and (in_order or not is_comment):
+        return True
+    elif len(labels) >= width and all(label.role for label in labels[: len(found)]):
+        return True  # the names come first, and a remark may follow them
+    if len(labels) <= width + 2 and (not in_order or any(_UNITS.get(label.unit) != 1 for label in labels)):
+        if any(label.unit or label.role not in (None, *order) for label in labels):
+            raise InputError(f"the heading {line!r} does not match the {width} columns; give each one word")
+        warn(f"the heading {line!r} does not match the columns, which are taken as {', '.join(order)}")
+    return False
+
+
 def find_labels(
-    heading: Sequence[tuple[str, bool]],
-    names: Names,
-    order: Sequence[str],
-    width: int,
-    split: Callable[[str, str | None], list[str]],
+    heading: Sequence[tuple[str, bool]], names: Names, order: Sequence[str], width: int, split: Split
 ) -> list[Label]:
     """A label for each column, from the nearest of the lines `(text, is a comment)` that names columns."""
     roles = {name: role for role, aliases in names.items() for name in aliases}
     units: list[str] = []
-    for nearness, (line, is_comment) in enumerate(reversed(heading)):
-        if "=" in line:
-            continue
-        cells = _cells(line, width, split)
+    for distance, (line, is_comment) in enumerate(reversed(heading)):
+        cells = [] if "=" in line else _cells(line, width, split)
         if len(cells) == width and all(cell.strip("()[]").lower() in _UNITS for cell in cells):
             units = [cell.strip("()[]").lower() for cell in cells]
             continue
-        labels = [_label(cell, roles) for cell in cells]
-        exact = {label.role for label in labels if label.text in roles}  # "vs" is the Vs, so "vs_start" is not
-        labels = [
-            label._replace(role=None) if label.role in exact and label.text not in roles else label for label in labels
-        ]
-        found = [label.role for label in labels[:width] if label.role]
-        fits = len(cells) == width
-        if len(set(found)) < 2 and not (
-            fits and ((found and labels[0].role) or not (is_comment or nearness - bool(units)))
-        ):
-            continue
-        if len(set(found)) < len(found) and len(cells) <= width + 1:
-            raise InputError(f"two columns of {line.strip()!r} give the same quantity; keep one")
-        in_order = all(label.role in (None, *order[i : i + 1]) for i, label in enumerate(labels[:width]))
-        leading = all(label.role for label in labels[: len(found)])
-        if (
-            len(cells) >= width
-            and len(set(found)) == len(found)
-            and ((fits and (in_order or not is_comment)) or leading)
-        ):
+        labels, is_adjacent = _labels(cells, roles), distance == bool(units) and not is_comment
+        has_names = len({label.role for label in labels[:width]} - {None}) > 1
+        is_candidate = has_names or (len(labels) == width and (labels[0].role or is_adjacent))
+        if is_candidate and _names_the_columns(line.strip(), labels, order, width, is_comment):
             return [label._replace(unit=unit) for label, unit in zip(labels, units, strict=False)] or labels[:width]
-        if len(cells) <= width + 2 and (not in_order or any(_UNITS.get(label.unit) != 1 for label in labels)):
-            if {label.role for label in labels} - {None, *order} or any(label.unit for label in labels):
-                raise InputError(f"the heading {line.strip()!r} does not match the {width} columns; give each one word")
-            warn(f"the heading {line.strip()!r} does not match the columns, which are taken as {', '.join(order)}")
     return [Label("", None, unit) for unit in units or [""] * width]

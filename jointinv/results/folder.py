@@ -13,18 +13,16 @@ WORK = ".jointinv"  # holds the lock and unfinished files; gone once a run is co
 TASKS = "tasks"  # within it: what an interrupted run resumes from
 
 
-def folder_names(texts: Iterable[str]) -> list[str]:
-    """A harmless folder name for each text, distinct even where the file system ignores case."""
-    names, taken = [], set()
-    for text in texts:
-        stem = re.sub(r"[^\w.\- ]|^[. -]|[. ]$", "_", text[:60]) or "_"
-        stem = f"_{stem}" if re.fullmatch(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", stem, re.IGNORECASE) else stem
-        name, number = stem, 1
-        while name.casefold() in taken:
-            name = f"{stem}_{(number := number + 1)}"
-        taken.add(name.casefold())
-        names.append(name)
-    return names
+def safe_name(text: str, taken: set[str]) -> str:
+    """`text` as a harmless name for a file or folder, which is added to `taken` and differs from those in any case."""
+    name = stem = re.sub(r"[^\w.-]|^[.-]|\.$", "_", text[:60]) or "unnamed"
+    if re.fullmatch(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?|.*\.(csv|json|png)", name, re.IGNORECASE):
+        name = stem = f"_{name}_"  # Windows reserves the former, and our own files end like the latter
+    copies = 1
+    while name.casefold() in taken:
+        name = f"{stem}_{(copies := copies + 1)}"
+    taken.add(name.casefold())
+    return name
 
 
 class OutputFolder:

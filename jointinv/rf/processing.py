@@ -1,6 +1,5 @@
 """From seismograms to each station's selected receiver functions."""
 
-import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -13,6 +12,7 @@ from jointinv.arrays import Array
 from jointinv.data import ReceiverFunction
 from jointinv.errors import InputError, warn
 from jointinv.io.producers import META
+from jointinv.results.folder import safe_name
 from jointinv.rf import rotation, selection
 from jointinv.rf.deconvolution import Spectra, deconvolve, weighted_by_noise
 from jointinv.rf.reading import Holdings
@@ -56,22 +56,10 @@ class Station:
         return f"<Station {self.name}: {len(self.rfs)} of {len(self.events)} events kept>"
 
 
-def _safe_name(text: str, taken: set[str]) -> str:
-    """`text` as a file name that is not yet in `taken`, even where case is ignored, and that no system misreads."""
-    name = base = re.sub(r"[^\w.-]|^[.-]|\.$", "_", text[:80], flags=re.ASCII) or "unnamed"
-    if re.fullmatch(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?|.*\.(csv|json|png)", name, re.IGNORECASE):
-        name = base = f"_{name}_"
-    copies = 1
-    while name.lower() in taken:
-        name = f"{base}_{(copies := copies + 1)}"
-    taken.add(name.lower())
-    return name
-
-
 def station_names(codes: Sequence[tuple[str, str]]) -> dict[tuple[str, str], str]:
     """A folder's name for each pair of network and station code."""
     shared, taken = Counter(code for _, code in codes), set[str]()
-    return {pair: _safe_name(pair[1] if shared[pair[1]] == 1 else ".".join(pair), taken) for pair in codes}
+    return {pair: safe_name(pair[1] if shared[pair[1]] == 1 else ".".join(pair), taken) for pair in codes}
 
 
 def process(held: Holdings, settings: Settings, progress: Callable[[str, int, int], None] | None) -> dict[str, Station]:
@@ -86,7 +74,7 @@ def process(held: Holdings, settings: Settings, progress: Callable[[str, int, in
         labels: set[str] = set()
         for record in records[network, code]:
             record.facts |= {"network": network, "station": code}
-            _add_event(station, record, _safe_name(_label(record), labels), settings)
+            _add_event(station, record, safe_name(_label(record), labels), settings)
             if progress:
                 progress("Records", done := done + 1, total)
         _conclude(station, settings)

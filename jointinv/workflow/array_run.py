@@ -16,7 +16,7 @@ from jointinv.inversion.inputs import Inputs
 from jointinv.inversion.validation import validate
 from jointinv.io.dispersion import load_curves
 from jointinv.parallel import Record, Runner, Task
-from jointinv.results.folder import TASKS, OutputFolder, folder_names
+from jointinv.results.folder import TASKS, OutputFolder, safe_name
 from jointinv.results.netcdf import FILE_NAME
 from jointinv.results.result import ROOT, groups_of, to_json
 from jointinv.text import recording_reads
@@ -78,7 +78,8 @@ def array_job(config: Config, invert: Work, figures: bool) -> Job:
                 faults.append(f"{station.code}: {error}")
     if example is None:
         raise InputError(f"no station can be read; {faults[0]}")
-    sets, names = [data for data, _ in example.data], folder_names([station.code for station in array.stations])
+    sets, taken = [data for data, _ in example.data], set[str]()
+    names = [safe_name(station.code, taken) for station in array.stations]
 
     def work(runner: Runner, folder: OutputFolder | None) -> Findings:
         def task(index: int) -> Task:
