@@ -83,7 +83,7 @@ def _labels(cells: list[str], roles: Mapping[str, str]) -> list[Label]:
 
 
 def _names_the_columns(line: str, labels: list[Label], order: Sequence[str], width: int, is_comment: bool) -> bool:
-    """Whether a line with known names is the header. One that nearly is, and would change the reading, is not ignored."""
+    """Whether a line with known names is the header. A near miss that would change the reading is not ignored."""
     found = [label.role for label in labels[:width] if label.role]
     in_order = all(label.role in (None, *order[i : i + 1]) for i, label in enumerate(labels[:width]))
     if len(set(found)) < len(found):
