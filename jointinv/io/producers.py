@@ -107,8 +107,10 @@ def header_facts(trace: Waveform, source: RFSource) -> Facts:
     """The facts in a SAC header, under its producer's conventions or in the slots that `source` names."""
     header = trace.header
     producer = source.producer or _recognise(trace)
-    rule = _CONVENTIONS[producer]
-    if (source.slowness_header or "-") == rule.gauss or (source.gauss_header or "-") == rule.slowness:
+    usual = _CONVENTIONS[producer]
+    if (usual.gauss and source.slowness_header == usual.gauss) or (
+        usual.slowness and source.gauss_header == usual.slowness
+    ):
         producer = None  # the slots are not used as that program uses them
     rule, own = _CONVENTIONS[producer], header.get("kuser1") == OWN_MARK
     facts = Facts(f"SAC from {OWN_MARK if own else rule.label}", amplitude=rule.amplitude)

@@ -53,7 +53,7 @@ class Result:
 
     @property
     def config(self) -> dict[str, Any]:
-        """The config with every default filled in, as a dict that `run` accepts."""
+        """The config with every default filled in, as a dict. `run` accepts it, unless it named objects in memory."""
         return dict(json.loads(self._groups[ROOT].attrs["config"]))
 
     @property

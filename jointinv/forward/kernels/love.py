@@ -16,6 +16,7 @@ from jointinv.forward.kernels.waves import (
     rescaling,
     root,
     sublayers,
+    write_partials,
 )
 
 
@@ -77,18 +78,11 @@ def partials(layers: Array, first: int, omega: Lanes, c: Lanes, scratch: Array, 
         by_rigidity = upper_motion * traction
         upper_motion, upper_traction = _step(upper_motion, upper_traction, downward(wave), rigidity)
         by_rigidity = by_rigidity - upper_motion * lower_traction
-        _write(out, j, 2.0 * ((1.0 - n) * by_n + by_rigidity), by_rigidity)
+        write_partials(out, j, full(0.0), 2.0 * ((1.0 - n) * by_n + by_rigidity), by_rigidity)
         factor = load(scratch, (3 * j + 2) * WIDTH)
         upper_motion, upper_traction = upper_motion * factor, upper_traction * factor
     by_rigidity = -layers[last, 4] * decay * upper_motion
-    _write(out, last, 2.0 * by_rigidity - layers[last, 3] * c2 * upper_motion / decay, by_rigidity)
+    write_partials(out, last, full(0.0), 2.0 * by_rigidity - layers[last, 3] * c2 * upper_motion / decay, by_rigidity)
     if first:
-        _write(out, 0, full(0.0), full(0.0))
+        write_partials(out, 0, full(0.0), full(0.0), full(0.0))
     return by_k
-
-
-@inline
-def _write(out: Array, layer: int, by_vs: Lanes, by_density: Lanes) -> None:
-    store(out, 3 * layer * WIDTH, full(0.0))
-    store(out, (3 * layer + 1) * WIDTH, by_vs)
-    store(out, (3 * layer + 2) * WIDTH, by_density)

@@ -24,6 +24,7 @@ from jointinv.forward.kernels.waves import (
     rescaling,
     root,
     sublayers,
+    write_partials,
 )
 
 Minors = tuple[Lanes, Lanes, Lanes, Lanes, Lanes]
@@ -128,13 +129,6 @@ def _at_face(upper: Minors, lower: Minors) -> tuple[Lanes, Lanes]:
     return 2.0 * (upper[1] * lower[0] - upper[0] * lower[1]), upper[0] * lower[4] - upper[4] * lower[0]
 
 
-@inline
-def _write(out: Array, layer: int, by_vp: Lanes, by_vs: Lanes, by_density: Lanes) -> None:
-    store(out, 3 * layer * WIDTH, by_vp)
-    store(out, (3 * layer + 1) * WIDTH, by_vs)
-    store(out, (3 * layer + 2) * WIDTH, by_density)
-
-
 @internal
 def partials(layers: Array, first: int, omega: Lanes, c: Lanes, scratch: Array, out: Array) -> Lanes:
     """Write ∂F/∂ln(Vp, Vs, ρ) at a root to `out[layer]`, and return ∂F/∂ln k.
@@ -163,7 +157,9 @@ def partials(layers: Array, first: int, omega: Lanes, c: Lanes, scratch: Array, 
         n, span, rho = 1.0 - c2 * layers[0, 1], k * layers[0, 0], layers[0, 3]
         water, scale = crossing(n, span)
         slope = crossing_slope(n, span, water, scale)
-        _write(out, 0, 2.0 * (1.0 - n) * (m[4] * slope[0] - rho * m[3] * slope[1]), zero, -rho * water[1] * m[3])
+        write_partials(
+            out, 0, 2.0 * (1.0 - n) * (m[4] * slope[0] - rho * m[3] * slope[1]), zero, -rho * water[1] * m[3]
+        )
         upper = (water[0], zero, -rho * water[1], zero, zero)
         by_k = span * (m[4] * water[2] - rho * m[3] * water[0])
     top_g, top_rho = _at_face(upper, m)
@@ -190,7 +186,7 @@ def partials(layers: Array, first: int, omega: Lanes, c: Lanes, scratch: Array, 
         upper = _to_motion(above, g, rho)
         bottom_g, bottom_rho = _at_face(upper, m)
         by_vs = (2.0 * rho * rho) * (1.0 - n_s) * by_n_s + 2.0 * g * (top_g - bottom_g)
-        _write(out, j, (2.0 * rho * rho) * (1.0 - n_p) * by_n_p, by_vs, top_rho - bottom_rho)
+        write_partials(out, j, (2.0 * rho * rho) * (1.0 - n_p) * by_n_p, by_vs, top_rho - bottom_rho)
         top_g, top_rho = bottom_g, bottom_rho
         upper = _scaled(upper, load(scratch, at + 5 * WIDTH))
 
@@ -198,5 +194,5 @@ def partials(layers: Array, first: int, omega: Lanes, c: Lanes, scratch: Array, 
     above = _to_potentials(upper, g, rho)
     by_vp = (rho * rho * layers[last, 1]) * c2 * (above[2] + above[1] * s_decay) / p_decay
     by_vs = (rho * rho * layers[last, 2]) * c2 * (above[3] + above[1] * p_decay) / s_decay
-    _write(out, last, by_vp, by_vs + 2.0 * g * top_g, top_rho)
+    write_partials(out, last, by_vp, by_vs + 2.0 * g * top_g, top_rho)
     return by_k

@@ -7,8 +7,9 @@ oscillating and the evanescent case.
 
 from math import factorial
 
+from jointinv.arrays import Array
 from jointinv.forward.kernels.jit import inline
-from jointinv.forward.kernels.lanes import Lanes, any_lane, sqrt, where
+from jointinv.forward.kernels.lanes import WIDTH, Lanes, any_lane, sqrt, store, where
 
 Crossing = tuple[Lanes, Lanes, Lanes]  # C, S and n S
 
@@ -79,3 +80,11 @@ def sublayers(n: Lanes, span: Lanes) -> int:
 def rescaling(size: Lanes) -> Lanes:
     """A factor that keeps a product over very many layers within range; nearly always 1."""
     return where(size > 1e60, 1e-60, where(size < 1e-60, 1e60, 1.0))
+
+
+@inline
+def write_partials(out: Array, layer: int, by_vp: Lanes, by_vs: Lanes, by_density: Lanes) -> None:
+    """Keep one layer's ∂F/∂ln(Vp, Vs, ρ), in the order in which `dispersion` reads them."""
+    store(out, 3 * layer * WIDTH, by_vp)
+    store(out, (3 * layer + 1) * WIDTH, by_vs)
+    store(out, (3 * layer + 2) * WIDTH, by_density)
