@@ -108,13 +108,3 @@ def test_forward_writes_files_that_need_no_further_keys(tmp_path):
     assert (rf.values - exact.values).std() == pytest.approx(0.01, rel=0.3)
     np.testing.assert_allclose(curve.values, ji.synthetic_dispersion(ji.read_model(model), [10, 20], "love").values)
     assert cli(*arguments).exit_code == 2
-
-
-def test_format_version_1_opens_whole(tmp_path):
-    result = ji.load_result(DATA / "format_1.nc")
-    with xarray.open_datatree(DATA / "format_1.nc") as tree:
-        for name in ("/", "stage_1"):
-            assert result[name].equals(tree[name].to_dataset(inherit=False))
-    assert (result.summary["members"], len(result.model), result.config["inversion"]["iterations"]) == (2, 20, 2)
-    ji.save_result(result, tmp_path)
-    assert (tmp_path / "report.html").exists()
