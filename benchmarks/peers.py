@@ -12,9 +12,9 @@ from pathlib import Path
 import numpy as np
 
 import jointinv as ji
-from jointinv.inversion.linear import damping_at
-from jointinv.inversion.planning import build_plan
-from jointinv.workflow.reading import read_inputs
+from jointinv.methods import prepare
+from jointinv.methods.least_squares.linear import damping_at
+from jointinv.workflow.inputs import read_inputs
 
 ROOT = Path(__file__).parent.parent
 CASES = Path(os.environ.get("JOINTINV_CASES", ROOT.parent / "shared" / "cases"))
@@ -43,9 +43,9 @@ def joint96(config_path):
         return None, None
     config = ji.load_config(config_path)
     inputs = read_inputs(config)
-    plan = build_plan(config, inputs)
+    plan = prepare(config, inputs)
     (stage,), seconds = plan.stages, 0.0
-    rfs = [data for data, _ in inputs.data if data.family == "rf"]
+    rfs = [data for data in inputs.data if data.family == "rf"]
     curves = [data for data in stage.problem.data if data.family == "dispersion"]
     start, end = config.data.rf[0].window
     for model in plan.starts.models:

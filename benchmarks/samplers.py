@@ -10,10 +10,9 @@ from neighpy import NAAppraiser, NASearcher
 from peers import CASES, ROOT
 
 import jointinv as ji
-from jointinv.inversion.sampling import neighbourhood
-from jointinv.inversion.sampling.methods import build_posterior
-from jointinv.inversion.sampling.voronoi import gibbs_walk
-from jointinv.workflow.reading import read_inputs
+from jointinv.kernels.voronoi import gibbs_walk
+from jointinv.methods import neighbourhood, prepare
+from jointinv.workflow.inputs import read_inputs
 
 warnings.simplefilter("ignore", ji.JointinvWarning)
 LAYERED = ROOT / "tests" / "data" / "layered"
@@ -46,7 +45,7 @@ print(
 )
 print(f"  of MCMC's, intervals {np.mean([b['std'] / a['std'] for a, b in pairs]):.1f} times as wide")
 
-posterior, sizes = build_posterior(config, read_inputs(config)), config.neighbourhood
+posterior, sizes = prepare(config, read_inputs(config)).posterior, config.neighbourhood
 bounds, top = ((0, 1),) * posterior.size, float(mcmc["sample_stats"].lp.max())
 ours, seconds = timed(lambda: neighbourhood.search(posterior, sizes, [0]))
 peer = NASearcher(

@@ -17,8 +17,8 @@ import peers
 from threadpoolctl import threadpool_limits
 
 import jointinv as ji
-from jointinv.inversion.sampling.methods import build_posterior
-from jointinv.workflow.reading import read_inputs
+from jointinv.methods.mcmc import Mcmc
+from jointinv.workflow.inputs import read_inputs
 
 CORES = sorted(os.sched_getaffinity(0))
 MANTLE = peers.ROOT / "configs" / "mantle_only.toml"
@@ -78,7 +78,7 @@ def likelihood_rows():
     ]
     rf, curve = ji.synthetic_rf(model, 0.06, 2.5, 0.05, (-5, 25)), ji.synthetic_dispersion(model, PERIODS)
     config = ji.Config(data={"rf": {"traces": rf}, "dispersion": {"curves": curve}}, prior={"layer": layers})
-    posterior = build_posterior(config, read_inputs(config))
+    posterior = Mcmc(config, read_inputs(config)).posterior
     points = np.random.default_rng(0).random((32, posterior.size))
     theirs = seconds(lambda: (peers.pyhk_rf(model, 0.06, 2.5, 0.05, 30), peers.disba_curve(model, PERIODS)))
     row(

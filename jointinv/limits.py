@@ -3,13 +3,14 @@
 from jointinv.errors import InputError
 
 LAYERS = 5_000
-SAMPLES = 200_000  # in one receiver function or dispersion curve
+SAMPLES = 200_000  # in one trace or curve
 VALUES = 250_000_000  # in one array, such as a Jacobian: 2 GB
 MEMBERS = 10_000
 ITERATIONS = 10_000
 MODE = 10_000
 STATIONS = 100_000
 FILE_BYTES = 100_000_000
+SLOWNESS = 0.2  # s/km; no P wave from the mantle is slower
 
 
 def require_at_most(count: float, limit: int, what: str, mend: str) -> None:

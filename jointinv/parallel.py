@@ -25,15 +25,16 @@ from itertools import islice
 from typing import Any, Protocol
 
 import cloudpickle
+import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from jointinv.arrays import Array
 from jointinv.errors import InputError, RunError
+from jointinv.vectors import Array
 
 _MAX_WORKERS = 1024
 _REMOTE_WORKERS = 64  # assumed of an executor, to decide how many tasks are under way at once
 
-Record = dict[str, Array]  # what a task returns
+TaskOutput = dict[str, Array]  # what a task returns
 Progress = Callable[[str, int, int], None]  # what is being done, how many are done, and out of how many
 
 
@@ -44,8 +45,13 @@ class Interrupted(RunError):
 class Checkpoint(Protocol):
     """Finished tasks, by key."""
 
-    def load(self, key: str) -> Record | None: ...
-    def save(self, key: str, record: Record) -> None: ...
+    def load(self, key: str) -> TaskOutput | None: ...
+    def save(self, key: str, record: TaskOutput) -> None: ...
+
+
+def stacked(outputs: Sequence[TaskOutput], name: str) -> Array:
+    """One array of several tasks, with the task as its first axis."""
+    return np.array([output[name] for output in outputs])
 
 
 def available_cores() -> int:
@@ -63,7 +69,7 @@ def one_blas_thread() -> AbstractContextManager[Any]:
     return _libraries().limit(limits=1, user_api="blas")
 
 
-def _call(task: bytes) -> Record:
+def _call(task: bytes) -> TaskOutput:
     one_blas_thread()  # not undone, since other threads of this worker may be inside tasks
     function, arguments = cloudpickle.loads(task)
     return function(*arguments)
@@ -138,18 +144,18 @@ class Runner:
         self.checkpoint: Checkpoint | None = None
         self._batches = 0
 
-    def map(self, label: str | None, function: Callable[..., Record], tasks: Sequence[Task]) -> list[Record]:
+    def map(self, label: str | None, function: Callable[..., TaskOutput], tasks: Sequence[Task]) -> list[TaskOutput]:
         """`function(*task)` for each task, in their order. Without a label, no progress is reported."""
         return self.stream(label, function, len(tasks), tasks.__getitem__, lambda index, record: record)
 
     def stream(
         self,
         label: str | None,
-        function: Callable[..., Record],
+        function: Callable[..., TaskOutput],
         count: int,
         task: Callable[[int], Task],
-        keep: Callable[[int, Record], Record],
-    ) -> list[Record]:
+        keep: Callable[[int, TaskOutput], TaskOutput],
+    ) -> list[TaskOutput]:
         """As `map`, for large tasks: each is made when its turn comes, and `keep` shrinks its record.
 
         The n-th call of a run is the same work each time, which makes that number the checkpoint's key.
@@ -170,14 +176,14 @@ class Runner:
         return [records[index] for index in range(count)]
 
     def _finished(
-        self, function: Callable[..., Record], indices: list[int], task: Callable[[int], Task]
-    ) -> Generator[tuple[int, Record], None, None]:
+        self, function: Callable[..., TaskOutput], indices: list[int], task: Callable[[int], Task]
+    ) -> Generator[tuple[int, TaskOutput], None, None]:
         workers = min(self.workers, len(indices))
         if workers <= 1 and not self.executor:
             yield from ((index, function(*task(index))) for index in indices)
             return
         window = 4 * (self._asked or _REMOTE_WORKERS if self.executor else workers)
-        waiting, running = iter(indices), dict[Future[Record], int]()
+        waiting, running = iter(indices), dict[Future[TaskOutput], int]()
         try:
             with nullcontext(self.executor) if self.executor else _local_pool(workers) as pool:
                 while True:
@@ -195,7 +201,7 @@ class Runner:
                     future.cancel()
 
 
-def _result(future: Future[Record]) -> Record:
+def _result(future: Future[TaskOutput]) -> TaskOutput:
     try:
         return future.result()
     except Exception as error:

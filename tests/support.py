@@ -9,6 +9,7 @@ from typer.testing import CliRunner
 
 import jointinv as ji
 from jointinv.cli import app
+from jointinv.data import forward
 
 ROOT = Path(__file__).parent.parent
 DATA = ROOT / "tests" / "data"
@@ -52,6 +53,19 @@ def simple_config(truth=SIMPLE, **tables):
         "ensemble": {"vs": [3.8, 4.4], "members": 3},
         "inversion": {"iterations": 12},
     } | tables
+
+
+class NativeCode:
+    """A wrapped forward code as a user would write one."""
+
+    def predict(self, model, data):
+        return forward.predict(None, model, data)
+
+    def linearize(self, model, data, direction):
+        jacobians = (
+            ji.jacobian(model, data, name) * rates for name, rates in zip(("vp", "vs", "rho"), direction, strict=True)
+        )
+        return self.predict(model, data), sum(jacobians)
 
 
 def cli(*arguments):

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from support import reference_model
+from support import reference_model, simple_config
 
 import jointinv as ji
 from jointinv.earth.relations import density, with_vs
@@ -42,3 +42,31 @@ def test_water_is_not_coupled(coupling):
     ocean = reference_model("ocean")
     changed = with_vs(ocean, ocean.vs * 1.02, coupling)
     assert (changed.vp[0], changed.vs[0], changed.rho[0]) == (1.5, 0, 1.03)
+
+
+def test_further_properties_stay_with_their_layers(tmp_path):
+    crust = ji.LayeredModel(
+        [12, 20, 0], [5.8, 6.6, 7.9], [3.3, 3.8, 4.5], [2.6, 2.9, 3.3], properties={"qs": [100, 600, 80]}
+    )
+
+    class Watching:
+        def predict(self, model, data):
+            assert (
+                model.properties["qs"].tolist() == np.select([model.top < 12, model.top < 32], [100, 600], 80).tolist()
+            )
+            return ji.synthetic_dispersion(model, data.periods).values
+
+    config = simple_config(forward={"dispersion": Watching()}, stage=[{"depth": 60}, {}], inversion={"iterations": 2})
+    config["model"] |= {"file": crust, "coupling": "brocher"}
+    assert ji.run(config, tmp_path, figures=False).summary["failed_members"] == 0
+    for model in (
+        ji.load_result(tmp_path).model,
+        ji.read_model(tmp_path / "model.txt"),
+        ji.checkerboard(config, model=crust, size=25).model,
+        ji.resolution_matrix(config, model=crust).model,
+    ):
+        Watching().predict(model, ji.synthetic_dispersion(crust, [10]))
+    with pytest.warns(ji.JointinvWarning, match="no place for qs"):
+        ji.write_model(crust, tmp_path / "crust.mod")
+    with pytest.raises(ji.InputError, match="qs need one value for each layer"):
+        ji.LayeredModel([0], [8], [4.5], [3.3], properties={"qs": [1, 2]})

@@ -1,9 +1,8 @@
 import numpy as np
 import pytest
-from support import CONFIGS, CRATON, SIMPLE, earth, public_case, rms, simple_config
+from support import CONFIGS, CRATON, SIMPLE, NativeCode, earth, public_case, rms, simple_config
 
 import jointinv as ji
-from jointinv.forward.native import NativeCode
 
 
 def starts(model, ensemble):

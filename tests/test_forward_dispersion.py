@@ -4,11 +4,10 @@ from collections import defaultdict
 import numpy as np
 import pytest
 from scipy.optimize import brentq
-from support import DATA, SIMPLE, earth, reference_model
+from support import DATA, SIMPLE, NativeCode, earth, reference_model
 
 import jointinv as ji
-from jointinv.forward.native import NativeCode
-from jointinv.forward.wrapped import DisbaCode
+from jointinv.data.disba_code import DisbaCode
 
 
 def reference_curves():

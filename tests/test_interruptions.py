@@ -8,10 +8,9 @@ import time
 from pathlib import Path
 
 import pytest
-from support import DATA, cli, simple_config, write_array
+from support import DATA, NativeCode, cli, simple_config, write_array
 
 import jointinv as ji
-from jointinv.forward.native import NativeCode
 
 STATIONS = 200
 pytestmark = pytest.mark.xdist_group("interruptions")

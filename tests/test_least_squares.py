@@ -1,9 +1,8 @@
 import numpy as np
 import pytest
-from support import SIMPLE, earth, reference_model, rms, simple_config
+from support import SIMPLE, NativeCode, earth, reference_model, rms, simple_config
 
 import jointinv as ji
-from jointinv.forward.native import NativeCode
 
 START = earth([8] * 7 + [0], np.linspace(3.4, 4.4, 8))
 DEPTHS = np.arange(1, 40, 2.0)  # what the receiver function sees

@@ -1,49 +1,123 @@
 import ast
+import inspect
 import re
 import subprocess
 import sys
+from collections import Counter
 
 import pytest
 from support import ROOT
 
 import jointinv as ji
+from jointinv.data import TYPES
+from jointinv.methods import METHODS
 
 PACKAGE = ROOT / "jointinv"
 FLOORS = [
-    ["_version", "errors"],
-    ["arrays", "limits"],
-    ["earth", "text"],
-    ["data", "parallel"],
-    ["config"],
-    ["forward", "io", "results"],
-    ["rf"],
-    ["inversion", "plot"],
-    ["resolution"],
+    ["_version", "errors", "exports"],
+    ["vectors", "limits", "keys"],
+    ["earth", "parallel"],
+    ["kernels", "io", "results"],
+    ["data"],
+    ["rf", "methods"],
+    ["plot"],
     ["workflow"],
+    ["studies"],
     ["__init__"],
     ["cli"],
     ["__main__"],
 ]
+EXPORT_LISTS = {PACKAGE / "__init__.py", PACKAGE / "rf" / "__init__.py"}  # they name what lies anywhere
+SOURCES = {path: ast.parse(path.read_text(encoding="utf-8")) for path in PACKAGE.rglob("*.py")}
+
+
+def part_of(path):
+    return path.relative_to(PACKAGE).parts[0].removesuffix(".py")
+
+
+def nodes(outside=()):
+    """Every node of the source outside some parts, with its file."""
+    paths = [path for path in SOURCES if part_of(path) not in outside and path not in EXPORT_LISTS]
+    return [(path, node) for path in paths for node in ast.walk(SOURCES[path])]
 
 
 def imports():
-    for path in PACKAGE.rglob("*.py"):
-        part = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.ImportFrom) and node.module == "jointinv":
-                yield from ((part, alias.name) for alias in node.names)
-            elif isinstance(node, ast.ImportFrom) and node.module.startswith("jointinv."):
-                yield part, node.module.split(".")[1]
-            elif isinstance(node, ast.Import):
-                names = [alias.name.split(".") for alias in node.names]
-                yield from ((part, [*name, "__init__"][1]) for name in names if name[0] == "jointinv")
+    for path, node in nodes():
+        if isinstance(node, ast.ImportFrom) and node.module == "jointinv":
+            names = [alias.name for alias in node.names]
+            yield from ((part_of(path), "__init__" if name in ji.__all__ else name) for name in names)
+        elif isinstance(node, ast.ImportFrom) and node.module.startswith("jointinv."):
+            yield part_of(path), node.module.split(".")[1]
+        elif isinstance(node, ast.Import):
+            names = [alias.name.split(".") for alias in node.names]
+            yield from ((part_of(path), [*name, "__init__"][1]) for name in names if name[0] == "jointinv")
 
 
 def test_imports_run_downward():
     floor = {part: number for number, parts in enumerate(FLOORS) for part in parts}
-    pairs = set(imports())
-    assert [(user, used) for user, used in pairs if user != used and floor[used] >= floor[user]] == []
-    assert ("inversion", "rf") not in pairs
+    assert [(user, used) for user, used in set(imports()) if user != used and floor[used] >= floor[user]] == []
+
+
+def test_the_cache_key_covers_all_compiled_code():
+    """The key is a checksum of the kernels' folder."""
+    assert {used for user, used in imports() if user == "kernels"} == {"kernels"}
+    compiling = re.compile(r"import numba|from numba|kernels\.jit")
+    assert {part_of(path) for path in SOURCES if compiling.search(path.read_text(encoding="utf-8"))} == {"kernels"}
+
+
+def mentions(node):
+    """The names and the strings within a node."""
+    inner = list(ast.walk(node))
+    found = {item.id for item in inner if isinstance(item, ast.Name)}
+    found |= {item.attr for item in inner if isinstance(item, ast.Attribute)}
+    return found | {repr(item.value) for item in inner if isinstance(item, ast.Constant)}
+
+
+def is_question(node):
+    is_test = isinstance(node, ast.Call) and getattr(node.func, "id", "") in ("isinstance", "issubclass")
+    return is_test or isinstance(node, ast.Compare | ast.match_case)
+
+
+def test_only_the_data_types_ask_which_one_they_have():
+    classes = {kind.__name__ for kind in TYPES.values()}
+    families = set(map(repr, TYPES))
+    asking = [
+        f"{path.name}:{node.lineno}"
+        for path, node in nodes(outside=["data"])
+        # In `io`, "rf" is also the name of a program.
+        if is_question(node) and mentions(node) & (classes | (set() if part_of(path) == "io" else families))
+    ]
+    assert asking == []
+    generic = nodes(outside=["data", "rf"])
+    assert {path.name for path, node in generic if getattr(node, "id", "") in classes} <= {"rf_figures.py"}
+
+
+def test_only_the_methods_know_their_names():
+    classes = {method.__name__ for method in METHODS.values()}
+    knowing = [
+        f"{path.name}:{node.lineno}"
+        for path, node in nodes(outside=["methods"])
+        if (isinstance(node, ast.Constant) and node.value in METHODS) or getattr(node, "id", "") in classes
+    ]
+    assert knowing == []
+
+
+def test_no_two_classes_or_modules_share_a_name():
+    classes = [node.name for _, node in nodes() if isinstance(node, ast.ClassDef)]
+    modules = [path.parent.name if path.stem == "__init__" else path.stem for path in SOURCES]
+    assert [name for names in (classes, modules) for name, count in Counter(names).items() if count > 1] == []
+
+
+@pytest.mark.parametrize("module", [ji, ji.plot, ji.rf], ids=lambda module: module.__name__)
+def test_every_public_function_documents_its_parameters_and_has_an_example(module):
+    lacking = []
+    for name in module.__all__:
+        if inspect.isfunction(function := getattr(module, name)):
+            signature = inspect.signature(function)
+            headings = ["Parameters", "Examples", *(["Returns"] if signature.return_annotation is not None else [])]
+            documented = re.split(r"[,\s]+", " ".join(re.findall(r"^[\w, ]+$", inspect.getdoc(function), re.M)))
+            lacking += [f"{name}: {word}" for word in (*headings, *signature.parameters) if word not in documented]
+    assert lacking == []
 
 
 def test_every_public_name_is_there_and_documented():

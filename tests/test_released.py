@@ -40,6 +40,8 @@ def test_a_released_result_opens_whole_and_plots(path, tmp_path):
     ji.save_result(result, tmp_path)
     pictures = (tmp_path / "report.html").read_text().count("data:image/png")
     assert pictures == len(list((tmp_path / "figures").iterdir())) > 0
+    with xarray.open_datatree(tmp_path / "result.nc") as tree:
+        assert set(tree.children) == set(result.groups) - {"/"}
     again = ji.load_result(tmp_path)
     assert all(again[name].identical(result[name]) for name in result.groups)
 

@@ -8,9 +8,9 @@ import pytest
 from support import CONFIGS, ROOT, SIMPLE, cli, earth, rms, simple_config
 
 import jointinv as ji
-from jointinv.resolution.checkerboard import Pattern, sample_depths
-from jointinv.resolution.matrix import kernel_widths
-from jointinv.resolution.recovery import Recovery
+from jointinv.methods.least_squares.linear_resolution import kernel_widths
+from jointinv.studies.checkerboard import sample_depths
+from jointinv.studies.recovery import Pattern, Recovery
 
 START = earth([6] * 9 + [120, 0], [3.2, 3.4, 3.5, 3.7, 3.8, 4.3, 4.4, 4.5, 4.5, 4.5, 4.6])
 

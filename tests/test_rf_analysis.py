@@ -14,8 +14,8 @@ from support import ROOT, SIMPLE, cli, earth, rms, simple_config
 
 import jointinv as ji
 from jointinv import rf
+from jointinv.data.receiver_function.stacks import slowness_stacks
 from jointinv.errors import InputError, JointinvWarning
-from jointinv.rf.stacking import slowness_stacks
 
 CRUST = earth([38, 0], [6.3 / 1.78, 4.55], 1.78)
 TIME = np.arange(-100, 1801) * 0.05

@@ -11,10 +11,10 @@ from test_rf_support import ZNE, event, likeness, metadata, record, write_sac
 
 import jointinv as ji
 from jointinv import rf
-from jointinv.cli.rf import compute as command
+from jointinv.cli.rf_compute import compute as command
 from jointinv.errors import InputError, JointinvWarning
 from jointinv.rf.reference import first_p
-from jointinv.rf.settings import METHODS, Settings
+from jointinv.rf.settings import DECONVOLUTIONS, ComputeSettings
 
 
 def against_forward(one, model=SIMPLE):
@@ -35,7 +35,7 @@ def assert_right(station, count):
 
 
 @pytest.mark.parametrize("components", ["ZRT", "LQT"])
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", DECONVOLUTIONS)
 def test_every_method_gives_back_the_forward_rf_and_the_model(method, components):
     station = rf.compute([record(n) for n in range(6)], method=method, components=components)["SYN"]
     assert [one.slowness for one in station.rfs] == pytest.approx([event(n)[3] for n in range(6)], rel=2e-3)
@@ -199,6 +199,6 @@ def test_bad_settings_exit_with_2(tmp_path, flags):
 
 
 def test_the_command_has_the_defaults_of_the_python_call():
-    flags, defaults = inspect.signature(command).parameters, dataclasses.asdict(Settings())
+    flags, defaults = inspect.signature(command).parameters, dataclasses.asdict(ComputeSettings())
     del defaults["limits"]
     assert {name: flags[name].default for name in defaults} == defaults

@@ -1,12 +1,16 @@
 import json
+import time
+from concurrent.futures import ThreadPoolExecutor
 
 import h5py
+import matplotlib
 import numpy as np
 import pytest
 import xarray
 from support import DATA, cli, simple_config
 
 import jointinv as ji
+from jointinv.results import folder
 
 
 @pytest.fixture
@@ -108,3 +112,48 @@ def test_forward_writes_files_that_need_no_further_keys(tmp_path):
     assert (rf.values - exact.values).std() == pytest.approx(0.01, rel=0.3)
     np.testing.assert_allclose(curve.values, ji.synthetic_dispersion(ji.read_model(model), [10, 20], "love").values)
     assert cli(*arguments).exit_code == 2
+
+
+def test_a_run_that_waited_for_the_lock_never_holds_it_beside_a_third(tmp_path, monkeypatch):
+    """The second run opens the lock's file, the first then ends and deletes it, and a third begins."""
+    first, third = (folder.OutputFolder(tmp_path, []).locked() for _ in range(2))
+    first.__enter__()
+    holds = folder._holds
+
+    def overtaken(lock):
+        monkeypatch.setattr(folder, "_holds", holds)
+        first.__exit__(None, None, None)
+        third.__enter__()
+        return holds(lock)
+
+    monkeypatch.setattr(folder, "_holds", overtaken)
+    with pytest.raises(ji.InputError, match="in use"), folder.OutputFolder(tmp_path, []).locked():
+        pass
+    third.__exit__(None, None, None)
+    assert not list(tmp_path.iterdir())
+
+
+def test_runs_that_contend_for_a_folder_take_turns(tmp_path):
+    inside = []
+
+    def contend(_):
+        try:
+            with folder.OutputFolder(tmp_path / "run", []).locked():
+                inside.append(None)
+                time.sleep(0.0005)
+                return len(inside), inside.pop()
+        except ji.InputError as error:
+            assert "in use" in str(error)
+            return 1, None
+
+    with ThreadPoolExecutor(8) as threads:
+        assert set(threads.map(contend, range(600))) == {(1, None)}
+
+
+def test_figures_drawn_on_threads_leave_matplotlib_as_it_was():
+    result = ji.run(simple_config())
+    before = dict(matplotlib.rcParams)
+    with ThreadPoolExecutor(4) as threads:
+        drawn = list(threads.map(ji.plot.figures, [result] * 8))
+    assert dict(matplotlib.rcParams) == before
+    assert {figures["profile"].axes[0].xaxis.label.get_size() for figures in drawn} == {9}

@@ -4,9 +4,8 @@ from scipy import signal, stats
 from support import DATA, SIMPLE, cli, earth, public_case, simple_config
 
 import jointinv as ji
-from jointinv.inversion.sampling.diagnostics import effective_size, r_hat
-from jointinv.inversion.sampling.posterior import Term
-from jointinv.inversion.sampling.voronoi import gibbs_walk, walk_in_cells
+from jointinv.kernels.voronoi import gibbs_walk, walk_in_cells
+from jointinv.methods.sampling.diagnostics import effective_size, r_hat
 
 LAYERED = DATA / "layered"
 METHODS = ["mcmc", "neighbourhood"]
@@ -52,6 +51,45 @@ def test_a_known_distribution_is_recovered_and_a_wrong_one_rejected(method):
         assert follows(values, stats.norm(mean, std))
         assert not follows(values, stats.norm(mean, 1.6 * std))
         assert not follows(values, stats.norm(mean + 0.4 * std, std))
+
+
+class TwoRoots:
+    """Data that two models of eight velocities fit. The narrow mode is e²⁰ times higher, yet holds 20 % of the mass."""
+
+    def predict(self, model, data):
+        if model.vs.mean() < 3.5:
+            return 3 + 0.01 * np.append((model.vs - 3.25) / 0.004, 0.0)
+        return 3 + 0.01 * np.append((model.vs - 3.7) / 0.06, np.sqrt(2 * np.log(15.0**8 / 4)))
+
+
+class OneDatum:
+    """The same posterior from a single datum, whose linearised errors say nothing of the modes' shapes."""
+
+    def predict(self, model, data):
+        return np.array([3 + np.hypot(np.linalg.norm(TwoRoots().predict(model, data) - 3), 0.01)])
+
+
+@pytest.mark.parametrize(("code", "values"), [(TwoRoots(), [3] * 9), (OneDatum(), [3])])
+def test_modes_get_samples_by_their_mass_and_not_their_height(code, values):
+    curve = ji.DispersionCurve(np.arange(len(values)) + 10, values, sigma=0.01)
+    layers = [{"thickness": 5, "vs": [3, 4]}] * 7 + [{"vs": [3, 4]}]
+    result = sampled("mcmc", layers, {"dispersion": {"curves": curve}}, forward={"dispersion": code})
+    assert float((result["posterior"].layer_1_vs > 3.35).mean()) == pytest.approx(0.8, abs=0.03)
+    assert result.summary["converged"]
+
+
+def test_a_layer_named_crust_keeps_its_own_vp_vs():
+    layers = [
+        {"name": "cover", "thickness": 10, "vs": 2, "vp_vs": 2.5},
+        {"name": "crust", "thickness": 20, "vs": 4, "vp_vs": [1.6, 1.8]},
+        {"name": "mantle", "vs": 4.5},
+    ]
+    result = sampled("mcmc", layers, prior_only=True)
+    own = result["posterior"].crust_vp_vs
+    assert follows(own, stats.uniform(1.6, 0.2))
+    overall = (10 / 2 + 20 / 4) / (10 / 5 + 20 / (4 * own))
+    np.testing.assert_allclose(result["posterior"].crust_vp_vs_overall, overall)
+    assert result.summary["crust_vp_vs"]["mean"] == pytest.approx(float(overall.mean()))
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -105,12 +143,23 @@ def test_impossible_priors_are_refused_before_sampling(layers, prior, words):
         ji.check(simple_config(prior={"layer": layers, **prior}, inversion={"method": "mcmc"}))
 
 
+def test_the_likelihood_has_its_determinant():
+    residuals = np.array([[0.01, -0.03, 0.02]])
+    noise = ji.DispersionCurve([10, 20, 30], [3, 3, 3], sigma=[0.01, 0.02, 0.05]).noise()
+    expected = stats.norm(0, noise.sigma).logpdf(residuals).sum() + 1.5 * np.log(2 * np.pi)
+    assert noise.log_likelihood(noise.chi2(noise.whiten(residuals)))[0] == pytest.approx(expected)
+    rf = ji.synthetic_rf(SIMPLE, 0.06, 2.5, 0.1, (-3, 25))
+    small, large = (ji.add_noise(rf, sigma).noise() for sigma in (0.01, 0.03))
+    assert large.log_determinant - small.log_determinant == pytest.approx(small.size * np.log(9))
+
+
 def test_whitened_noise_has_unit_variance_and_few_independent_values():
     rf = ji.add_noise(ji.synthetic_rf(SIMPLE, 0.06, 2.5, 0.05, (-3, 25)), 0.02)
-    random, term = np.random.default_rng(1), Term(rf, infers_noise=False)
-    whitened = term.whitened(np.array([ji.add_noise(rf, seed=random).values for _ in range(600)]))
-    assert term.size < len(rf.values) / 6
-    np.testing.assert_allclose(np.cov(whitened.T), np.eye(term.size), atol=0.3)
+    random = np.random.default_rng(1)
+    noise = rf.noise()
+    whitened = noise.whiten(np.array([ji.add_noise(rf, seed=random).values - rf.values for _ in range(600)]))
+    assert noise.size < len(rf.values) / 6
+    np.testing.assert_allclose(np.cov(whitened.T), np.eye(noise.size), atol=0.3)
     assert whitened.var() == pytest.approx(1, abs=0.05)
 
 

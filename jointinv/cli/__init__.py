@@ -5,22 +5,22 @@ from typing import Annotated
 import typer
 
 from jointinv._version import __version__
-from jointinv.cli import inversion, rf, studies, synthetic
+from jointinv.cli import forward_command, rf_compute, run_commands, study_commands
 from jointinv.cli.console import reporting
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 for _command in (
-    inversion.init,
-    inversion.check,
-    inversion.run,
-    inversion.plot,
-    synthetic.forward,
-    studies.checkerboard,
-    studies.resolution,
-    studies.sweep,
+    run_commands.init,
+    run_commands.check,
+    run_commands.run,
+    run_commands.plot,
+    forward_command.forward,
+    study_commands.checkerboard,
+    study_commands.resolution,
+    study_commands.sweep,
 ):
     app.command()(reporting(_command))
-app.add_typer(rf.app, name="rf")
+app.add_typer(rf_compute.app, name="rf")
 
 
 def _show_version(asked: bool) -> None:

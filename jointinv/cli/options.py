@@ -24,7 +24,7 @@ Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace earlier ou
 
 def parse_values(assignments: list[str] | None) -> dict[str, Any]:
     """The keys and values of `--set`."""
-    from jointinv.config.overrides import parse_value, split_assignment
+    from jointinv.keys import parse_value, split_assignment
 
     return {key: parse_value(value) for key, value in map(split_assignment, assignments or [])}
 

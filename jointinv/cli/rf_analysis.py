@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from jointinv.cli.options import Out, Overwrite
-from jointinv.errors import InputError, naming
+from jointinv.errors import InputError, naming, require_choice
 
 Pair = tuple[float, float]
 Files = Annotated[list[str], typer.Argument(help="R or Q receiver functions: files, globs or a CPS .lst.")]
@@ -37,9 +37,7 @@ def stack(
     overwrite: Overwrite = False,
 ) -> None:
     """Stack each station's receiver functions, with bootstrap errors that the inversion reads."""
-    from jointinv import rf
-    from jointinv.data import require_choice
-    from jointinv.io.receiver import write_rf
+    from jointinv import rf, write_rf
     from jointinv.rf import archive
     from jointinv.rf.stacking import BIN_WIDTHS
 
@@ -93,7 +91,7 @@ def hk(
 ) -> None:
     """Find each station's crustal thickness, Vp/Vs and near-surface Vs, with 95 % intervals."""
     from jointinv import rf
-    from jointinv.io.models import write_model
+    from jointinv.io.model_files import write_model
     from jointinv.rf import archive
 
     headers = {"slowness_header": slowness_header, "onset_header": onset_header}
@@ -141,8 +139,7 @@ def piercing(
     overwrite: Overwrite = False,
 ) -> None:
     """List piercing points, and stack by them for the delays of P410s and P660s against iasp91."""
-    from jointinv import rf
-    from jointinv.io.receiver import write_rf
+    from jointinv import rf, write_rf
     from jointinv.rf import archive
 
     out, headers = (
@@ -162,7 +159,7 @@ def piercing(
         archive.write_rows(new / "piercing_points.csv", points, columns)
         if bins:
             rows = [{"bin": name} | vars(one) for name, one in bins.items()]
-            archive.write_rows(new / "mantle_bins.csv", rows, [name for name in rows[0] if name != "rf"])
+            archive.write_rows(new / "mantle_bins.csv", rows, list(rows[0])[:-1])  # all but the stack itself
             (new / "bins").mkdir()
         for name, one in bins.items():
             write_rf(one.rf, new / "bins" / f"bin_{name}.sac")
@@ -195,7 +192,7 @@ def migrate(
     import numpy as np
 
     from jointinv import rf
-    from jointinv.results.tables import write_csv
+    from jointinv.results.csv_files import write_csv
     from jointinv.rf import archive
 
     if not (start and end):

@@ -1,1 +1,1 @@
-"""Layered models, and the relations between their properties."""
+"""Layered models, the relations between their properties, and the unknowns that stand for them."""

@@ -1,18 +1,24 @@
-"""A stack of flat, isotropic, elastic layers over a half-space."""
+"""A stack of flat layers over a half-space."""
 
 from __future__ import annotations
+
+from collections.abc import Mapping
+from copy import copy
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from jointinv import limits
-from jointinv.arrays import Array, as_vector
 from jointinv.errors import InputError
+from jointinv.vectors import Array, as_vector
 
 EARTH_RADIUS = 6370.0  # km, the value of CPS
+KM_PER_DEGREE = 111.195
 MIN_VP_VS = float(np.sqrt(4 / 3))  # below it the bulk modulus is negative
 MAX_VELOCITY = 20.0  # km/s
 MAX_DENSITY = 20.0  # g/cm³
+COLUMNS = ("thickness", "vp", "vs", "rho")  # what every layer has, in the order of a packed model
 
 
 class LayeredModel:
@@ -27,7 +33,10 @@ class LayeredModel:
     rho
         g/cm³.
     spherical
-        Whether dispersion is computed for a spherical Earth. Receiver functions are always flat.
+        Whether surface waves are computed for a spherical Earth. Receiver functions are always flat.
+    properties
+        Further values of each layer, by name. They stay with their layers through an inversion and in its
+        result, and a wrapped forward code may use them.
 
     Examples
     --------
@@ -37,21 +46,24 @@ class LayeredModel:
     """
 
     def __init__(
-        self, thickness: ArrayLike, vp: ArrayLike, vs: ArrayLike, rho: ArrayLike, spherical: bool = True
+        self,
+        thickness: ArrayLike,
+        vp: ArrayLike,
+        vs: ArrayLike,
+        rho: ArrayLike,
+        spherical: bool = True,
+        *,
+        properties: Mapping[str, ArrayLike] | None = None,
     ) -> None:
         self.thickness = as_vector(thickness, "thickness")
         self.vp = as_vector(vp, "vp")
         self.vs = as_vector(vs, "vs")
         self.rho = as_vector(rho, "rho")
         self.spherical = bool(spherical)
+        self.properties = {name: as_vector(values, name) for name, values in (properties or {}).items()}
         if len(self.thickness) == len(self.vs) - 1:
             self.thickness = np.append(self.thickness, 0.0)
-        sizes = [len(self.thickness), len(self.vp), len(self.vs), len(self.rho)]
-        if len(set(sizes)) > 1 or not sizes[0]:
-            raise InputError(f"thickness, vp, vs and rho need one value for each layer, but have {sizes}")
-        limits.require_at_most(len(self), limits.LAYERS, "layers", "use thicker layers")
-        if fault := first_fault(self.thickness, self.vp, self.vs, self.rho):
-            raise InputError(f"layer {fault[0] + 1}: {fault[1]}")
+        require_physical(self)
 
     def __len__(self) -> int:
         return len(self.vs)
@@ -65,15 +77,58 @@ class LayeredModel:
         return tops(self.thickness)
 
     def vs_at(self, depth: ArrayLike) -> Array:
-        """Vs at these depths (km); a depth on a boundary belongs to the layer beneath."""
+        """Vs (km/s) at these depths (km); a depth on a boundary belongs to the layer beneath."""
         return self.vs[layer_at(self.top, depth)]
 
 
-def unchecked(thickness: Array, vp: Array, vs: Array, rho: Array, spherical: bool) -> LayeredModel:
-    """A model on the given float64 arrays, for callers that have checked them."""
+def require_physical(model: LayeredModel) -> None:
+    """Refuse a model that no Earth could be."""
+    for name in model.properties:
+        if not (name.isascii() and name.isidentifier() and name.islower()) or name in (*COLUMNS, "layer"):
+            raise InputError(f"a further property cannot be named {name!r}; choose a lower-case word such as qs")
+    sizes = {name: len(values) for name, values in columns(model).items()}
+    if len(set(sizes.values())) > 1 or not len(model):
+        raise InputError(f"{', '.join(sizes)} need one value for each layer, but have {list(sizes.values())}")
+    limits.require_at_most(len(model), limits.LAYERS, "layers", "use thicker layers")
+    if fault := first_fault(model.thickness, model.vp, model.vs, model.rho):
+        raise InputError(f"layer {fault[0] + 1}: {fault[1]}")
+
+
+def columns(model: LayeredModel) -> dict[str, Array]:
+    """All that the model says of each layer, by name."""
+    return {name: getattr(model, name) for name in COLUMNS} | model.properties
+
+
+def changed(model: LayeredModel, **values: Any) -> LayeredModel:
+    """An unchecked copy with new values for some of its `columns`, or for `spherical`. Every copy is made here."""
+    new = copy(model)
+    new.properties = {name: values.pop(name, old) for name, old in model.properties.items()}
+    vars(new).update(values)
+    return new
+
+
+def relayered(model: LayeredModel, layers: Array, thickness: Array) -> LayeredModel:
+    """A model of these thicknesses, whose layers are copies of those numbered `layers`."""
+    return changed(
+        model, **{name: values[layers] for name, values in columns(model).items()} | {"thickness": thickness}
+    )
+
+
+def packed(model: LayeredModel) -> Array:
+    """`[(thickness, Vp, Vs, ρ), layer]`, as the kernels take it."""
+    return np.array([model.thickness, model.vp, model.vs, model.rho], dtype=float)
+
+
+def unpacked(rows: Array, spherical: bool) -> LayeredModel:
+    """The reverse of `packed`, unchecked."""
     model = object.__new__(LayeredModel)
-    model.thickness, model.vp, model.vs, model.rho, model.spherical = thickness, vp, vs, rho, spherical
+    vars(model).update(zip(COLUMNS, rows, strict=True), spherical=spherical, properties={})
     return model
+
+
+def radius_of(spherical: bool) -> float:
+    """The Earth's radius as the kernels take it, km: infinite if it is flat."""
+    return EARTH_RADIUS if spherical else np.inf
 
 
 def tops(thickness: Array) -> Array:
@@ -103,7 +158,7 @@ def depth_grid(base: float) -> Array:
 def resampled(model: LayeredModel, thickness: Array) -> LayeredModel:
     """`model` on other layers, each with the values at its middle."""
     at = layer_at(model.top, tops(thickness) + np.append(thickness[:-1], 0.0) / 2)
-    return unchecked(thickness, model.vp[at], model.vs[at], model.rho[at], model.spherical)
+    return relayered(model, at, thickness)
 
 
 def split_at(model: LayeredModel, depths: ArrayLike) -> LayeredModel:
@@ -114,8 +169,7 @@ def split_at(model: LayeredModel, depths: ArrayLike) -> LayeredModel:
 
 def upper_layers(model: LayeredModel, count: int) -> LayeredModel:
     """The first `count` layers, the last of them as the half-space."""
-    thickness = np.append(model.thickness[: count - 1], 0.0)
-    return unchecked(thickness, model.vp[:count], model.vs[:count], model.rho[:count], model.spherical)
+    return relayered(model, np.arange(count), np.append(model.thickness[: count - 1], 0.0))
 
 
 def cut_at(model: LayeredModel, depth: float) -> LayeredModel:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from jointinv.arrays import Array
 from jointinv.earth.model import LayeredModel
+from jointinv.vectors import Array
 
 _REACH = 4.0  # km on either side of a boundary over which Vs is averaged
 _MANTLE_VS = 4.1  # km/s

@@ -1,13 +1,12 @@
 """Empirical relations between Vs, Vp and density, and how an inversion couples them."""
 
-from collections.abc import Callable
 from typing import Literal
 
 import numpy as np
 from numpy.polynomial.polynomial import polyder, polyval
 
-from jointinv.arrays import Array
-from jointinv.earth.model import LayeredModel, unchecked
+from jointinv.earth.model import LayeredModel, changed
+from jointinv.vectors import Array
 
 DensityRule = Literal["berteussen", "gardner", "gardner-berteussen", "brocher"]
 Coupling = Literal["ratios", "brocher"]
@@ -17,45 +16,32 @@ class _Brocher:
     """A polynomial of Brocher (2005), continued as a straight line from the point `(x, y)`."""
 
     def __init__(self, coefficients: list[float], x: float, y: float, slope: float) -> None:
-        self.polynomial, self.derivative = np.array(coefficients), polyder(coefficients)
-        self.x, self.y, self.line_slope = x, y, slope
+        self.polynomial = np.array(coefficients)
+        self.derivative = polyder(coefficients)
+        self.x = x
+        self.line = np.array([y - slope * x, slope])
 
     def __call__(self, x: Array) -> Array:
-        return np.where(x > self.x, self.y + (x - self.x) * self.line_slope, polyval(x, self.polynomial))
+        return np.where(x > self.x, polyval(x, self.line), polyval(x, self.polynomial))
 
     def slope(self, x: Array) -> Array:
-        return np.where(x > self.x, self.line_slope, polyval(x, self.derivative))
+        return np.where(x > self.x, self.line[1], polyval(x, self.derivative))
 
 
-_brocher_vp = _Brocher([0.9408, 2.0947, -0.8206, 0.2683, -0.0251], 4.84, 8.5, 3.5 / 1.83)
-_brocher_density = _Brocher([0.0, 1.6612, -0.4721, 0.0671, -0.0043, 0.000106], 8.5, 3.45, 1.32 / 3.5)
-
-
-def _berteussen(vp: Array) -> Array:
-    return 0.77 + 0.32 * vp
-
-
-def _gardner(vp: Array) -> Array:
-    return 1.741 * vp**0.25
-
-
-def _gardner_berteussen(vp: Array) -> Array:
-    """J. Saul's blend: Gardner's rule in sediments, Berteussen's beneath."""
-    sediments = 0.68 * np.exp(-0.12 * (vp - 1.8) ** 2)
-    return _berteussen(vp) + sediments - 0.09 * (vp - 5.5) * np.exp(-0.7 * (vp - 5.5) ** 2)
-
-
-_DENSITY: dict[str, Callable[[Array], Array]] = {
-    "berteussen": _berteussen,
-    "gardner": _gardner,
-    "gardner-berteussen": _gardner_berteussen,
-    "brocher": _brocher_density,
-}
+brocher_vp = _Brocher([0.9408, 2.0947, -0.8206, 0.2683, -0.0251], 4.84, 8.5, 3.5 / 1.83)
+brocher_density = _Brocher([0.0, 1.6612, -0.4721, 0.0671, -0.0043, 0.000106], 8.5, 3.45, 1.32 / 3.5)
 
 
 def density(vp: Array, rule: DensityRule) -> Array:
-    """Density in g/cm³ from Vp in km/s."""
-    return _DENSITY[rule](vp)
+    """Density in g/cm³ from Vp in km/s. J. Saul's blend is Gardner's rule in sediments, and Berteussen's beneath."""
+    if rule == "brocher":
+        return brocher_density(vp)
+    if rule == "gardner":
+        return 1.741 * vp**0.25
+    berteussen = 0.77 + 0.32 * vp
+    if rule == "berteussen":
+        return berteussen
+    return berteussen + 0.68 * np.exp(-0.12 * (vp - 1.8) ** 2) - 0.09 * (vp - 5.5) * np.exp(-0.7 * (vp - 5.5) ** 2)
 
 
 def with_vs(reference: LayeredModel, vs: Array, coupling: Coupling) -> LayeredModel:
@@ -66,20 +52,16 @@ def with_vs(reference: LayeredModel, vs: Array, coupling: Coupling) -> LayeredMo
     water = reference.vs == 0
     if coupling == "ratios":
         factor = np.divide(vs, reference.vs, out=np.ones_like(vs), where=~water)
-        vp, rho = reference.vp * factor, reference.rho * factor
-    else:
-        vp = np.where(water, reference.vp, _brocher_vp(vs))
-        rho = np.where(water, reference.rho, _brocher_density(vp))
-    return unchecked(reference.thickness, vp, vs, rho, reference.spherical)
+        return changed(reference, vs=vs, vp=reference.vp * factor, rho=reference.rho * factor)
+    vp = np.where(water, reference.vp, brocher_vp(vs))
+    return changed(reference, vs=vs, vp=vp, rho=np.where(water, reference.rho, brocher_density(vp)))
 
 
-def direction(model: LayeredModel, coupling: Coupling) -> Array:
-    """Rows dVp/dVs, 1 and dρ/dVs for each layer under a coupling; zeros for water."""
+def along_vs(model: LayeredModel, coupling: Coupling) -> dict[str, Array]:
+    """How fast each layer's Vp, Vs and density change with its Vs under a coupling; 0 for water."""
     solid = model.vs > 0
     if coupling == "ratios":
-        vs = np.where(solid, model.vs, 1.0)
-        dvp, drho = model.vp / vs, model.rho / vs
-    else:
-        dvp = _brocher_vp.slope(model.vs)
-        drho = _brocher_density.slope(model.vp) * dvp
-    return np.array([dvp, np.ones(len(model)), drho]) * solid
+        per_vs = np.divide(1.0, model.vs, out=np.zeros(len(model)), where=solid)
+        return {"vp": model.vp * per_vs, "vs": 1.0 * solid, "rho": model.rho * per_vs}
+    vp = brocher_vp.slope(model.vs) * solid
+    return {"vp": vp, "vs": 1.0 * solid, "rho": brocher_density.slope(model.vp) * vp}

@@ -1,1 +1,1 @@
-"""Other programs' formats, in and out."""
+"""Other programs' formats, in and out, as plain arrays."""

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from jointinv.errors import InputError, warn
-from jointinv.text import read_text
+from jointinv.io.text import read_text
 
 
 def expand(patterns: Iterable[str], directory: Path) -> list[Path]:

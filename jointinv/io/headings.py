@@ -36,7 +36,7 @@ class Label(NamedTuple):
 
     def factor(self) -> float:
         """From the stated unit to this package's."""
-        if self.unit not in _UNITS and self.role != "amplitude":
+        if self.unit not in _UNITS and self.role not in ("amplitude", "ratio"):
             raise InputError(f"the column {self.text!r} is in {self.unit}; convert it to km, s, km/s or g/cm³")
         return _UNITS.get(self.unit, 1.0)
 

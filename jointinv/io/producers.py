@@ -2,15 +2,17 @@
 
 import re
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from jointinv.config.sources import RFSource
-from jointinv.data import KM_PER_DEGREE, MAX_SLOWNESS, Band
+from jointinv import limits
+from jointinv.earth.model import KM_PER_DEGREE
 from jointinv.errors import InputError, warn
 from jointinv.io.sac import Waveform
+from jointinv.vectors import Array
 
+Producer = Literal["cps", "iterdecon", "pwaveqn", "rf", "seispy", "rfpy"]
 OWN_MARK = "jointinv"  # in KUSER1, beside CPS's mark in KUSER0
 META = {
     "station": "kstnm",
@@ -47,18 +49,32 @@ _CONVENTIONS = {
 }
 
 
-@dataclass
-class Facts:
-    """What a file says about its receiver function; None where it does not."""
+class HeaderHints(NamedTuple):
+    """What a user says of the headers, in place of what would be recognised."""
 
+    producer: str | None
+    slowness_header: str | None
+    gauss_header: str | None
+    onset_header: str | None
+
+
+@dataclass
+class FileTrace:
+    """A receiver function's samples as its file has them, and what the file says of them; None where it does not."""
+
+    name: str
     origin: str
+    dt: float
+    values: Array
+    sigma: Array | None = None
+    sigma_estimated: bool = False
     start: float | None = None  # time of the first sample after the direct P wave
     slowness: float | None = None
     gauss: float | None = None
     amplitude: str | None = None
     component: str | None = None
     incidence: float | None = None
-    band: Band | None = None
+    band: tuple[float, float, int, bool] | None = None
     meta: dict[str, Any] = field(default_factory=dict)
     sources: dict[str, str] = field(default_factory=dict)  # where each fact was found
     gauss_hint: str = ""
@@ -74,13 +90,13 @@ def _recognise(trace: Waveform) -> str | None:
     first, begins_early = header.get("user0", 0.0), header.get("b", 0.0) < 0
     if "a" in header and header.get("kuser1") in ("P", "S", "PP", "Pdiff", "PKP", "SKS") and "user0" not in used:
         return "rf"  # its stack() keeps the phase and the onset, and drops the mark
-    if "user2" in used and not used & {"user1", "user4"} and first < MAX_SLOWNESS and begins_early:
+    if "user2" in used and not used & {"user1", "user4"} and first < limits.SLOWNESS and begins_early:
         is_water_level = 0 < header.get("user3", 0) < 1
         return "pwaveqn" if is_water_level or trace.name.lower().endswith(".eqr") else None
     if used == {"user0"} and begins_early and 0.3 <= first <= 20:
         could_be_slowness = 4.2 < first < 9 and (2 * first) % 1 != 0  # s/°, unlike a round Gaussian width
         return None if could_be_slowness else "iterdecon"
-    if used == {"user0"} and 0 < first < MAX_SLOWNESS:
+    if used == {"user0"} and 0 < first < limits.SLOWNESS:
         length = header["delta"] * (len(trace.values) - 1)
         centred = not begins_early or abs(header["b"] + length / 2) < 2 * header["delta"]
         peak = np.nan_to_num(np.abs(trace.values)).argmax() * header["delta"]
@@ -103,34 +119,36 @@ def _named(trace: Waveform, key: str, slot: str) -> float:
     return float(value)
 
 
-def header_facts(trace: Waveform, source: RFSource) -> Facts:
-    """The facts in a SAC header, under its producer's conventions or in the slots that `source` names."""
+def interpreted(trace: Waveform, hints: HeaderHints) -> FileTrace:
+    """A SAC trace under its producer's conventions, or with the slots that `hints` name."""
     header = trace.header
-    producer = source.producer or _recognise(trace)
+    producer = hints.producer or _recognise(trace)
     usual = _CONVENTIONS[producer]
-    if (usual.gauss and source.slowness_header == usual.gauss) or (
-        usual.slowness and source.gauss_header == usual.slowness
+    if (usual.gauss and hints.slowness_header == usual.gauss) or (
+        usual.slowness and hints.gauss_header == usual.slowness
     ):
         producer = None  # the slots are not used as that program uses them
-    rule, own = _CONVENTIONS[producer], header.get("kuser1") == OWN_MARK
-    facts = Facts(f"SAC from {OWN_MARK if own else rule.label}", amplitude=rule.amplitude)
+    rule = _CONVENTIONS[producer]
+    own = header.get("kuser1") == OWN_MARK
+    origin = f"SAC from {OWN_MARK if own else rule.label}"
+    facts = FileTrace(trace.name, origin, header["delta"], trace.values, amplitude=rule.amplitude)
     facts.meta = {name: header[slot] for name, slot in META.items() if slot in header}
 
-    if slot := source.slowness_header:
+    if slot := hints.slowness_header:
         value = _named(trace, "slowness_header", slot)
-        per_degree = 2 < value < MAX_SLOWNESS * KM_PER_DEGREE  # the two units' ranges lie far apart
+        per_degree = 2 < value < limits.SLOWNESS * KM_PER_DEGREE  # the two units' ranges lie far apart
     else:
         slot, per_degree = rule.slowness or "", rule.per_degree
         value = header.get(slot, 0.0)
     if value:
         facts.slowness = value / KM_PER_DEGREE if per_degree else value
         facts.sources["slowness"] = f"{slot.upper()} in {'s/°' if per_degree else 's/km'}"
-    if slot := source.gauss_header or rule.gauss:
-        facts.gauss = _named(trace, "gauss_header", slot) if source.gauss_header else header.get(slot)
+    if slot := hints.gauss_header or rule.gauss:
+        facts.gauss = _named(trace, "gauss_header", slot) if hints.gauss_header else header.get(slot)
         facts.sources["gauss"] = slot.upper()
 
     begin = header.get("b", 0.0)
-    if slot := source.onset_header or ("a" if rule.zero == "a" and "a" in header else None):
+    if slot := hints.onset_header or ("a" if rule.zero == "a" and "a" in header else None):
         facts.start, facts.sources["time zero"] = begin - _named(trace, "onset_header", slot), slot.upper()
     elif rule.zero == "middle":
         centre = len(trace.values) // 2
@@ -151,11 +169,11 @@ def header_facts(trace: Waveform, source: RFSource) -> Facts:
         facts.incidence = header.get("user6")
         if "user9" in header:
             corners = round(np.clip(header["user9"], -99, 99))
-            facts.band = Band(header.get("user7", 0.0), header.get("user8", np.inf), abs(corners), corners > 0)
+            facts.band = (header.get("user7", 0.0), header.get("user8", np.inf), abs(corners), corners > 0)
     return facts
 
 
-def _add_rf_facts(trace: Waveform, facts: Facts) -> None:
+def _add_rf_facts(trace: Waveform, facts: FileTrace) -> None:
     if trace.header.get("kuser1", "P").upper().endswith("S"):
         raise InputError("this is an S receiver function; only P receiver functions are modelled")
     facts.incidence = trace.header.get("user0")

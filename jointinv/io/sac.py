@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from jointinv.arrays import Array
 from jointinv.errors import InputError
+from jointinv.vectors import Array
 
 _HEADER_BYTES, _HEADER_LINES = 632, 30
 _VERSION_AT, _COUNT_AT = 304, 316

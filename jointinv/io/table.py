@@ -9,15 +9,17 @@ from pathlib import Path
 
 import numpy as np
 
-from jointinv.arrays import Array
 from jointinv.errors import InputError, naming, warn
 from jointinv.io.headings import find_labels
+from jointinv.vectors import Array
 
 _NO_CELL_ERROR = r"(?!N/A|VALUE!|DIV/0!|REF!|NAME\?|NUM!|NULL!)"  # a spreadsheet's, which begins no comment
 _COMMENT = re.compile(rf'^"?\s*(#{_NO_CELL_ERROR}|%|!|//)+')
 _TRAILING_COMMENT = re.compile(rf'(\s+(#|!|//)|(?<=\d)#){_NO_CELL_ERROR}[^"]*$')
 _DECLARATION = re.compile(r'"?#\s*(\w+)\s*=\s*([^#"]*?)[\s,;"]*(#.*)?')
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eEdD][+-]?\d+)?")
+ERROR_NAMES = ("sigma", "σ", "error", "err", "errors", "std", "stdev", "std_dev", "sd", "stderr", "uncertainty", "unc")
+ESTIMATED = "sigma_estimated"  # the comment that marks a file's errors as guesses
 MISSING = {"", "nan", "-nan", "+nan", "na", "n/a", "#n/a", "null", "none", "-", "--"}
 _PLAIN = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "\u200b": ""})
 
@@ -32,7 +34,7 @@ class Row:
 
 
 @dataclass
-class Table:
+class TextTable:
     """Rows of cells, with the lines that stood above them."""
 
     path: Path
@@ -42,6 +44,7 @@ class Table:
     notes: list[str] = field(default_factory=list)
     remarks: list[Row] = field(default_factory=list)  # comments between the rows, each as one cell
     titles: dict[str, str] = field(default_factory=dict)  # once `columns` has run: each role's heading
+    units: dict[str, str] = field(default_factory=dict)  # what stood in brackets after it
     unused: dict[int, str] = field(default_factory=dict)  # and the headings of the other columns
     _decimal: tuple[str, int] | None = None
 
@@ -75,10 +78,8 @@ class Table:
         A role takes the column whose heading is among its `names`. Without one, it takes its place in
         `order`, of which the first `required` must be there. A role outside `order` stands in for the first.
         """
-        width, heading = (
-            self._squared(),
-            [(_COMMENT.sub("", line), bool(_COMMENT.match(line))) for line in self.heading],
-        )
+        width = self._squared()
+        heading = [(_COMMENT.sub("", line), bool(_COMMENT.match(line))) for line in self.heading]
         with naming(self.path):
             labels = find_labels(heading, names, order, width, _split)
             places = {label.role: i for i, label in enumerate(labels) if label.role}
@@ -101,6 +102,7 @@ class Table:
                     )
             factors = {role: labels[i].factor() for role, i in places.items()}
         self.titles = {role: labels[i].text for role, i in places.items()}
+        self.units = {role: labels[i].unit for role, i in places.items()}
         self.unused = {i: labels[i].text for i in range(width) if i not in places.values()}
         if self.unused:
             self.notes.append(f"column {', '.join(str(i + 1) for i in self.unused)} not used")
@@ -162,7 +164,7 @@ def _is_data(cells: list[str], width: int) -> bool:
     return 2 * sum(numeric) + numeric[0] > len(numeric) and (len(cells) == width or all(numeric) or numeric[0])
 
 
-def parse_table(path: Path, text: str, *, first_line: int = 1, numeric: bool = True) -> Table:
+def parse_table(path: Path, text: str, *, first_line: int = 1, numeric: bool = True) -> TextTable:
     """Split text into a heading and rows. Unless `numeric`, every line that is no comment is a row."""
     lines = [
         (number, line, None if _COMMENT.match(line) else _TRAILING_COMMENT.sub("", line) if numeric else line)
@@ -172,7 +174,7 @@ def parse_table(path: Path, text: str, *, first_line: int = 1, numeric: bool = T
     body = [content for _, _, content in lines if content]
     if numeric:
         body = [line for line in body if len(re.findall(r"\d", line)) > len(re.findall(r"[^\W\d]", line))] or body
-    table = Table(path, [], [], _delimiter(body[-200:]))
+    table = TextTable(path, [], [], _delimiter(body[-200:]))
     width = len(_split(body[-1], table.delimiter)) if body else 0
     for number, line, content in lines:
         cells = _split(content, table.delimiter) if content else []
@@ -191,7 +193,7 @@ def parse_table(path: Path, text: str, *, first_line: int = 1, numeric: bool = T
     return table
 
 
-def declared(table: Table, keys: Collection[str]) -> dict[str, str]:
+def declared(table: TextTable, keys: Collection[str]) -> dict[str, str]:
     """The `# key = value` comments above the rows, in which this package writes what columns cannot say."""
     matches = (_DECLARATION.fullmatch(line.strip()) for line in table.heading)
     said = {match[1].lower(): match[2] for match in matches if match and match[1].lower() in keys}
@@ -205,9 +207,18 @@ def declared(table: Table, keys: Collection[str]) -> dict[str, str]:
     return said
 
 
-def format_table(facts: Mapping[str, object], columns: Mapping[str, Array]) -> str:
-    """Text that `parse_table` reads back."""
+def declared_flag(table: TextTable, key: str, default: bool) -> bool:
+    """The value of a `# key = true` or `false` comment."""
+    said = declared(table, [key]).get(key, str(default)).lower()
+    if said not in ("true", "false"):
+        raise InputError(f"{table.path}: `# {key} = {said}` should be true or false")
+    return said == "true"
+
+
+def format_table(facts: Mapping[str, object], columns: Mapping[str, Array | None]) -> str:
+    """Text that `parse_table` reads back. Facts and columns that are None are left out."""
+    given = {name: values for name, values in columns.items() if values is not None}
     lines = [f"# {key} = {value}" for key, value in facts.items() if value is not None]
-    lines.append("#" + " ".join(f"{name:>15}" for name in columns)[1:])
-    lines += [" ".join(f"{value:15.9g}" for value in row) for row in zip(*columns.values(), strict=True)]
+    lines.append("#" + " ".join(f"{name:>15}" for name in given)[1:])
+    lines += [" ".join(f"{value:15.9g}" for value in row) for row in zip(*given.values(), strict=True)]
     return "\n".join(lines) + "\n"

@@ -5,15 +5,35 @@ from collections.abc import Mapping
 from matplotlib.figure import Figure
 
 from jointinv.errors import InputError
-from jointinv.plot.style import depth_axis, depth_ranges, new_figure, styled
+from jointinv.plot.style import DARK, depth_axis, depth_ranges, new_figure, styled
 from jointinv.results.result import ROOT, Result, groups_of
 
-_COLOURS = ("#1e3a8a", "#ea580c", "#059669", "#000000", "#c026d3", "#a3a300")
+_COLOURS = (DARK, "#ea580c", "#059669", "#000000", "#c026d3", "#a3a300")
 _LINES = ("-", "--", "-.", ":")
 
 
 def compare(results: Mapping[str, Result], max_depth: float | None = None) -> Figure:
-    """The mean profiles of several inversions, by their labels, each with a band of one standard deviation."""
+    """Draw the mean profiles of several inversions, each with a band of one standard deviation.
+
+    Parameters
+    ----------
+    results
+        Of `run` on one station, by their labels.
+    max_depth
+        Where the profiles end, km; by default at the shallowest base.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        Vs (km/s) by depth (km).
+
+    Examples
+    --------
+    >>> import jointinv as ji
+    >>> config = ji.write_example("station")
+    >>> results = {f"damping {value}": ji.run(config, values={"inversion.damping": value}) for value in (1, 100)}
+    >>> compare(results).savefig("comparison.png")
+    """
     if not results or any(result.kind != "inversion" for result in results.values()):
         raise InputError("only results of `run` on one station can be compared")
     roots = {label: groups_of(result)[ROOT] for label, result in results.items()}

@@ -8,6 +8,7 @@ from html import escape
 from pathlib import Path
 from typing import Any
 
+from jointinv.data import FIT_MEASURES, TYPES
 from jointinv.plot.catalogue import plates
 from jointinv.plot.style import styled
 from jointinv.results.result import ROOT, Result, groups_of, main_table, to_json
@@ -20,7 +21,7 @@ figure { margin: 2em 0 } img { max-width: 100% } figcaption, footer { color: #57
 .warning { border-left: 4px solid #c2410c; background: #fff7ed; padding: .5em 1em }
 pre { overflow-x: auto; background: #f5f5f4; padding: 1em }
 """
-_LABELS = {"rf_fit_percent": "RF fit (%)", "dispersion_rms": "Dispersion rms (km/s)", "crust_vp_vs": "Crustal Vp/Vs"}
+_LABELS = {one.name: one.heading for one in FIT_MEASURES} | {"crust_vp_vs": "Crustal Vp/Vs"}
 _LABELS |= {"r_hat": "R-hat", "max_r_hat": "Largest R-hat", "min_effective_size": "Least effective size"}
 
 
@@ -64,7 +65,7 @@ def _provenance(result: Result) -> list[str]:
     read = {
         (str(name), str(notes)): None
         for group in groups.values()
-        for family in ("rf", "dispersion")
+        for family in TYPES
         if f"{family}_name" in group
         for name, notes in zip(group[f"{family}_name"], group[f"{family}_notes"], strict=True)
     }

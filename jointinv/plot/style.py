@@ -1,17 +1,22 @@
 """What all figures share. Colours differ in lightness too, so that they survive printing in grey."""
 
-from collections.abc import Callable
-from contextlib import AbstractContextManager
+import os
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
-from jointinv.arrays import Array
+from jointinv.vectors import Array
 
 ACCENT = "#c2410c"
+DARK = "#1e3a8a"
+LIGHT = "#f2b880"
 BAND = "#d4d4d4"
 VS_LABEL = "Vs (km/s)"
 CRUST_DEPTH = 80.0  # km; deeper models get a second panel for the crust
@@ -27,6 +32,9 @@ _SETTINGS: dict[Any, Any] = {
     "pdf.fonttype": 42,
     "savefig.dpi": 170,
 }
+_turn = threading.RLock()
+if hasattr(os, "register_at_fork"):  # a worker must not inherit the turn of a thread that it does not have
+    os.register_at_fork(before=_turn.acquire, after_in_parent=_turn.release, after_in_child=_turn.release)
 
 
 class Plate(NamedTuple):
@@ -37,14 +45,21 @@ class Plate(NamedTuple):
     draw: Callable[[], Figure]
 
 
-def styled() -> AbstractContextManager[None]:
-    """Our settings, without touching the user's own."""
-    return mpl.rc_context(_SETTINGS)
+@contextmanager
+def styled() -> Iterator[None]:
+    """Our settings while inside; also a decorator. Matplotlib has one set for all threads, so they take turns."""
+    with _turn:
+        theirs = {key: mpl.rcParams[key] for key in _SETTINGS}
+        mpl.rcParams.update(_SETTINGS)
+        try:
+            yield
+        finally:
+            mpl.rcParams.update(theirs)
 
 
 def new_figure(width: float, height: float, title: str = "") -> Figure:
     """A figure of this size in inches, unknown to pyplot."""
-    figure = Figure(figsize=(width, height), layout="constrained")
+    figure = Figure(figsize=(width, height), layout="constrained", dpi=130)
     if title:
         figure.suptitle(title)
     return figure
@@ -75,8 +90,6 @@ def depth_ranges(base: float, max_depth: float | None) -> list[float]:
 
 def log_axis(axis: Any) -> None:
     """Plain numbers on a logarithmic axis."""
-    from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
-
     low, high = sorted(axis.get_view_interval())
     steps = (1, 2, 5) if high < 300 * low else (1,)
     axis.set_major_locator(LogLocator(subs=steps) if high > 4 * low else MaxNLocator(5))

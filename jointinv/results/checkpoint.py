@@ -7,14 +7,15 @@ from pathlib import Path
 
 import numpy as np
 
-from jointinv.parallel import Record
+from jointinv.parallel import TaskOutput
 
 
 class TaskStore:
     """A file for each task, and the fingerprint of the work that they belong to."""
 
     def __init__(self, path: Path) -> None:
-        self.path, self._mark = path, path / "fingerprint"
+        self.path = path
+        self._mark = path / "fingerprint"
 
     def fingerprint(self) -> str | None:
         """That of the unfinished run, if there is one."""
@@ -37,13 +38,13 @@ class TaskStore:
         """Whether any task is finished."""
         return self._mark.is_file() and any(self.path.glob("*.npz"))
 
-    def save(self, key: str, record: Record) -> None:
+    def save(self, key: str, record: TaskOutput) -> None:
         """Keep a task's record, whole or not at all."""
         with (partial := self.path / "partial").open("wb") as file:
             np.savez(file, **record)  # type: ignore[arg-type]
         partial.replace(self.path / f"{key}.npz")
 
-    def load(self, key: str) -> Record | None:
+    def load(self, key: str) -> TaskOutput | None:
         """A task's record, or None if it has yet to be done."""
         path = self.path / f"{key}.npz"
         if not path.is_file():

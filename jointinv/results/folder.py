@@ -3,14 +3,18 @@
 import os
 import re
 import shutil
+import sys
+import time
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import BinaryIO
 
 from jointinv.errors import InputError
 
 WORK = ".jointinv"  # holds the lock and unfinished files; gone once a run is complete
 TASKS = "tasks"  # within it: what an interrupted run resumes from
+_PATIENCE = 20  # tries for the lock, 0.05 s apart
 
 
 def safe_name(text: str, taken: set[str]) -> str:
@@ -25,11 +29,32 @@ def safe_name(text: str, taken: set[str]) -> str:
     return name
 
 
+def _holds(lock: BinaryIO) -> bool:
+    """Try to lock an open file that is still the one at its path. `filelock` checks that only in some releases."""
+    try:
+        if sys.platform == "win32":
+            import msvcrt
+
+            msvcrt.locking(lock.fileno(), msvcrt.LK_NBLCK, 1)
+        else:
+            import fcntl
+
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        return os.path.samestat(os.fstat(lock.fileno()), Path(lock.name).stat())
+    except (BlockingIOError, PermissionError, FileNotFoundError):
+        return False
+    except OSError as error:
+        lock.close()
+        raise InputError(f"{lock.name} cannot be locked ({error.strerror}); choose a folder on another disk") from None
+
+
 class OutputFolder:
     """`patterns` match the names in `path` that a command writes. Other files there are never touched."""
 
     def __init__(self, path: Path, patterns: Iterable[str]) -> None:
-        self.path, self.patterns, self.work = path, list(patterns), path / WORK
+        self.path = path
+        self.patterns = list(patterns)
+        self.work = path / WORK
 
     def earlier(self) -> list[Path]:
         """What an earlier command left here."""
@@ -50,25 +75,36 @@ class OutputFolder:
     @contextmanager
     def locked(self) -> Iterator[None]:
         """Own the folder. The system frees the lock however the process ends."""
-        from filelock import FileLock, Timeout
-
         existed = self.path.exists()
-        lock = FileLock(self.work / "lock")
-        try:
-            self.work.mkdir(parents=True, exist_ok=True)
-            lock.acquire(timeout=1)
-        except Timeout:
-            raise InputError(f"{self.path} is in use by another run; wait for it, or choose another folder") from None
-        except OSError as error:
-            raise InputError(f"{self.path}: cannot write there ({error.strerror}); choose another folder") from None
+        lock = self._acquire()
         try:
             yield
         finally:
-            lock.release()
-            if all(path.name == "lock" for path in self.work.iterdir()):
-                shutil.rmtree(self.work, ignore_errors=True)  # another run may have come in meanwhile
-                if not existed and not any(self.path.iterdir()):
+            # The file goes while it is still held, so whoever opened it meanwhile finds it gone and tries again.
+            # Windows deletes no open file, and so has the same effect the other way round.
+            if sys.platform == "win32":
+                lock.close()
+            with lock, suppress(OSError):  # what is not empty, or is another run's by now, stays
+                (self.work / "lock").unlink()
+            with suppress(OSError):
+                self.work.rmdir()
+                if not existed:
                     self.path.rmdir()
+
+    def _acquire(self) -> BinaryIO:
+        for attempt in range(_PATIENCE):
+            try:
+                self.work.mkdir(parents=True, exist_ok=True)
+                lock = (self.work / "lock").open("ab")
+            except OSError as error:
+                if isinstance(error, FileNotFoundError | FileExistsError) and attempt < _PATIENCE - 1:
+                    continue  # the run before is just clearing up
+                raise InputError(f"{self.path}: cannot write there ({error.strerror}); choose another folder") from None
+            if _holds(lock):
+                return lock
+            lock.close()
+            time.sleep(0.05)
+        raise InputError(f"{self.path} is in use by another run; wait for it, or choose another folder")
 
     @contextmanager
     def staged(self, replace_earlier: bool, spared: Iterable[Path] = ()) -> Iterator[Path]:

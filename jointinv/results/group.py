@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jointinv.arrays import Array
+from jointinv.vectors import Array
 
 if TYPE_CHECKING:
     import xarray
@@ -49,6 +49,22 @@ class Group:
     def along(self, dim: str) -> dict[str, Array]:
         """The variables that have this one dimension."""
         return {name: variable.values for name, variable in self.variables.items() if variable.dims == (dim,)}
+
+    def sizes(self) -> dict[str, int]:
+        """The length of each dimension."""
+        return {
+            dim: size
+            for dims, values, _ in self.variables.values()
+            for dim, size in zip(dims, values.shape, strict=True)
+        }
+
+    def renamed(self, old: str, new: str) -> Group:
+        """The same with another name for a dimension."""
+        variables = {
+            name: variable._replace(dims=tuple(new if dim == old else dim for dim in variable.dims))
+            for name, variable in self.variables.items()
+        }
+        return Group(self.attrs, variables)
 
     def to_xarray(self) -> xarray.Dataset:
         """The same as a dataset."""

@@ -17,22 +17,25 @@ FILE_NAME = "result.nc"
 # `load_result`. Adding a variable or a group needs no new version.
 FORMAT_VERSION = 1
 
+# In a tree of xarray's, a group must agree with the root on the length of each dimension that they share. So where
+# a stage or a best model has other layers than the root's model, the root's get this name in the file.
+_ROOT_LAYER = "model_layer"
+
 
 def to_bytes(result: Result) -> bytes:
     """The NetCDF-4 file. It is made in memory, because HDF5 does not recover from a full disk."""
     import h5netcdf
     import h5py
 
+    groups = dict(groups_of(result))
+    if len({group.sizes().get("layer") for group in groups.values()} - {None}) > 1:
+        groups[ROOT] = groups[ROOT].renamed("layer", _ROOT_LAYER)
     buffer = io.BytesIO()
     with h5netcdf.File(buffer, "w") as file:
-        for name, group in groups_of(result).items():
+        for name, group in groups.items():
             target = file if name == ROOT else file.create_group(name)
             target.attrs.update(group.attrs)
-            target.dimensions = {
-                dim: size
-                for dims, values, _ in group.variables.values()
-                for dim, size in zip(dims, values.shape, strict=True)
-            }
+            target.dimensions = group.sizes()
             for key, (dims, values, units) in group.variables.items():
                 if values.dtype.kind == "U":
                     variable = target.create_variable(key, dims, h5py.string_dtype(), data=values.astype(object))
@@ -45,7 +48,26 @@ def to_bytes(result: Result) -> bytes:
 
 
 def load_result(path: str | os.PathLike[str]) -> Result:
-    """Open a run's folder, or its `result.nc`, whichever release wrote it."""
+    """Open a stored result, whichever release wrote it.
+
+    Parameters
+    ----------
+    path
+        A run's folder, or its `result.nc`.
+
+    Returns
+    -------
+    Result
+        All of it, in memory.
+
+    Examples
+    --------
+    >>> import jointinv as ji
+    >>> config = ji.write_example("station")
+    >>> _ = ji.run(config, "run", figures=False)
+    >>> load_result("run").kind
+    'inversion'
+    """
     import h5netcdf
 
     path = Path(path)
@@ -63,7 +85,10 @@ def load_result(path: str | os.PathLike[str]) -> Result:
                     f"{path}: its format version is {version}, and this release reads up to {FORMAT_VERSION}; "
                     "upgrade jointinv"
                 )
-            return Result({ROOT: _read(file)} | {name: _read(group) for name, group in file.groups.items()})
+            return Result(
+                {ROOT: _read(file).renamed(_ROOT_LAYER, "layer")}
+                | {name: _read(group) for name, group in file.groups.items()}
+            )
     except OSError as error:
         raise InputError(f"{path}: this is not a whole NetCDF file ({error})") from None
 

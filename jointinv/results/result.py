@@ -5,26 +5,43 @@ from __future__ import annotations
 import json
 import math
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from jointinv.arrays import Array
-from jointinv.earth.model import LayeredModel
+from jointinv.earth.model import COLUMNS, LayeredModel, columns
 from jointinv.errors import InputError
 from jointinv.results.group import Group
+from jointinv.vectors import Array
 
 if TYPE_CHECKING:
     import pandas
     import xarray
 
 ROOT = "/"
+_UNITS = {"thickness": "km", "vp": "km/s", "vs": "km/s", "rho": "g/cm3"}
+_FURTHER = "model_"  # begins the stored name of a model's further property
+
+
+class Findings(NamedTuple):
+    """What a run or a study adds to the provenance of its result."""
+
+    summary: dict[str, Any]
+    groups: dict[str, Group]
 
 
 class Result:
     """The outcome of a run or a study, whether fresh or loaded. `docs/results.md` lists its contents.
 
     `result[name]` is a group of the file as an xarray dataset, and `result.groups` names them.
+
+    Examples
+    --------
+    >>> import jointinv as ji
+    >>> config = ji.write_example("station")
+    >>> result = ji.run(config)
+    >>> result.kind, result.groups
+    ('inversion', ['/', 'stage_1'])
     """
 
     def __init__(self, groups: Mapping[str, Group]) -> None:
@@ -62,7 +79,10 @@ class Result:
         root = self._groups[ROOT]
         if "vs" not in root:
             raise InputError(f"a result of kind {self.kind!r} has no single model")
-        return LayeredModel(root["thickness"], root["vp"], root["vs"], root["rho"], root.attrs["spherical"])
+        layers = root.along("layer")
+        thickness, vp, vs, rho = (layers.pop(name) for name in COLUMNS)
+        further = {name.removeprefix(_FURTHER): values for name, values in layers.items()}
+        return LayeredModel(thickness, vp, vs, rho, root.attrs["spherical"], properties=further)
 
     @property
     def profile(self) -> xarray.Dataset:
@@ -86,7 +106,8 @@ class Result:
 
 def main_table(result: Result) -> tuple[str, dict[str, Array]]:
     """The name and the columns of a result's CSV file."""
-    groups, kind = groups_of(result), result.kind
+    groups = groups_of(result)
+    kind = result.kind
     if kind == "inversion":
         return "profile", groups[ROOT].along("depth")
     group = groups[kind]
@@ -95,11 +116,19 @@ def main_table(result: Result) -> tuple[str, dict[str, Array]]:
     if kind != "checkerboard":
         return kind, group.along({"resolution": "layer", "sweep": "point"}[kind])
     by_test = {name: group[name][:, None, None] for name in ("size", "amplitude", "spike_depth")}
-    columns = {"size": by_test["size"], "amplitude": by_test["amplitude"] * group["polarity"][:, None]}
-    columns |= {name: group[name] for name in ("depth", "input", "recovered", "bias", "correlation", "amplitude_ratio")}
+    table = {"size": by_test["size"], "amplitude": by_test["amplitude"] * group["polarity"][:, None]}
+    table |= {name: group[name] for name in ("depth", "input", "recovered", "bias", "correlation", "amplitude_ratio")}
     if np.isfinite(by_test["spike_depth"]).any():
-        columns["spike_depth"] = by_test["spike_depth"]
-    return kind, {name: np.broadcast_to(values, group["input"].shape).ravel() for name, values in columns.items()}
+        table["spike_depth"] = by_test["spike_depth"]
+    return kind, {name: np.broadcast_to(values, group["input"].shape).ravel() for name, values in table.items()}
+
+
+def model_group(model: LayeredModel) -> Group:
+    """A group that holds one model, with all its properties."""
+    group = Group({"spherical": int(model.spherical)})
+    for name, values in columns(model).items():
+        group.add(name if name in COLUMNS else _FURTHER + name, "layer", values, _UNITS.get(name, ""))
+    return group
 
 
 def groups_of(result: Result) -> dict[str, Group]:

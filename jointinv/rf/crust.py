@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from jointinv import limits
-from jointinv.arrays import Array
-from jointinv.data import ReceiverFunction, peak_to_area
+from jointinv.data.receiver_function.stacks import RESAMPLES, resampling_weights
+from jointinv.data.receiver_function.trace import ReceiverFunction, peak_to_area
 from jointinv.earth.model import MIN_VP_VS, LayeredModel
 from jointinv.earth.relations import density
 from jointinv.errors import InputError, warn
 from jointinv.rf.settings import require_range
-from jointinv.rf.stacking import RESAMPLES, resampling_weights
+from jointinv.vectors import Array
 
 _DEPTH_STEP, _RATIO_STEP = 0.1, 0.005
 _RIVAL = 0.85  # of the maximum: another peak as high as this is a rival
@@ -80,9 +80,7 @@ def near_surface_vs(rf: ReceiverFunction) -> float:
     known = rf.component == "R" or (rf.component == "Q" and rf.incidence is not None)
     if not known or rf.meta.get("unscaled") or rf.band or not rf.time[0] <= 1e-6 <= rf.time[-1]:
         return float("nan")
-    angle = np.arctan(np.interp(0, rf.time, rf.values) / peak_to_area(rf.gauss))
-    angle += np.radians(rf.incidence or 0) if rf.component == "Q" else 0
-    return float(np.sin(angle / 2) / rf.slowness) if angle > 0 else float("nan")
+    return vs if (vs := rf.surface_vs()) > 0 else float("nan")
 
 
 def hk(
@@ -100,9 +98,9 @@ def hk(
 
     Examples
     --------
-    >>> from jointinv.forward.synthetic import synthetic_rf
+    >>> import jointinv as ji
     >>> earth = LayeredModel([35, 0], [6.3, 8.1], [3.6, 4.5], [2.8, 3.3])
-    >>> crust = hk([synthetic_rf(earth, slowness, 2.5) for slowness in (0.05, 0.06, 0.07)], vp=6.3)
+    >>> crust = hk([ji.synthetic_rf(earth, slowness, 2.5) for slowness in (0.05, 0.06, 0.07)], vp=6.3)
     >>> print(f"{crust.depth_km:.0f} km, {crust.vp_vs:.2f}")
     35 km, 1.75
     """

@@ -5,10 +5,10 @@ from math import ceil, floor
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jointinv.arrays import Array
-from jointinv.data import peak_to_area, require_choice
-from jointinv.errors import InputError
-from jointinv.rf.settings import METHODS, Method, Settings, require_range
+from jointinv.data.receiver_function.trace import peak_to_area
+from jointinv.errors import InputError, require_choice
+from jointinv.rf.settings import DECONVOLUTIONS, ComputeSettings, Deconvolution, require_range
+from jointinv.vectors import Array
 
 _SMALLEST_GAIN = 1e-5  # of the energy: the iteration ends with a spike that explains less
 _DAMPING_DT = 0.05  # s; `damping` is the share of white noise at this sampling, and scaled to any other
@@ -57,12 +57,12 @@ def deconvolve(
     source: ArrayLike,
     dt: float,
     *,
-    method: Method = Settings.method,
-    gauss: float = Settings.gauss,
-    window: tuple[float, float] = Settings.window,
-    water_level: float = Settings.water_level,
-    damping: float = Settings.damping,
-    spikes: int = Settings.spikes,
+    method: Deconvolution = ComputeSettings.method,
+    gauss: float = ComputeSettings.gauss,
+    window: tuple[float, float] = ComputeSettings.window,
+    water_level: float = ComputeSettings.water_level,
+    damping: float = ComputeSettings.damping,
+    spikes: int = ComputeSettings.spikes,
     causal: bool = False,
 ) -> tuple[Array, Array]:
     """The times (s) and unit-area amplitudes of `response` (one trace, or one a row) deconvolved by `source`.
@@ -85,7 +85,7 @@ def deconvolve(
     >>> print(f"{values.max():.2f} at {time[values.argmax()]:.1f} s")
     0.50 at 4.0 s
     """
-    require_choice("method", method, METHODS)
+    require_choice("method", method, DECONVOLUTIONS)
     require_range("window", window)
     responses, pulse = np.atleast_2d(np.asarray(response, float)), np.asarray(source, float)
     if pulse.ndim != 1 or responses.shape[1:] != pulse.shape:

@@ -9,11 +9,13 @@ from typing import Any
 import numpy as np
 
 from jointinv import limits
-from jointinv.arrays import Array
-from jointinv.data import KM_PER_DEGREE, ReceiverFunction, peak_to_area
+from jointinv.data.receiver_function.stacks import resampling_weights
+from jointinv.data.receiver_function.trace import ReceiverFunction, peak_to_area
+from jointinv.earth.model import KM_PER_DEGREE
 from jointinv.errors import InputError, warn
 from jointinv.rf.reference import DEPTHS, RADIUS, REFERENCE_SLOWNESS, ps_delays, s_offsets, turning_depth
-from jointinv.rf.stacking import fact, moveout, require_alike, resampling_weights, stack
+from jointinv.rf.stacking import fact, moveout, require_alike, stack
+from jointinv.vectors import Array
 
 _SEARCH = 5.0  # s either side of iasp91's delay
 _PICK_GAUSS = 1.0  # mantle discontinuities are picked on traces no sharper than this

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from jointinv.arrays import Array
 from jointinv.data import ReceiverFunction
 from jointinv.errors import InputError, warn
 from jointinv.io.producers import META
@@ -16,10 +15,11 @@ from jointinv.results.folder import safe_name
 from jointinv.rf import rotation, selection
 from jointinv.rf.deconvolution import Spectra, deconvolve, weighted_by_noise
 from jointinv.rf.reading import Holdings
-from jointinv.rf.records import Record, add_geometry, arrival, station_records
+from jointinv.rf.records import EventRecord, add_geometry, arrival, station_records
 from jointinv.rf.reference import SURFACE_VS
-from jointinv.rf.settings import Bounds, Settings
+from jointinv.rf.settings import Bounds, ComputeSettings
 from jointinv.rf.waveforms import ground_motion
+from jointinv.vectors import Array
 
 _TURNED = 15.0  # degrees of misorientation that are worth a warning
 _SCATTERED = 35.0  # degrees of scatter between events, likewise
@@ -62,7 +62,9 @@ def station_names(codes: Sequence[tuple[str, str]]) -> dict[tuple[str, str], str
     return {pair: safe_name(pair[1] if shared[pair[1]] == 1 else ".".join(pair), taken) for pair in codes}
 
 
-def process(held: Holdings, settings: Settings, progress: Callable[[str, int, int], None] | None) -> dict[str, Station]:
+def process(
+    held: Holdings, settings: ComputeSettings, progress: Callable[[str, int, int], None] | None
+) -> dict[str, Station]:
     """Every station's result, by its name."""
     if held.events and (settings.onset_header or settings.slowness_header):
         raise InputError("onset_header and slowness_header are for event-cut SAC; leave them or the QuakeML out")
@@ -81,14 +83,14 @@ def process(held: Holdings, settings: Settings, progress: Callable[[str, int, in
     return stations
 
 
-def _label(record: Record) -> str:
+def _label(record: EventRecord) -> str:
     seconds = record.pieces[0].start if record.origin is None else record.origin
     if not abs(seconds) < 1e10:
         return "undated"
     return f"{datetime(1970, 1, 1, tzinfo=UTC) + timedelta(seconds=round(seconds, 3)):%Y%m%dT%H%M%S}"
 
 
-def _add_event(station: Station, record: Record, label: str, settings: Settings) -> None:
+def _add_event(station: Station, record: EventRecord, label: str, settings: ComputeSettings) -> None:
     """Add the event's row and, if it passes, its receiver functions."""
     row = record.facts
     row["event"] = label
@@ -115,7 +117,7 @@ def _add_event(station: Station, record: Record, label: str, settings: Settings)
     station.events.append(row)
 
 
-def _measure(row: dict[str, Any], time: Array, zne: Array, settings: Settings) -> float:
+def _measure(row: dict[str, Any], time: Array, zne: Array, settings: ComputeSettings) -> float:
     """Put the record's angles and quality parameters in `row`, and return the back-azimuth to rotate by."""
     grid = Spectra(len(time), settings.dt)
     spectra, search = grid.of(zne), settings.rotation == "search"
@@ -135,7 +137,7 @@ def _measure(row: dict[str, Any], time: Array, zne: Array, settings: Settings) -
 
 
 def _receiver_functions(
-    name: str, row: dict[str, Any], time: Array, zne: Array, back_azimuth: float, settings: Settings
+    name: str, row: dict[str, Any], time: Array, zne: Array, back_azimuth: float, settings: ComputeSettings
 ) -> list[ReceiverFunction]:
     source, (main, transverse) = zne[0], rotation.to_rt(zne[1], zne[2], back_azimuth)
     components: Any = settings.components[1:]
@@ -163,7 +165,7 @@ def _receiver_functions(
     ]
 
 
-def _conclude(station: Station, settings: Settings) -> None:
+def _conclude(station: Station, settings: ComputeSettings) -> None:
     """Find the misorientation, and say what the user should know about the station."""
     kept = [row for row in station.events if row["kept"]]
     if not kept and station.events:

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from jointinv.arrays import Array
 from jointinv.errors import InputError, warn
 from jointinv.io import sac
 from jointinv.io.files import expand, locate
+from jointinv.vectors import Array
 
 _SAC_VERSIONS = {number.to_bytes(4, order) for number in (6, 7) for order in ("little", "big")}
 

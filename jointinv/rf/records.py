@@ -6,11 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from jointinv.data import KM_PER_DEGREE, MAX_SLOWNESS, check_slowness
+from jointinv import limits
+from jointinv.data.receiver_function.trace import check_slowness
+from jointinv.earth.model import KM_PER_DEGREE
 from jointinv.errors import InputError, warn
 from jointinv.rf.reading import Holdings, Piece
 from jointinv.rf.reference import first_p
-from jointinv.rf.settings import Settings
+from jointinv.rf.settings import ComputeSettings
 
 _FROM_SAC = {
     "station_latitude": "stla",
@@ -28,7 +30,7 @@ _REFERENCE_IS_ORIGIN = 11  # IZTYPE
 
 
 @dataclass
-class Record:
+class EventRecord:
     """One event at one station. `epochs` are the station's entries in the inventories; times are POSIX seconds."""
 
     pieces: list[Piece]
@@ -38,7 +40,7 @@ class Record:
     is_cut: bool = True  # its pieces hold this event alone, and their headers describe it
 
 
-def station_records(held: Holdings) -> dict[tuple[str, str], list[Record]]:
+def station_records(held: Holdings) -> dict[tuple[str, str], list[EventRecord]]:
     """Each station's records in order of time, by network and station code."""
     by_station = defaultdict(list)
     for piece in held.pieces:
@@ -56,9 +58,9 @@ def station_records(held: Holdings) -> dict[tuple[str, str], list[Record]]:
         epochs = [s for n in held.networks if n.code == network for s in n.stations if s.code == code]
         if held.events:
             site = {key: value for key, value in _header_facts(pieces).items() if key.startswith("station_")}
-            found = [Record(pieces, epochs, origin, site | facts, is_cut=False) for origin, facts in events]
+            found = [EventRecord(pieces, epochs, origin, site | facts, is_cut=False) for origin, facts in events]
         else:
-            found = [Record(group, epochs, _origin(group), _header_facts(group)) for group in _by_event(pieces)]
+            found = [EventRecord(group, epochs, _origin(group), _header_facts(group)) for group in _by_event(pieces)]
         records[network, code] = found
     return records
 
@@ -143,7 +145,7 @@ def epoch_at(epochs: list[Any], time: float) -> Any:
     return next((epoch for epoch in epochs if epoch.is_active(time=UTCDateTime(time))), None)
 
 
-def add_geometry(record: Record) -> None:
+def add_geometry(record: EventRecord) -> None:
     """Put distance and back-azimuth among the record's facts: from coordinates, else as its headers give them."""
     from obspy.geodetics import gps2dist_azimuth
 
@@ -162,7 +164,7 @@ def add_geometry(record: Record) -> None:
         raise InputError(f"no coordinates of the station or the event: {needed}")
 
 
-def arrival(record: Record, settings: Settings) -> tuple[float, float]:
+def arrival(record: EventRecord, settings: ComputeSettings) -> tuple[float, float]:
     """The onset and slowness (s/km) of P: from headers that the user names, else iasp91's, else the pick in A."""
     facts, onset, slowness = record.facts, None, None
     if "distance" in facts:
@@ -190,7 +192,7 @@ def arrival(record: Record, settings: Settings) -> tuple[float, float]:
     if settings.slowness_header:
         if not isinstance(stated, int | float):
             raise InputError(f"no slowness: {slot.upper()} holds no number")
-        slowness = stated / KM_PER_DEGREE if 2 < stated < MAX_SLOWNESS * KM_PER_DEGREE else stated
+        slowness = stated / KM_PER_DEGREE if 2 < stated < limits.SLOWNESS * KM_PER_DEGREE else stated
         check_slowness(slowness)
     elif slowness is None:
         raise InputError("no distance, and so no slowness: set GCARC, or name a header with slowness_header")

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from jointinv.arrays import Array
-from jointinv.data import KM_PER_DEGREE
+from jointinv.earth.model import KM_PER_DEGREE
 from jointinv.errors import InputError
+from jointinv.vectors import Array
 
 RADIUS = 6371.0  # km
 REFERENCE_SLOWNESS = 6.4 / KM_PER_DEGREE  # s/km

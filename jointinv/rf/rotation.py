@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from jointinv.arrays import Array
-from jointinv.data import Band
-from jointinv.forward.receiver import butterworth
+from jointinv.data.receiver_function.prediction import Band, butterworth
 from jointinv.rf.deconvolution import Spectra, lag_range
+from jointinv.vectors import Array
 
 _SEARCH_BAND = Band(0.1, 0.5)  # periods of 2 to 10 s
 _SEARCH_DAMPING = 1.0  # a few per cent of the power within that band

@@ -5,9 +5,9 @@ from math import inf
 
 import numpy as np
 
-from jointinv.arrays import Array, rms
 from jointinv.rf.deconvolution import Spectra, lag_range
 from jointinv.rf.settings import PARAMETERS, Bounds
+from jointinv.vectors import Array, rms
 
 # Quality is measured on the same kind of trace, whatever the user's method and Gaussian, so that limits keep a meaning.
 GAUSS = 2.5

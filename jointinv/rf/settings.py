@@ -6,11 +6,11 @@ from math import inf, pi
 from typing import Literal
 
 from jointinv import limits
-from jointinv.data import check_rf_settings, require_choice
-from jointinv.errors import InputError
+from jointinv.data.receiver_function.trace import check_rf_settings
+from jointinv.errors import InputError, require_choice
 
-Method = Literal["iterative", "waterlevel", "wiener"]
-METHODS = ("iterative", "waterlevel", "wiener")
+Deconvolution = Literal["iterative", "waterlevel", "wiener"]
+DECONVOLUTIONS = ("iterative", "waterlevel", "wiener")
 Bounds = Mapping[str, tuple[float, float]]
 SHORTEST = (-10.0, 30.0)  # s about the onset that every record must cover
 
@@ -46,10 +46,10 @@ PARAMETERS = tuple(_DEFAULT)
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings:
+class ComputeSettings:
     """The keywords of `compute`; docs/rf.md explains each."""
 
-    method: Method = "iterative"
+    method: Deconvolution = "iterative"
     gauss: float = 2.5
     components: Literal["ZRT", "LQT"] = "ZRT"
     rotation: Literal["search", "theoretical"] = "search"
@@ -69,7 +69,7 @@ class Settings:
     slowness_header: str | None = None
 
     def __post_init__(self) -> None:
-        require_choice("method", self.method, METHODS)
+        require_choice("method", self.method, DECONVOLUTIONS)
         require_choice("components", self.components, ("ZRT", "LQT"))
         require_choice("rotation", self.rotation, ("search", "theoretical"))
         require_choice("selection", self.selection, tuple(PRESETS))

@@ -6,11 +6,11 @@ from math import ceil, floor
 
 import numpy as np
 
-from jointinv.arrays import Array
 from jointinv.errors import InputError, warn
 from jointinv.rf.reading import Piece
-from jointinv.rf.records import Record, epoch_at
-from jointinv.rf.settings import SHORTEST, Settings
+from jointinv.rf.records import EventRecord, epoch_at
+from jointinv.rf.settings import SHORTEST, ComputeSettings
+from jointinv.vectors import Array
 
 _NOMINAL = {"Z": (0.0, -90.0), "N": (0.0, 0.0), "E": (90.0, 0.0)}  # azimuth and dip
 _TAPER = 5.0  # s
@@ -19,7 +19,7 @@ _DEAD = 0.03  # a channel's whole signal, over the noise on the others, below wh
 _MARGIN = 2.0  # s kept outside the cut for interpolation
 
 
-def ground_motion(record: Record, onset: float, settings: Settings) -> tuple[str, Array, Array]:
+def ground_motion(record: EventRecord, onset: float, settings: ComputeSettings) -> tuple[str, Array, Array]:
     """The sensor's name, times after the onset, and Z, N and E. Of several sensors, the fastest sound one is used."""
     start, end = onset + settings.cut[0], onset + settings.cut[1]
     sensors: dict[str, dict[str, list[Piece]]] = defaultdict(lambda: defaultdict(list))
@@ -41,7 +41,7 @@ def ground_motion(record: Record, onset: float, settings: Settings) -> tuple[str
 
 
 def _one_sensor(
-    channels: dict[str, list[Piece]], record: Record, onset: float, settings: Settings
+    channels: dict[str, list[Piece]], record: EventRecord, onset: float, settings: ComputeSettings
 ) -> tuple[Array, Array]:
     from obspy.signal.rotate import rotate2zne
 
@@ -69,7 +69,7 @@ def _one_sensor(
     return time, np.array(zne) / np.abs(zne).max()
 
 
-def _joined(name: str, pieces: list[Piece], onset: float, settings: Settings) -> tuple[float, float, Array]:
+def _joined(name: str, pieces: list[Piece], onset: float, settings: ComputeSettings) -> tuple[float, float, Array]:
     """One channel within the cut: its first sample's time after the onset, its interval and its samples."""
     pieces = sorted(pieces, key=lambda piece: piece.start)
     dt, start, values = pieces[0].dt, 0.0, np.empty(0)
@@ -110,7 +110,7 @@ def _check_samples(name: str, time: Array, values: Array) -> None:
 
 
 def _calibration(
-    pieces: list[Piece], samples: list[Array], record: Record, time: float
+    pieces: list[Piece], samples: list[Array], record: EventRecord, time: float
 ) -> tuple[list[tuple[float, float]], Array]:
     """Each channel's azimuth and dip, and its sensitivity: from the inventory, else from SAC headers."""
     inclinations = sorted(piece.header.get("cmpinc", 1) for piece in pieces)
@@ -166,7 +166,7 @@ def _resampled(start: float, step: float, values: Array, time: Array, dt: float)
     return make_interp_spline(np.arange(len(values)), values, k=5)(position)
 
 
-def _filtered(traces: Array, settings: Settings) -> Array:
+def _filtered(traces: Array, settings: ComputeSettings) -> Array:
     """Detrended, high-passed and tapered. All three get the same filter, so deconvolution takes it out again."""
     from scipy.signal import sosfilt
 

@@ -11,7 +11,25 @@ _DATA = ("example_rf.txt", "example_dispersion.txt")
 
 
 def write_example(path: str | os.PathLike[str] = ".", *, overwrite: bool = False) -> Path:
-    """Write the example config to `path`, a `.toml` file or a folder, and its data beside it. Returns the config."""
+    """Write a commented config to start from, with example data beside it.
+
+    Parameters
+    ----------
+    path
+        A `.toml` file, or a folder for `jointinv.toml`.
+    overwrite
+        Whether files that are there may be replaced.
+
+    Returns
+    -------
+    pathlib.Path
+        The config.
+
+    Examples
+    --------
+    >>> write_example("station").name
+    'jointinv.toml'
+    """
     config = Path(path) if Path(path).suffix == ".toml" else Path(path) / _CONFIG
     targets = {config: _CONFIG} | {config.with_name(name): name for name in _DATA}
     contents = {target: (files("jointinv") / "example" / name).read_bytes() for target, name in targets.items()}

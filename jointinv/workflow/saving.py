@@ -5,13 +5,13 @@ from pathlib import Path
 
 import numpy as np
 
-from jointinv.data import require_choice
-from jointinv.errors import InputError
-from jointinv.io.models import write_model
+from jointinv.earth.model import packed, unpacked
+from jointinv.errors import InputError, require_choice
+from jointinv.io.model_files import write_model
 from jointinv.results import netcdf
+from jointinv.results.csv_files import write_csv
 from jointinv.results.folder import OutputFolder
 from jointinv.results.result import Result, groups_of, main_table, to_json
-from jointinv.results.tables import write_csv
 
 _SUFFIXES = ("png", "pdf", "svg")
 _FIGURE_NAMES = ("profile", "stage_*", "posterior_*", "array_*", "checkerboard_*", "resolution_*", "sweep_*")
@@ -29,7 +29,27 @@ def result_folder(path: str | os.PathLike[str]) -> OutputFolder:
 
 
 def save_result(result: Result, out: str | os.PathLike[str], *, figures: bool = True, overwrite: bool = False) -> None:
-    """Write a result's folder, as `run(..., out=...)` would have."""
+    """Write a result's folder, as `run(..., out=...)` would have.
+
+    Parameters
+    ----------
+    result
+        Of a run or a study.
+    out
+        The folder.
+    figures
+        Whether it gets the figures and the report.
+    overwrite
+        Whether earlier results there may be replaced.
+
+    Examples
+    --------
+    >>> import jointinv as ji
+    >>> config = ji.write_example("station")
+    >>> save_result(ji.run(config), "run", figures=False)
+    >>> sorted(path.name for path in Path("run").iterdir())
+    ['model.mod', 'model.txt', 'profile.csv', 'result.nc', 'summary.json']
+    """
     folder = result_folder(out)
     with folder.locked():
         folder.require_free(overwrite)
@@ -48,16 +68,14 @@ def write_files(result: Result, folder: OutputFolder) -> None:
         name, columns = main_table(result)
         write_csv(staging / f"{name}.csv", columns)
         if array:
-            shape, known = array["vs_mean"].shape, np.isfinite(array["vs_mean"])
-            rows = {"station": array["station"].astype(object)[:, None]} | {
-                key: array[key] for key in ("depth", "vs_mean", "vs_std")
-            }
+            station, depth = np.isfinite(array["vs_mean"]).nonzero()
+            rows = {"station": array["station"].astype(object)[station], "depth": array["depth"][depth]}
             write_csv(
-                staging / "profiles.csv", {key: np.broadcast_to(values, shape)[known] for key, values in rows.items()}
+                staging / "profiles.csv", rows | {key: array[key][station, depth] for key in ("vs_mean", "vs_std")}
             )
         if result.kind == "inversion":
             write_model(result.model, staging / "model.txt")
-            write_model(result.model, staging / "model.mod")
+            write_model(unpacked(packed(result.model), result.model.spherical), staging / "model.mod")  # for CPS
 
 
 def write_figures(result: Result, folder: OutputFolder, suffix: str = "png", max_depth: float | None = None) -> None:
@@ -71,7 +89,8 @@ def write_figures(result: Result, folder: OutputFolder, suffix: str = "png", max
 def redraw(stored: Path, out: Path | None, suffix: str, max_depth: float | None, overwrite: bool) -> Path:
     """Draw a stored result again. Its own folder's figures are replaced; another folder's only if asked."""
     _check_drawing(suffix, max_depth)
-    result, home = netcdf.load_result(stored), stored if stored.is_dir() else stored.parent
+    result = netcdf.load_result(stored)
+    home = stored if stored.is_dir() else stored.parent
     folder = OutputFolder(out or home, ["report.html", *_FIGURES])
     with folder.locked():
         folder.require_free(overwrite or folder.path.resolve() == home.resolve())
@@ -82,6 +101,7 @@ def redraw(stored: Path, out: Path | None, suffix: str, max_depth: float | None,
 def draw_comparison(stored: list[Path], out: Path, suffix: str, max_depth: float | None, overwrite: bool) -> Path:
     """Write one figure with the profiles of several stored results."""
     from jointinv.plot import compare
+    from jointinv.plot.style import styled
 
     _check_drawing(suffix, max_depth)
     homes = [path if path.is_dir() else path.parent for path in stored]
@@ -90,8 +110,8 @@ def draw_comparison(stored: list[Path], out: Path, suffix: str, max_depth: float
     folder = OutputFolder(out, [name := f"comparison.{suffix}"])
     with folder.locked():
         folder.require_free(overwrite)
-        with folder.staged(replace_earlier=False) as staging:
-            figure.savefig(staging / name, dpi=170)
+        with folder.staged(replace_earlier=False) as staging, styled():
+            figure.savefig(staging / name)
     return out / name
 
 

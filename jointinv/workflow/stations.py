@@ -8,23 +8,23 @@ from typing import Any
 import numpy as np
 
 from jointinv import limits
-from jointinv.config.loading import load_config
-from jointinv.config.overrides import parse_value
-from jointinv.config.schema import Config
+from jointinv.data import TYPES
 from jointinv.errors import InputError, naming, warn
 from jointinv.io.files import locate
-from jointinv.io.table import MISSING, Row, Table, parse_table
-from jointinv.text import read_text
+from jointinv.io.table import MISSING, Row, TextTable, parse_table
+from jointinv.io.text import read_text
+from jointinv.keys import parse_value
+from jointinv.workflow.config import Config, load_config
 
 PLACEHOLDER = "{station}"
 _CODE = ("station", "code", "name", "sta", "station_code")
 _COORDINATES = {"latitude": ("latitude", "lat", "stla"), "longitude": ("longitude", "lon", "long", "stlo")}
-_FILES = {"rf": "data.rf.files", "dispersion": "data.dispersion.files", "model": "model.file"}
+_FILES = {family: f"data.{family}.files" for family in TYPES} | {"model": "model.file"}
 _DECIMAL_COMMA = re.compile(r"[+-]?\d+,\d+")
 
 
 @dataclass(frozen=True)
-class Station:
+class StationEntry:
     """A station's code, place and own config values; `fault` is what is wrong with its row of the table."""
 
     code: str
@@ -35,8 +35,7 @@ class Station:
 
 
 def _patterns(config: Config) -> list[str]:
-    paths = [path for source in config.data.rf for path in source.files]
-    paths += [path for source in config.data.dispersion for path in source.files]
+    paths = [path for _, table in config.data.labelled() for path in table.files]
     return [path for path in [*paths, config.model.file] if isinstance(path, str) and PLACEHOLDER in path]
 
 
@@ -45,7 +44,7 @@ def is_array(config: Config) -> bool:
     return bool(any(value for _, value in config.array) or _patterns(config))
 
 
-def list_stations(config: Config) -> list[Station]:
+def list_stations(config: Config) -> list[StationEntry]:
     """The stations of the table, or of `array.stations`, or else those whose files match the first pattern."""
     if config.array.table:
         with naming("array.table"):
@@ -54,7 +53,7 @@ def list_stations(config: Config) -> list[Station]:
             raise InputError(f"array.stations names {min(unknown)}, which is not in the table")
         stations = [station for station in stations if station.code in (config.array.stations or [station.code])]
     else:
-        stations = [Station(code) for code in dict.fromkeys(config.array.stations or _discover(config))]
+        stations = [StationEntry(code) for code in dict.fromkeys(config.array.stations or _discover(config))]
     limits.require_at_most(len(stations), limits.STATIONS, "stations", "split the array")
     if len(stations) > 1 and not _patterns(config) and not any(station.values or station.fault for station in stations):
         raise InputError(
@@ -78,13 +77,13 @@ def _discover(config: Config) -> list[str]:
     return sorted(codes)
 
 
-def _read_table(config: Config) -> list[Station]:
+def _read_table(config: Config) -> list[StationEntry]:
     path = locate(str(config.array.table), config.directory)
     table = parse_table(path, read_text(path, has_names=True), numeric=False)
     start = next((i for i, row in enumerate(table.rows) if _is_header(row)), None)
     if start is None or start == len(table.rows) - 1:
         raise InputError(f"{path}: it needs a header row with a `station` column, and a row for each station")
-    header, rows = table.rows[start], table.rows[start + 1 :]
+    header, *rows = table.rows[start:]
     keys = [_key(cell) for cell in header.cells]
     for cell, key in zip(header.cells, keys, strict=True):
         if key and keys.count(key) > 1:
@@ -115,7 +114,7 @@ def _is_header(row: Row) -> bool:
     return "code" in keys and (len(keys) == 1 or sum(map(bool, keys)) > 1 or len(keys) == 2)
 
 
-def _station(table: Table, keys: list[str], row: Row) -> Station:
+def _station(table: TextTable, keys: list[str], row: Row) -> StationEntry:
     cells = {key: cell for key, cell in zip(keys, row.cells, strict=False) if key and cell}
     code = cells.pop("code", "")
     try:
@@ -127,7 +126,7 @@ def _station(table: Table, keys: list[str], row: Row) -> Station:
         if abs(latitude) > 90 or abs(longitude) > 360:
             raise table.error(row.line, f"latitude {latitude:g}, longitude {longitude:g} is no place; give degrees")
     except InputError as error:
-        return Station(code, fault=str(error))
+        return StationEntry(code, fault=str(error))
     values = {
         key: cell
         if key.endswith(("file", "files")) and not cell.startswith("[")
@@ -135,10 +134,10 @@ def _station(table: Table, keys: list[str], row: Row) -> Station:
         for key, cell in cells.items()
         if cell.lower() not in MISSING
     }
-    return Station(code, latitude, longitude, values)
+    return StationEntry(code, latitude, longitude, values)
 
 
-def station_config(config: Config, station: Station) -> Config:
+def station_config(config: Config, station: StationEntry) -> Config:
     """The config of one station alone. Its code is matched to the letter, even if it looks like a glob."""
     if station.fault:
         raise InputError(station.fault)
@@ -154,9 +153,8 @@ def station_config(config: Config, station: Station) -> Config:
         plain = path.replace(PLACEHOLDER, station.code)
         return path.replace(PLACEHOLDER, glob.escape(station.code)) if re.search(r"[*?\[]", path) else plain
 
-    sources: list[Any] = [*own.data.rf, *own.data.dispersion]
-    for source in sources:
-        source.files = [filled(path) for path in source.files]
+    for _, table in own.data.labelled():
+        table.files = [filled(path) for path in table.files]
     if isinstance(own.model.file, str):
         own.model.file = own.model.file.replace(PLACEHOLDER, station.code)
     return own

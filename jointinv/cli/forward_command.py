@@ -1,0 +1,83 @@
+"""The command `forward`."""
+
+from collections.abc import Callable
+from glob import escape
+from itertools import product
+from pathlib import Path
+from typing import Annotated, Any, cast
+
+import typer
+
+import jointinv as ji
+from jointinv.cli.options import Out, Overwrite, numbers, output_folder
+from jointinv.errors import InputError, warn
+
+
+def _periods(text: str) -> Any:
+    import numpy as np
+
+    from jointinv import limits
+
+    if ":" not in text:
+        return numbers("--periods", [text])
+    try:
+        first, last, count = text.split(":")
+        return np.geomspace(float(first), float(last), min(int(count), limits.SAMPLES + 1))
+    except ValueError:
+        raise InputError(f"--periods {text}: give a list such as 10,20,40, or FIRST:LAST:COUNT") from None
+
+
+def forward(
+    model: Annotated[Path, typer.Argument(help="A model96 file, or text columns.", show_default=False)],
+    out: Out = None,
+    slowness: Annotated[list[float] | None, typer.Option(help="s/km; repeatable. Default: 0.06.")] = None,
+    gauss: Annotated[list[float] | None, typer.Option(help="Gaussian width a; repeatable. Default: 2.5.")] = None,
+    dt: Annotated[float, typer.Option(help="Sampling interval, s.")] = 0.05,
+    window: Annotated[tuple[float, float], typer.Option(help="s after the direct P wave.")] = (-10.0, 40.0),
+    component: Annotated[str, typer.Option(help="R or Q.")] = "R",
+    periods: Annotated[
+        str, typer.Option(help="s: a list such as 10,20,40, or FIRST:LAST:COUNT, even in log.")
+    ] = "5:100:30",
+    wave: Annotated[list[str] | None, typer.Option(help="rayleigh (default) or love; repeatable.")] = None,
+    kind: Annotated[list[str] | None, typer.Option(help="phase (default) or group; repeatable.")] = None,
+    mode: Annotated[int, typer.Option(help="0 is the fundamental mode.")] = 0,
+    ellipticity: Annotated[bool, typer.Option("--ellipticity", help="Also the Rayleigh wave's H/V.")] = False,
+    flat: Annotated[bool, typer.Option("--flat", help="Surface waves for a flat Earth.")] = False,
+    rf_noise: Annotated[float, typer.Option(min=0, help="Std of noise, filtered like the trace.")] = 0.0,
+    dispersion_noise: Annotated[float, typer.Option(min=0, help="Std of noise, km/s.")] = 0.0,
+    seed: Annotated[int, typer.Option(min=0, help="Of the noise.")] = 0,
+    overwrite: Overwrite = False,
+) -> None:
+    """Make synthetic receiver functions (SAC) and surface-wave curves (text) from a model."""
+    import numpy as np
+
+    from jointinv.results.folder import OutputFolder
+
+    earth = ji.read_model(model)
+    random = np.random.default_rng(seed)
+    spherical = False if flat else None
+    files: dict[str, tuple[Callable[[Any, Path], None], Any]] = {}  # the writer and the data of each
+    if earth.vs[0] == 0 and not (slowness or gauss):
+        warn("the model has a water layer, so only dispersion is computed")
+    else:
+        for p, a in product(slowness or [0.06], gauss or [2.5]):
+            rf = ji.synthetic_rf(earth, p, a, dt, window, component=cast(Any, component.upper()))
+            rf = ji.add_noise(rf, rf_noise, random) if rf_noise else rf
+            files[f"rf_p{p:g}_a{a:g}.{rf.component}.sac"] = ji.write_rf, rf
+    for names in product(wave or ["rayleigh"], kind or ["phase"]):
+        one_wave, one_kind = cast(Any, map(str.lower, names))
+        curve = ji.synthetic_dispersion(earth, _periods(periods), one_wave, one_kind, mode, spherical)
+        if missing := int(np.isnan(curve.values).sum()):
+            warn(f"{curve.describe()}: the mode does not exist at {missing} of them, which are written as nan")
+        curve = ji.add_noise(curve, dispersion_noise, random) if dispersion_noise else curve
+        files[f"{curve.wave}_{curve.kind}{f'_mode{mode}' if mode else ''}.txt"] = ji.write_dispersion, curve
+    if ellipticity:
+        files["ellipticity.txt"] = ji.write_ellipticity, ji.synthetic_ellipticity(earth, _periods(periods), spherical)
+
+    folder = OutputFolder(output_folder(out, model, "_synthetic"), map(escape, files))
+    with folder.locked():
+        folder.require_free(overwrite, [model])
+        with folder.staged(replace_earlier=False) as staging:
+            for name, (write, data) in files.items():
+                write(data, staging / name)
+    typer.echo(f"Wrote {', '.join(files)} in {folder.path}")

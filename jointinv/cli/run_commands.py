@@ -1,0 +1,61 @@
+"""The commands `init`, `check`, `run` and `plot`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import jointinv as ji
+from jointinv.cli.options import ConfigFile, Overwrite, Set, Shared, parse_values, with_shared_options
+
+
+def init(
+    path: Annotated[Path, typer.Argument(help="A .toml file, or a folder for jointinv.toml.")] = Path(),
+    overwrite: Overwrite = False,
+) -> None:
+    """Write a commented config to start from, with example data."""
+    config = ji.write_example(path, overwrite=overwrite)
+    typer.echo(f"Wrote {config} and its example data. Next: jointinv run {config}")
+
+
+def check(config: ConfigFile, set_: Set = None) -> None:
+    """Show what a config reads, and which conventions are recognised."""
+    typer.echo(ji.check(ji.load_config(config, parse_values(set_))))
+
+
+@with_shared_options
+def run(config: ConfigFile, shared: Shared) -> None:
+    """Invert the data of a config, and write the run's folder."""
+    with shared.options(config) as options:
+        result = ji.run(config, **options)
+    shared.conclude(_headline(summary := result.summary, result.config["inversion"]["method"]))
+    if summary.get("failed_stations"):
+        raise typer.Exit(2 if all(failure["bad_input"] for failure in summary["failures"]) else 1)
+
+
+def _headline(summary: dict[str, Any], method: str) -> str:
+    from jointinv.data import FIT_MEASURES
+    from jointinv.methods import METHODS
+
+    if "stations" in summary:
+        parts = [f"{summary['stations'] - summary['failed_stations']} of {summary['stations']} stations finished"]
+    else:
+        parts = METHODS[method].headline(summary)
+    fits = (one for one in FIT_MEASURES if summary.get(one.name) is not None)
+    return "; ".join(parts + [f"{one.label} {summary[one.name]:.{one.digits}f} {one.units}" for one in fits])
+
+
+def plot(
+    results: Annotated[list[Path], typer.Argument(help="Runs' folders, or their result.nc.", show_default=False)],
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Default: the run's folder.")] = None,
+    format_: Annotated[str, typer.Option("--format", help="png, pdf or svg.")] = "png",
+    max_depth: Annotated[float | None, typer.Option(metavar="KM", help="Where profiles end.")] = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Draw a stored result's figures and report again, or overlay several."""
+    from jointinv.workflow.saving import draw_comparison, redraw
+
+    if len(results) > 1:
+        typer.echo(f"Wrote {draw_comparison(results, out or Path(), format_, max_depth, overwrite)}")
+    else:
+        typer.echo(f"Figures and report are in {redraw(results[0], out, format_, max_depth, overwrite)}")

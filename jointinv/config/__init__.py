@@ -1,1 +1,0 @@
-"""The config: its keys, and reading and changing it."""

@@ -1,0 +1,53 @@
+"""The data types, one module each. Everything else sees them as a `DataSet`, and finds them in `TABLES`."""
+
+from collections.abc import Iterator
+from typing import Annotated, Any
+
+from pydantic import Field, create_model
+
+from jointinv.data.data_set import DataSet, DataTable
+from jointinv.data.dispersion import DispersionCurve, DispersionTable
+from jointinv.data.ellipticity import EllipticityTable
+from jointinv.data.forward import code_key
+from jointinv.data.receiver_function.rf_table import RFTable
+from jointinv.data.receiver_function.trace import Band, ReceiverFunction
+from jointinv.keys import AS_LIST, ConfigTable
+
+__all__ = [
+    "FIT_MEASURES",
+    "TABLES",
+    "TYPES",
+    "Band",
+    "DataTables",
+    "DispersionCurve",
+    "ForwardTable",
+    "ReceiverFunction",
+]
+
+TABLES: list[type[DataTable]] = [RFTable, DispersionTable, EllipticityTable]
+TYPES: dict[str, type[DataSet]] = {table.holds.family: table.holds for table in TABLES}
+FIT_MEASURES = [kind.fit_measure for kind in TYPES.values()]
+
+
+def _with_keys(name: str, **keys: Any) -> Any:
+    return create_model(name, __base__=ConfigTable, **keys)
+
+
+_LISTS: dict[str, Any] = {
+    table.holds.family: (Annotated[list[table], AS_LIST], Field(default_factory=list))  # type: ignore[valid-type]
+    for table in TABLES
+}
+_CODES = {family: (code_key(kind), "native") for family, kind in TYPES.items()}
+
+
+class DataTables(_with_keys("DataTables", **_LISTS)):  # type: ignore[misc]
+    """`[data]`: a list of tables for each data type."""
+
+    def labelled(self) -> Iterator[tuple[str, DataTable]]:
+        """Every table, with its place in the config, such as `data.rf[0]`."""
+        for family, tables in self:
+            yield from ((f"data.{family}[{number}]", table) for number, table in enumerate(tables))
+
+
+class ForwardTable(_with_keys("ForwardTable", **_CODES)):  # type: ignore[misc]
+    """`[forward]`: the forward code of each data type."""

@@ -1,0 +1,199 @@
+"""Predictions and derivatives of any data set, by its own kernel or by a forward code that a user wraps."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Annotated, Any, Literal, Protocol, TypeVar, runtime_checkable
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import PlainValidator
+
+from jointinv.data.data_set import DataSet
+from jointinv.earth.model import COLUMNS, LayeredModel, changed, columns, packed, unpacked
+from jointinv.earth.parameterization import Direction
+from jointinv.errors import ForwardError, InputError, require_choice
+from jointinv.vectors import Array, as_vector
+
+AnyData = TypeVar("AnyData", bound=DataSet)
+_STEP = 2e-3  # relative; wide enough for codes that work in single precision
+
+
+@runtime_checkable
+class ForwardCode(Protocol):
+    """Anything with a `predict` method is a forward code.
+
+    It may also have `linearize(model, data, direction)`, which returns the prediction and the Jacobian
+    `[sample, layer]`: the rate of change as one layer's (Vp, Vs, ρ) moves along its column of
+    `direction[3, layer]`. A code without it gets finite differences.
+    """
+
+    def predict(self, model: LayeredModel, data: Any) -> Array:
+        """One value for each sample of `data`, whose own values are the observed ones.
+
+        Return NaN where a mode does not exist, and raise `ForwardError` if the model cannot be handled.
+        """
+
+
+Code = ForwardCode | None  # None is the data type's own kernel
+
+
+def code_key(kind: type[DataSet]) -> Any:
+    """The type of the config key that chooses a data type's forward code."""
+    names = ("native", *kind.other_codes)
+
+    def validate(value: Any) -> Any:
+        if value in names or (callable(getattr(value, "predict", None)) and not isinstance(value, type)):
+            return value
+        raise ValueError(f"should be {' or '.join(map(repr, names))} or, from Python, an object with `predict`")
+
+    return Annotated[Any, PlainValidator(validate)]
+
+
+def predict(code: Code, model: LayeredModel, data: DataSet) -> Array:
+    """One value for each sample of `data`."""
+    if code is None:
+        data.require_predictable(model)
+        return data.compute(packed(model)[None], model.spherical)[0][0]
+    values = np.asarray(code.predict(model, data), dtype=float)
+    if values.shape != data.values.shape:
+        raise TypeError(
+            f"{type(code).__name__}.predict gave the shape {values.shape} for the {len(data.values)} samples "
+            f"of {data.name}; it must give one value for each, NaN where there is none"
+        )
+    return values
+
+
+def predict_many(code: Code, models: Array, spherical: bool, data: DataSet) -> Array:
+    """Predictions `[model, sample]` for packed models; NaN where the code has none."""
+    if code is None:
+        return data.compute(models, spherical)[0]
+    return np.array([_predict_or_nan(code, unpacked(rows, spherical), data) for rows in models])
+
+
+def linearize(code: Code, model: LayeredModel, data: DataSet, directions: Sequence[Direction]) -> tuple[Array, Array]:
+    """The prediction, and the Jacobians `[direction, sample, layer]` of one layer moving along each direction."""
+    still = np.zeros(len(model))
+    rates = np.array([[direction.get(name, still) for name in COLUMNS] for direction in directions])
+    names = {name for direction in directions for name in direction}
+    if code is None and names <= set(COLUMNS):
+        data.require_predictable(model)
+        rows = packed(model)
+        relative = np.divide(rates, rows, out=np.zeros(rates.shape), where=rows > 0)
+        values, jacobians = data.compute(rows[None], model.spherical, relative)
+        return values[0], jacobians
+    if (analytic := getattr(code, "linearize", None)) and names <= set(COLUMNS[1:]):
+        pairs = [analytic(model, data, rate[1:]) for rate in rates]
+        return pairs[0][0], np.array([jacobian for _, jacobian in pairs])
+    values = predict(code, model, data)
+    return values, np.array([_differences(code, model, data, values, direction) for direction in directions])
+
+
+def _differences(code: Code, model: LayeredModel, data: DataSet, values: Array, direction: Direction) -> Array:
+    """A Jacobian by central differences; one side serves where the mode is cut off on the other."""
+    now = columns(model)
+    jacobian = np.zeros((len(values), len(model)))
+    for j, only in enumerate(np.eye(len(model))):
+        if reaches := [abs(now[name][j] / rates[j]) for name, rates in direction.items() if rates[j] and now[name][j]]:
+            slopes = []
+            for step in (_STEP * min(reaches), -_STEP * min(reaches)):
+                moved = changed(model, **{name: now[name] + step * rates * only for name, rates in direction.items()})
+                slopes.append((_predict_or_nan(code, moved, data) - values) / step)
+            known = np.isfinite(slopes).sum(axis=0)
+            jacobian[:, j] = np.nansum(slopes, axis=0) / np.where(known, known, np.nan)
+    return jacobian
+
+
+def _predict_or_nan(code: Code, model: LayeredModel, data: DataSet) -> Array:
+    try:
+        return predict(code, model, data)
+    except ForwardError:
+        return np.full(len(data.values), np.nan)
+
+
+def load_kernels(sets: Iterable[DataSet]) -> None:
+    """Compile or load the kernels that these sets need, so that forked workers do not each do so."""
+    half_space = packed(LayeredModel([0], [4.0], [2.0], [2.5]))
+    for data in {data.family: data for data in sets}.values():
+        data.compute(half_space[None], False)
+
+
+@contextmanager
+def for_given_model() -> Iterator[None]:
+    """Where the user gave the model, having no prediction is an error of the input."""
+    try:
+        yield
+    except ForwardError as error:
+        raise InputError(str(error)) from None
+
+
+def synthesized(model: LayeredModel, data: AnyData, spherical: bool | None = None) -> AnyData:
+    """`data`, which is new, filled with the model's prediction."""
+    with for_given_model():
+        data.values[:] = predict(None, model if spherical is None else changed(model, spherical=spherical), data)
+    return data
+
+
+def jacobian(model: LayeredModel, data: DataSet, parameter: Literal["thickness", "vp", "vs", "rho"] = "vs") -> Array:
+    """The analytic derivatives of a trace or a curve by one property of each layer.
+
+    Parameters
+    ----------
+    model
+        Where the derivatives are taken.
+    data
+        A receiver function or a curve; only its sampling and its settings matter.
+    parameter
+        The property. The others are held fixed, so a thicker layer pushes down all that lies beneath.
+
+    Returns
+    -------
+    numpy.ndarray
+        `[sample, layer]`, in the data's units per km, km/s or g/cm³. A row is NaN where the mode does not exist.
+
+    Examples
+    --------
+    A Rayleigh wave of 2 s does not reach the mantle:
+
+    >>> import jointinv as ji
+    >>> crust = ji.LayeredModel([35, 0], [6.3, 8.1], [3.6, 4.5], [2.8, 3.3])
+    >>> curve = ji.synthetic_dispersion(crust, [2.0])
+    >>> jacobian(crust, curve, "vs").round(2).tolist()
+    [[0.81, 0.0]]
+    """
+    require_choice("parameter", parameter, COLUMNS)
+    with for_given_model():
+        return linearize(None, model, data, [{parameter: np.ones(len(model))}])[1][0]
+
+
+def add_noise(data: AnyData, sigma: ArrayLike | None = None, seed: int | np.random.Generator = 0) -> AnyData:
+    """Add Gaussian noise as real data have it.
+
+    A receiver function's noise passes through its Gaussian and band, and so is strongly correlated. That of a
+    curve is independent from period to period.
+
+    Parameters
+    ----------
+    data
+        A receiver function or a curve.
+    sigma
+        The standard deviation in the data's units: one, or one for each sample. By default the data's own errors.
+    seed
+        Of the random numbers, or a NumPy generator.
+
+    Returns
+    -------
+    ReceiverFunction, DispersionCurve or EllipticityCurve
+        A noisy copy, with `sigma` as its errors.
+
+    Examples
+    --------
+    >>> import jointinv as ji
+    >>> crust = ji.LayeredModel([35, 0], [6.3, 8.1], [3.6, 4.5], [2.8, 3.3])
+    >>> add_noise(ji.synthetic_dispersion(crust, [10, 20]), 0.02).sigma.tolist()
+    [0.02, 0.02]
+    """
+    if sigma is not None:
+        data = data.changed(sigma=as_vector(sigma, "sigma"), sigma_estimated=False)
+    if data.sigma is None:
+        raise InputError(f"{data.name} has no errors to draw noise from; give `sigma`")
+    return data.plus(data.noise().draw(np.random.default_rng(seed)))

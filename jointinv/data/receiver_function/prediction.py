@@ -1,0 +1,140 @@
+"""Receiver functions in the time domain, from the kernel's spectra."""
+
+from functools import lru_cache
+from math import ceil, inf, pi
+from typing import NamedTuple
+
+import numpy as np
+
+from jointinv.data.data_set import NO_DIRECTIONS
+from jointinv.vectors import Array
+
+_BAND_EDGE = 8.6  # in units of a: the Gaussian has fallen to 1e-8
+_PULSE = 4.5  # in units of 1/a: the pulse has fallen to 2e-9
+_PADDING = 1.4  # the damped transform's period over the window's length
+_WRAP = 1e-5  # what the damping leaves of a late arrival that wraps round
+_TAIL = 2e-4  # an undamped trace must fall to this fraction of its peak, half a period away
+_LONGEST = 6000.0  # s; the period beyond which an undamped transform is not doubled again
+
+
+class Band(NamedTuple):
+    """A Butterworth filter that a receiver function carries besides its Gaussian.
+
+    `low` and `high` are corner frequencies in Hz; `low = 0` is a low-pass, `high = inf` a high-pass.
+    `corners` and `zerophase` are as in ObsPy.
+    """
+
+    low: float
+    high: float
+    corners: int = 2
+    zerophase: bool = True
+
+
+def butterworth(band: Band, omega: Array) -> Array:
+    """The response of the analogue Butterworth filter at real angular frequencies."""
+    s = 1j * np.maximum(omega, 1e-12)
+    low = 2 * pi * band.low
+    high = 2 * pi * band.high
+    prototype = low / s if high == inf else (s * s + low * high) / (s * (high - low))
+    poles = np.exp(1j * pi * (2 * np.arange(band.corners) + band.corners + 1) / (2 * band.corners))
+    response = 1 / np.prod(prototype[:, None] - poles, axis=1)
+    return np.abs(response) ** 2 if band.zerophase else response
+
+
+class _Transform(NamedTuple):
+    """One choice of frequencies, and the way from there to the samples of a trace."""
+
+    size: int
+    step: float
+    damping: float
+    horizon: float
+    weights: Array
+    samples: slice
+    gain: Array
+
+    def spectra(self, models: Array, slowness: float, angle: float, directions: Array) -> tuple[Array, Array, Array]:
+        """The models' spectra, those of the last one's Jacobians as deep as any matters, and which are acausal."""
+        from jointinv.kernels.body_waves import spectra
+
+        out = np.empty((len(models), len(self.weights)), complex)
+        slopes = np.empty((len(directions), models.shape[2], len(self.weights)), complex)
+        acausal = np.zeros(len(models), bool)
+        grid = (self.step, self.damping, self.horizon, self.weights)
+        count = spectra(models, slowness, angle, *grid, directions, out, slopes, acausal)
+        return out, slopes[:, :count], acausal
+
+    def to_time(self, spectrum: Array) -> Array:
+        return np.fft.irfft(spectrum, self.size)[..., self.samples] * self.gain
+
+
+class Recording(NamedTuple):
+    """The samples of a trace, from `start` s after the direct P wave, and its filters."""
+
+    start: float
+    dt: float
+    length: int
+    gauss: float
+    band: Band | None
+
+    def traces(self, models: Array, slowness: float, angle: float, directions: Array) -> tuple[Array, Array]:
+        """Traces `[model, sample]`, NaN where P cannot pass, and Jacobians `[direction, sample, layer]`.
+
+        `angle` is that of the rotation to Q, in radians: 0 for R, NaN for that of the top layer. A complex
+        frequency keeps the transform short, but is exact only for a causal response. Slow sediments and
+        zero-phase filters break that, and get a long undamped transform.
+        """
+        plan = _transform(self, 0.0)
+        values = np.empty((len(models), self.length))
+        needs_long = np.ones(len(models), bool)
+        if self.band is None:
+            spectrum, slopes, needs_long = plan.spectra(models, slowness, angle, directions)
+            values = plan.to_time(spectrum)
+        for i in needs_long.nonzero()[0]:
+            plan, values[i] = self._undamped(models[i], slowness, angle)
+            if len(directions):
+                slopes = plan.spectra(models, slowness, angle, directions)[1]
+        jacobians = np.zeros((len(directions), models.shape[2], self.length))
+        chunk = max(1, 2**17 // plan.size)  # long transforms are taken a few layers at a time, to bound memory
+        for first in range(0, slopes.shape[1] if len(directions) else 0, chunk):
+            part = slopes[:, first : first + chunk]
+            jacobians[:, first : first + part.shape[1]] = plan.to_time(part)
+        return values, jacobians.transpose(0, 2, 1)
+
+    def _undamped(self, model: Array, slowness: float, angle: float) -> tuple[_Transform, Array]:
+        """A transform so long that nothing wraps round, and the trace from it."""
+        farthest = max(abs(self.start), abs(self.start + self.dt * (self.length - 1)))
+        needed = 4 * np.sum(model[0, :-1] / model[2, :-1]) + 4 * farthest + 8 * _PULSE / self.gauss
+        period = 2.0 ** ceil(np.log2(needed))
+        while True:
+            plan = _transform(self, period)
+            whole = np.fft.irfft(plan.spectra(model[None], slowness, angle, NO_DIRECTIONS)[0][0], plan.size)
+            tail = np.abs(whole[3 * plan.size // 8 : 5 * plan.size // 8]).max()
+            if not tail > _TAIL * np.abs(whole).max() or period > _LONGEST:
+                return plan, whole[plan.samples]
+            period *= 2
+
+
+@lru_cache(maxsize=64)
+def _transform(recording: Recording, period: float) -> _Transform:
+    """The undamped transform of at least this period or, for a period of 0, the short damped one."""
+    from scipy.fft import next_fast_len
+
+    from jointinv.kernels.lanes import WIDTH
+
+    start, dt, count, gauss, band = recording
+    end = start + dt * (count - 1)
+    is_damped = period == 0
+    if is_damped:
+        length = max(end, 0.0) - min(start, 0.0)
+        period = max(_PADDING * length, length + 2 * _PULSE / gauss, 3 * _PULSE / gauss)
+    stride = ceil(1.05 * _BAND_EDGE * gauss * dt / pi)  # coarse samples are picked from a finer trace
+    size = next_fast_len(ceil(period * stride / dt), real=True)
+    period = size * dt / stride
+    step = 2 * pi / period
+    damping = -np.log(_WRAP) / period if is_damped else 0.0
+    omega = step * np.arange(WIDTH * ceil(_BAND_EDGE * gauss / step / WIDTH)) - 1j * damping
+    weights = np.exp(-((omega / (2 * gauss)) ** 2) + 1j * omega * start) * stride / dt
+    if band is not None:
+        weights *= butterworth(band, omega.real)
+    gain = np.exp(damping * dt * np.arange(count))
+    return _Transform(size, step, damping, end + _PULSE / gauss, weights, slice(0, count * stride, stride), gain)

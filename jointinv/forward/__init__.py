@@ -1,1 +1,0 @@
-"""Predictions and Jacobians behind one protocol."""

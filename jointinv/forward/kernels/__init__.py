@@ -1,1 +1,0 @@
-"""Compiled kernels. They see plain arrays, never raise, and return NaN where there is no answer."""

@@ -1,1 +1,0 @@
-"""The inverse problem, and the methods that solve it."""

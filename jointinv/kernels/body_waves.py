@@ -1,0 +1,298 @@
+"""Spectra of receiver functions and their Jacobians.
+
+In a layer the field is (P₊, S₋, P₋, S₊), the sums and differences of the down- and upgoing
+amplitudes. With slowness p, vertical slownesses a and b, m = 2μp and γ = ρ − m p,
+
+    u_x = p P₊ + b S₋,  σ_zz = γ P₊ − m b S₋,      u_z = a P₋ − p S₊,  σ_xz = m a P₋ + γ S₊,
+
+so an interface is two real 2 × 2 blocks. No S wave comes up from the half-space: that one row is
+carried to the surface, where it gives R/Z. Frequencies are ω = k Δω − iσ, with time factor exp(iωt).
+"""
+
+from math import asin, cos, exp, isnan, nan, sin, sqrt
+
+import numpy as np
+
+from jointinv.kernels.jit import Array, inline, internal, kernel, layer_of
+from jointinv.kernels.lanes import WIDTH, ComplexLanes, as_complex, fetch, load, stash, store
+
+Field = tuple[ComplexLanes, ComplexLanes, ComplexLanes, ComplexLanes]
+Block = tuple[float, float, float, float]
+
+# The table of layers begins with the two blocks of the interface above, and the two delays.
+_INTERFACE = 0
+_P_DELAY = 8
+_S_DELAY = 9
+_COLUMNS = 10  # the changes of the same along each direction follow
+
+
+@inline
+def _put_product(table: Array, j: int, at: int, a: Block, b: Block, factor: float) -> None:
+    table[j, at] = factor * (a[0] * b[0] + a[1] * b[2])
+    table[j, at + 1] = factor * (a[0] * b[1] + a[1] * b[3])
+    table[j, at + 2] = factor * (a[2] * b[0] + a[3] * b[2])
+    table[j, at + 3] = factor * (a[2] * b[1] + a[3] * b[3])
+
+
+@internal
+def _tabulate(model: Array, p: float, directions: Array, table: Array) -> bool:
+    """Fill the table of layers; False if the P wave cannot cross one of them."""
+    even = odd = (1.0, 0.0, 0.0, 1.0)
+    for j in range(model.shape[1]):
+        h, vp, vs, rho = layer_of(model, j)
+        if not (p * vp < 1.0 and vs > 0.0):
+            return False
+        a = sqrt(1.0 / (vp * vp) - p * p)
+        b = sqrt(1.0 / (vs * vs) - p * p)
+        m = 2.0 * rho * vs * vs * p
+        gamma = rho - m * p
+        from_even = (m, 1.0, gamma / b, -p / b)
+        from_odd = (gamma / a, p / a, -m, 1.0)
+        _put_product(table, j, _INTERFACE, from_even, even, 1.0 / rho)
+        _put_product(table, j, _INTERFACE + 4, from_odd, odd, 1.0 / rho)
+        even = (p, b, gamma, -m * b)
+        odd = (a, -p, m * a, gamma)
+        table[j, _P_DELAY] = a * h
+        table[j, _S_DELAY] = b * h
+        for number in range(len(directions)):
+            at = (1 + number) * _COLUMNS
+            dln_h, dln_vp, dln_vs, dln_rho = layer_of(directions[number], j)
+            da = -dln_vp / (a * vp * vp)
+            db = -dln_vs / (b * vs * vs)
+            dm = m * (dln_rho + 2.0 * dln_vs)
+            dgamma = rho * dln_rho - dm * p
+            _put_product(table, j, at, from_even, (0.0, db, dgamma, -dm * b - m * db), 1.0 / rho)
+            _put_product(table, j, at + 4, from_odd, (da, 0.0, dm * a + m * da, dgamma), 1.0 / rho)
+            table[j, at + _P_DELAY] = (da + a * dln_h) * h
+            table[j, at + _S_DELAY] = (db + b * dln_h) * h
+    return True
+
+
+@internal
+def _start_phases(table: Array, count: int, step: float, damping: float, phases: Array, turns: Array) -> None:
+    """Half of exp(−iω(τs ∓ τp)) of each layer at the first frequencies, and the turn to the next ones."""
+    first = np.empty(WIDTH, np.complex128)
+    for slot in range(2 * (count - 1)):
+        delay = table[slot // 2, _S_DELAY] + (2 * (slot % 2) - 1) * table[slot // 2, _P_DELAY]
+        unit = complex(cos(step * delay), -sin(step * delay))
+        size, turn = 0.5 * exp(-damping * delay), complex(1.0, 0.0)
+        for lane in range(WIDTH):
+            first[lane] = size * turn
+            turn *= unit
+        stash(phases, slot, load(first, 0))
+        turns[slot, 0], turns[slot, 1] = turn.real, turn.imag
+
+
+@inline
+def _through(field: Field, early: ComplexLanes, late: ComplexLanes) -> Field:
+    """A row up through a layer, or a column down; phases are relative to the upgoing S wave."""
+    p_down, p_up = (field[0] + field[2]) * late, (field[0] - field[2]) * early
+    s_down, s_up = (field[3] + field[1]) * (early * late * 2.0), (field[3] - field[1]) * 0.5
+    return p_down + p_up, s_down - s_up, p_down - p_up, s_down + s_up
+
+
+@inline
+def _blocks(field: Field, table: Array, j: int, at: int, transposed: int) -> Field:
+    """The two blocks at column `at` of the table, applied to a column (0) or a row (1)."""
+    return (
+        field[0] * table[j, at] + field[1] * table[j, at + 1 + transposed],
+        field[0] * table[j, at + 2 - transposed] + field[1] * table[j, at + 3],
+        field[2] * table[j, at + 4] + field[3] * table[j, at + 5 + transposed],
+        field[2] * table[j, at + 6 - transposed] + field[3] * table[j, at + 7],
+    )
+
+
+@inline
+def _keep(rows: Array, slot: int, field: Field) -> None:
+    for i in range(4):
+        stash(rows, slot + i, field[i])
+
+
+@inline
+def _kept(rows: Array, slot: int) -> Field:
+    return fetch(rows, slot), fetch(rows, slot + 1), fetch(rows, slot + 2), fetch(rows, slot + 3)
+
+
+@internal
+def _ascend(
+    table: Array, count: int, phases: Array, turns: Array, rows: Array, keep: bool
+) -> tuple[ComplexLanes, ComplexLanes]:
+    """Z and R, up to one factor, at the next frequencies. `keep` leaves the row at every face in `rows`."""
+    zero = as_complex(0.0, 0.0)
+    row = (zero, as_complex(1.0, 0.0), zero, as_complex(-1.0, 0.0))
+    if keep:
+        _keep(rows, 10 * (count - 1), row)
+    for j in range(count - 2, -1, -1):
+        early, late = fetch(phases, 2 * j), fetch(phases, 2 * j + 1)
+        stash(phases, 2 * j, early * as_complex(turns[2 * j, 0], turns[2 * j, 1]))
+        stash(phases, 2 * j + 1, late * as_complex(turns[2 * j + 1, 0], turns[2 * j + 1, 1]))
+        bottom = _blocks(row, table, j + 1, _INTERFACE, 1)
+        row = _through(bottom, early, late)
+        if keep:
+            _keep(rows, 10 * j, row)
+            _keep(rows, 10 * j + 4, bottom)
+            stash(rows, 10 * j + 8, early)
+            stash(rows, 10 * j + 9, late)
+    row = _blocks(row, table, 0, _INTERFACE, 1)
+    return row[0], row[2]
+
+
+@inline
+def _at_face(row: Field, column: Field, table: Array, j: int, at: int) -> ComplexLanes:
+    changed = _blocks(column, table, j, at, 0)
+    return row[0] * changed[0] + row[1] * changed[1] + row[2] * changed[2] + row[3] * changed[3]
+
+
+@internal
+def _descend(
+    table: Array, count: int, rows: Array, column: Field, minus_i_omega: ComplexLanes, jacobians: Array, start: int
+) -> None:
+    """Carry the surface motion down against the kept rows, which gives each layer's derivatives."""
+    directions, layers, frequencies = jacobians.shape
+    for j in range(count):
+        top = _blocks(column, table, j, _INTERFACE, 0)
+        if j < count - 1:
+            column = _through(top, fetch(rows, 10 * j + 8), fetch(rows, 10 * j + 9))
+        for number in range(directions):
+            at = (1 + number) * _COLUMNS
+            change = 0.0 - _at_face(_kept(rows, 10 * j), top, table, j, at)
+            if j < count - 1:
+                row = _kept(rows, 10 * j + 4)
+                delayed = (row[0] * column[2] + row[2] * column[0]) * table[j, at + _P_DELAY]
+                delayed += (row[1] * column[3] + row[3] * column[1]) * table[j, at + _S_DELAY]
+                change += _at_face(row, column, table, j, at) + minus_i_omega * delayed
+            store(jacobians, (number * layers + j) * frequencies + start, change)
+
+
+@internal
+def _first_arrival_dominates(table: Array, cos_i: float, sin_i: float) -> bool:
+    """Whether the denominator's first arrival outweighs all later ones together, whatever their phases.
+
+    It then has no zero beneath the real axis. This costs nothing, and holds for most models without sediments.
+    """
+    p_down, p_up, s_down, s_up, first = 0.0, 0.0, 0.0, 1.0, 1.0
+    for j in range(len(table) - 1, -1, -1):
+        sums, leading = (0.0, 0.0, 0.0, 0.0), 0.0
+        for weight, row in (
+            (p_down, (0.5, 0.0, 0.5, 0.0)),
+            (p_up, (0.5, 0.0, -0.5, 0.0)),
+            (s_down, (0.0, 0.5, 0.0, 0.5)),
+            (s_up, (0.0, -0.5, 0.0, 0.5)),
+        ):
+            a, b, c, d = _blocks(row, table, j, _INTERFACE, 1)
+            leading = abs(d - b) if j else abs(a * cos_i + c * sin_i)
+            sums = (
+                sums[0] + weight * abs(a + c),
+                sums[1] + weight * abs(a - c),
+                sums[2] + weight * abs(d + b),
+                sums[3] + weight * leading,
+            )
+        p_down, p_up, s_down, s_up = sums
+        first *= leading
+    return s_up < 1.9 * first
+
+
+@internal
+def _is_causal(table: Array, step: float, size: int, cos_i: float, sin_i: float, phases: Array, turns: Array) -> bool:
+    """Whether the denominator has no zero beneath the real frequency axis, within the band.
+
+    By the argument principle it has none if its phase never winds round. Usually the phase stays
+    within 45° and that settles it; otherwise the axis is sampled until the phase is resolved.
+    """
+    if _first_arrival_dominates(table, cos_i, sin_i):
+        return True
+    values = np.empty(WIDTH, np.complex128)
+    for refinement in range(5):
+        _start_phases(table, len(table), step / 4**refinement, 0.0, phases, turns)
+        quiet, resolved, wound, previous = refinement == 0, True, False, complex(1.0, 0.0)
+        for _ in range(0, size * 4**refinement, WIDTH):
+            vertical, radial = _ascend(table, len(table), phases, turns, phases, False)
+            store(values, 0, vertical * cos_i + radial * sin_i)
+            for lane in range(WIDTH):
+                value = values[lane]
+                turn = value * previous.conjugate()
+                quiet &= abs(value.imag) < value.real
+                resolved &= abs(turn.imag) < turn.real
+                wound |= value.real < 0.0 and previous.real < 0.0 and value.imag * previous.imag <= 0.0
+                previous = value
+        if quiet or (refinement > 0 and resolved) or refinement == 4:
+            return not wound
+    return False
+
+
+@inline
+def _layers_within(table: Array, horizon: float) -> int:
+    """How many layers there are down to the first whose base converts later than `horizon` s."""
+    delay = 0.0
+    for j in range(len(table)):
+        delay += table[j, _S_DELAY] - table[j, _P_DELAY]
+        if delay >= horizon:
+            return j + 1
+    return len(table)
+
+
+@kernel("receiver functions")
+def spectra(
+    models: Array,
+    p: float,
+    incidence: float,
+    step: float,
+    damping: float,
+    horizon: float,
+    weights: Array,
+    directions: Array,
+    out: Array,
+    jacobians: Array,
+    acausal: Array,
+) -> int:
+    """Fill `out[model, k]` with `weights[k]` × the spectrum, for `models[model, (h, Vp, Vs, ρ), layer]`.
+
+    `incidence` is the angle of rotation in radians: 0 for R/Z, NaN for that of the top layer.
+    With `damping`, the spectrum is not valid for models that it marks as `acausal`, and layers whose Ps
+    conversion arrives after `horizon` are left out. `len(weights)` is a multiple of WIDTH.
+
+    `jacobians[direction, layer, k]` is filled for the last model, down to the number of layers that is
+    returned; deeper ones have no effect.
+    """
+    total = models.shape[2]
+    wanted = len(directions) > 0
+    table = np.empty((total, (1 + len(directions)) * _COLUMNS))
+    turns = np.empty((2 * total, 2))
+    phases = np.empty(4 * total * WIDTH)
+    rows = np.empty(20 * total * WIDTH if wanted else 0)
+    lanes = np.arange(float(WIDTH))
+    count = 0
+    for number in range(len(models)):
+        model = models[number]
+        if not _tabulate(model, p, directions, table):
+            for start in range(0, len(weights), WIDTH):
+                store(out, number * out.shape[1] + start, as_complex(nan, nan))
+            continue
+        sine = p * model[2, 0]
+        angle = 2.0 * asin(sine) if isnan(incidence) else incidence
+        cos_i = cos(angle)
+        sin_i = sin(angle)
+        count = total
+        if damping > 0.0:
+            acausal[number] = not _is_causal(table, step, len(weights), cos_i, sin_i, phases, turns)
+            count = _layers_within(table, horizon)
+
+        _start_phases(table, count, step, damping, phases, turns)
+        for start in range(0, len(weights), WIDTH):
+            vertical, radial = _ascend(table, count, phases, turns, rows, wanted)
+            weight = load(weights, start)
+            inverse = 1.0 / (vertical * cos_i + radial * sin_i)
+            ratio = (radial * cos_i - vertical * sin_i) * inverse
+            store(out, number * out.shape[1] + start, ratio * weight)
+            if not wanted:
+                continue
+            scale = weight * inverse * inverse
+            zero = as_complex(0.0, 0.0)
+            surface = (zero - radial * scale, zero, vertical * scale, zero)
+            minus_i_omega = as_complex(-damping, (load(lanes, 0) + start) * -step)
+            _descend(table, count, rows, surface, minus_i_omega, jacobians, start)
+            for direction in range(len(directions) if isnan(incidence) else 0):  # the top layer turns Q too
+                turn = 2.0 * sine * directions[direction, 2, 0] / sqrt(1.0 - sine * sine)
+                at = direction * total * len(weights) + start
+                store(jacobians, at, load(jacobians, at) - (ratio * ratio + 1.0) * weight * turn)
+    return count

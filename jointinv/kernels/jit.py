@@ -1,0 +1,68 @@
+"""numba's options, in one place."""
+
+import logging
+import zlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Only fused multiply-adds are allowed: the other fast-math flags assume that NaN never occurs.
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+_INTERNAL: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **_OPTIONS}
+_SOURCES = zlib.crc32(b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))))
+_log = logging.getLogger("jointinv")
+_descriptions: dict[Any, str] = {}
+
+
+def inline(function: Function) -> Function:
+    """Compile a small helper into each of its callers."""
+    return cast(Function, numba.njit(forceinline=True, **_INTERNAL)(function))
+
+
+def internal(function: Function) -> Function:
+    """Compile a function that only other compiled functions call."""
+    return cast(Function, numba.njit(**_INTERNAL)(function))
+
+
+def kernel(description: str) -> Callable[[Function], Function]:
+    """Compile a function that Python calls, and keep the machine code on disk."""
+
+    def decorate(function: Function) -> Function:
+        # numba watches only the function's own file; the name makes its cache follow the helpers too.
+        function.__qualname__ += f"_{_SOURCES:08x}"
+        compiled = numba.njit(no_cfunc_wrapper=True, **_OPTIONS)(function)
+        try:
+            compiled.enable_caching()
+            _descriptions[compiled] = f"{description} (once; later runs reuse it)"
+        except RuntimeError:
+            _descriptions[compiled] = f"{description} (set NUMBA_CACHE_DIR to a writable folder to keep it)"
+        return cast(Function, compiled)
+
+    return decorate
+
+
+@inline
+def layer_of(model: Array, layer: int) -> tuple[float, float, float, float]:
+    """One layer's thickness, Vp, Vs and density."""
+    return model[0, layer], model[1, layer], model[2, layer], model[3, layer]
+
+
+class _Announcer(event.Listener):
+    """Says what is being compiled, since that takes seconds."""
+
+    def on_start(self, started: Any) -> None:
+        if description := _descriptions.get(started.data["dispatcher"]):
+            _log.info("Compiling the kernel for %s", description)
+
+    def on_end(self, ended: Any) -> None:
+        """Nothing is said at the end."""
+
+
+event.register("numba:compile", _Announcer())

@@ -1,0 +1,112 @@
+"""The phase velocity of one mode: a secant search inside a bracket that the mode count proves."""
+
+from math import inf, nan
+
+from jointinv.kernels import love, rayleigh
+from jointinv.kernels.jit import Array, inline, internal
+from jointinv.kernels.lanes import Lanes, any_lane, full, where
+
+_MAX_EVALUATIONS = 200
+_FOLD_SPEED = 1.8  # a branch turns back only where it is this many times faster than a layer's Vs
+_FOLD_PHASE = 1.0  # and only if S waves gather this much phase, in radians, across such slow layers
+_FOLD_SCAN = 1.03
+
+
+@internal
+def find(layers: Array, first: int, is_love: bool, mode: int, omega: Lanes, guess: Lanes, reach: float) -> Lanes:
+    """Root number `mode` in order of velocity, or NaN if there are not so many.
+
+    The search begins at `guess` with a relative step of `reach`; both affect only its cost.
+    """
+    c = _on_branch(layers, first, is_love, mode, omega, guess, reach)
+    return c if is_love else _unfolded(layers, first, mode, omega, c)
+
+
+@inline
+def _cutoff(layers: Array) -> float:
+    """Just below the half-space's Vs."""
+    return (1.0 - 1e-12) / layers[len(layers) - 1, 2] ** 0.5
+
+
+@internal
+def _unfolded(layers: Array, first: int, mode: int, omega: Lanes, root: Lanes) -> Lanes:
+    """`root`, unless a Rayleigh branch folds back beneath it.
+
+    A soft layer on rock has waves of negative group velocity, at which the count steps down, so one
+    branch can have three roots. Where that is possible, the steps are counted upward on a fine grid.
+    """
+    cutoff, slowest, delay = _cutoff(layers), 0.0, 0.0
+    for j in range(first, len(layers) - 1):
+        if layers[j, 2] * cutoff * cutoff > _FOLD_SPEED**2:
+            slowest, delay = max(slowest, layers[j, 2]), delay + layers[j, 0] * layers[j, 2] ** 0.5
+    if slowest == 0.0:
+        return root
+    c = _FOLD_SPEED / slowest**0.5
+    doubtful = scanning = (omega * delay > _FOLD_PHASE) & ~(root < c)
+    low, high, low_count, passed, steps = full(0.0), full(inf), full(0.0), full(0.0), full(0.0)
+    while any_lane(scanning):
+        steps = where(scanning, rayleigh.evaluate(layers, first, omega, full(c))[1] - low_count, steps)
+        high = where(scanning & (passed + abs(steps) > mode), c, high)
+        scanning = scanning & (high > cutoff)
+        low, low_count = where(scanning, c, low), where(scanning, low_count + steps, low_count)
+        passed = where(scanning, passed + abs(steps), passed)
+        if c == cutoff:
+            break
+        c = min(c * _FOLD_SCAN, cutoff)
+
+    is_unfolded = (passed == low_count) & (steps > 0.0) & (root >= low) & (root <= high)
+    wrong = doubtful & (high < inf) & ~is_unfolded
+    if not any_lane(wrong):
+        return root
+    low, high = where(wrong, low, 0.5 * cutoff), where(wrong, high, 0.5 * cutoff)
+    for _ in range(56):
+        middle = 0.5 * (low + high)
+        beyond = passed + abs(rayleigh.evaluate(layers, first, omega, middle)[1] - low_count) > mode
+        low, high = where(beyond, low, middle), where(beyond, middle, high)
+    return where(wrong, low, root)
+
+
+@internal
+def _on_branch(layers: Array, first: int, is_love: bool, mode: int, omega: Lanes, guess: Lanes, reach: float) -> Lanes:
+    """A root at which the count steps from `mode` to `mode + 1`, accepted once those two counts bracket it."""
+    cutoff = _cutoff(layers)
+    low, high = full(0.0), full(inf)
+    low_count, high_count = full(-1.0), full(-1.0)
+    c = where(guess < cutoff, guess, cutoff)
+    previous, previous_value = full(nan), full(nan)
+    last_step, older_step, stride = full(inf), full(inf), full(reach)
+    result, searching = full(nan), c > 0.0
+    for _ in range(_MAX_EVALUATIONS):
+        if is_love:
+            value, count = love.evaluate(layers, first, omega, c)
+        else:
+            value, count = rayleigh.evaluate(layers, first, omega, c)
+        above = count > mode
+        low, low_count = where(above, low, c), where(above, low_count, count)
+        high, high_count = where(above, c, high), where(above, count, high_count)
+
+        value = where((count == mode) | (count == mode + 1), value, nan)  # others belong to other roots
+        secant = c - value * (c - previous) / (value - previous_value)
+        step = abs(secant - c)
+        inside = (secant >= low) & (secant <= high) & (secant <= cutoff)
+        settled = inside & (abs(c - previous) < 1e-4 * c) & (step * abs(secant - previous) < 1e-15 * c * c)
+        proven = settled & (low_count == mode) & (high_count == mode + 1)
+        closed = high - low < 1e-14 * c
+        result = where(searching & proven, secant, where(searching & closed, c, result))
+        searching = searching & ~(proven | closed | (low >= cutoff))
+        if not any_lane(searching):
+            break
+
+        onward = where(above, -1.0, 1.0)
+        bracketed = (low > 0.0) & (high < inf)
+        fallback = where(bracketed, 0.5 * (low + high), where(above, c / (1.0 + stride), c * (1.0 + stride)))
+        trusted = inside & (step < 0.5 * older_step) & (step < 0.3 * c)
+        following = where(settled, secant + onward * 1e-8 * c, secant)  # just past it, to close the bracket
+        trusted = (trusted | settled) & (following > low) & (following < high)
+        following = where(trusted, following, fallback)
+        following = where(following < cutoff, following, cutoff)
+        stride = where(trusted | (stride > 0.3), stride, stride * 3.0)
+        older_step, last_step = last_step, where(trusted, step, inf)
+        previous, previous_value = c, value
+        c = where(searching, following, c)
+    return result

@@ -1,0 +1,215 @@
+"""Dispersion curves and their Jacobians, flat or spherical. An Earth of infinite `radius` is flat."""
+
+from math import inf, isnan, log, nan, pi
+
+import numpy as np
+
+from jointinv.kernels import love, rayleigh, roots
+from jointinv.kernels.jit import Array, inline, internal, kernel, layer_of
+from jointinv.kernels.lanes import WIDTH, Lanes, full, load, sqrt, store, where
+from jointinv.kernels.waves import partial
+
+_FREQUENCY_STEP = 1e-5  # relative; for the derivatives of group velocity
+_DENSITY_POWERS = (-2.275, -5.0)  # of the flattening's factor, for Rayleigh and for Love waves
+
+
+@kernel("Earth flattening")
+def flattened(model: Array, is_love: bool, radius: float) -> Array:
+    """The flat model that stands for a spherical one, as in CPS."""
+    if radius == inf:
+        return model
+    flat = np.empty(model.shape)
+    upper = radius
+    for j in range(model.shape[1]):
+        lower = upper - (model[0, j] if j < model.shape[1] - 1 else 1.0)
+        factor = 2.0 * radius / (upper + lower)
+        flat[0, j] = radius * log(upper / lower)
+        flat[1, j] = model[1, j] * factor
+        flat[2, j] = model[2, j] * factor
+        flat[3, j] = model[3, j] * factor ** _DENSITY_POWERS[int(is_love)]
+        upper = lower
+    return flat
+
+
+@internal
+def _unflatten_thickness(model: Array, is_love: bool, radius: float, partials: Array) -> None:
+    """Turn derivatives by flat thicknesses into those by true ones: a thicker layer also lowers all beneath it."""
+    last = model.shape[1] - 1
+    lower = radius - 1.0
+    for j in range(last):
+        lower -= model[0, j]
+    by_sinking = full(0.0)  # of all layers beneath this one
+    for j in range(last, -1, -1):
+        upper = lower + (model[0, j] if j < last else 1.0)
+        by_factor = partial(partials, j, 1) + partial(partials, j, 2)
+        by_factor += _DENSITY_POWERS[int(is_love)] * partial(partials, j, 3)
+        by_middle = by_factor * (1.0 / (upper + lower))
+        by_flat = partial(partials, j, 0) * (1.0 / log(upper / lower))
+        by_base = by_sinking + by_middle + by_flat * (1.0 / lower)
+        store(partials, 4 * j * WIDTH, by_base * (model[0, j] if j < last else 0.0))
+        by_sinking = by_base + by_middle - by_flat * (1.0 / upper)
+        lower = upper
+
+
+@internal
+def tabulate(model: Array, layers: Array) -> None:
+    """Fill rows of (thickness, 1/Vp², 1/Vs², density, rigidity)."""
+    for j in range(len(layers)):
+        h, vp, vs, rho = layer_of(model, j)
+        layers[j, 0] = h
+        layers[j, 1] = 1.0 / (vp * vp)
+        layers[j, 2] = 1.0 / (vs * vs)
+        layers[j, 3] = rho
+        layers[j, 4] = rho * vs * vs
+
+
+@internal
+def _first_guess(model: Array, first: int, period: float, mode: int) -> float:
+    """A little less than the mean Vs over the depths that the mode samples."""
+    remaining = duration = period * (0.55 + 0.8 * mode)
+    depth = 0.0
+    j = first
+    while j < model.shape[1] - 1 and remaining * model[2, j] >= model[0, j]:
+        remaining -= model[0, j] / model[2, j]
+        depth += model[0, j]
+        j += 1
+    return 0.93 * (depth + remaining * model[2, j]) / duration
+
+
+@internal
+def solve_block(
+    model: Array, layers: Array, is_love: bool, mode: int, periods: Array, guesses: Array, start: int, block: Array
+) -> tuple[Lanes, Lanes]:
+    """The frequencies and the phase velocities of the WIDTH periods from `start` on; the last one is repeated."""
+    first = int(model[2, 0] == 0.0)
+    reach = 0.003
+    for lane in range(WIDTH):
+        i = min(start + lane, len(periods) - 1)
+        block[0, lane] = 2.0 * pi / periods[i]
+        block[1, lane] = guesses[i]
+        if isnan(guesses[i]):
+            block[1, lane] = _first_guess(model, first, periods[i], mode)
+            reach = 0.03
+    omega = load(block, 0)
+    return omega, roots.find(layers, first, is_love, mode, omega, load(block, WIDTH), reach)
+
+
+@inline
+def by_speed_and_wavenumber(partials: Array, count: int) -> tuple[Lanes, Lanes]:
+    """Derivatives by ln c and by ln k. Only the ratios of velocities to c, and k times thicknesses, matter."""
+    by_c = by_k = full(0.0)
+    for j in range(count):
+        by_k += partial(partials, j, 0)
+        by_c = by_c - partial(partials, j, 1) - partial(partials, j, 2)
+    return by_c, by_k
+
+
+@internal
+def project(
+    model: Array, is_love: bool, radius: float, partials: Array, directions: Array, scale: Lanes, out: Array
+) -> None:
+    """Write `scale` times the change along each direction to `out[direction, layer]`. This spoils `partials`."""
+    count = model.shape[1]
+    if radius < inf and directions[:, 0].any():
+        _unflatten_thickness(model, is_love, radius, partials)
+    for number in range(len(directions)):
+        for j in range(count):
+            change = full(0.0)
+            for row in range(4):
+                change += directions[number, row, j] * partial(partials, j, row)
+            store(out, (number * count + j) * WIDTH, change * scale)
+
+
+@inline
+def write_block(out: Array, row: int, start: int, values: Lanes, block: Array) -> None:
+    """Put lanes into `out[row]` from `start` on, as far as it reaches."""
+    store(block, 0, values)
+    for lane in range(min(WIDTH, out.shape[1] - start)):
+        out[row, start + lane] = block[0, lane]
+
+
+@internal
+def _sensitivity(
+    model: Array,
+    layers: Array,
+    is_love: bool,
+    radius: float,
+    omega: Lanes,
+    c: Lanes,
+    directions: Array,
+    work: Array,
+    out: Array,
+) -> Lanes:
+    """Write ∂c/∂m to `out[direction, layer]`, and return the group velocity, both from the period equation."""
+    partials = work[:4]
+    first = int(model[2, 0] == 0.0)
+    if is_love:
+        love.partials(layers, first, omega, c, work[4:], partials)
+    else:
+        rayleigh.partials(layers, first, omega, c, work[4:], partials)
+    by_c, by_k = by_speed_and_wavenumber(partials, len(layers))
+    project(model, is_love, radius, partials, directions, c / (by_k - by_c), out)
+    return c * (1.0 - by_k / by_c)
+
+
+@inline
+def _group_slope(c: Lanes, u: Lanes, by_c: Lanes, below: Lanes, above: Lanes) -> Lanes:
+    """∂U/∂m from ∂c/∂m here and at the two neighbouring frequencies; one-sided at a cut-off."""
+    span = where(below == below, _FREQUENCY_STEP, 0.0) + where(above == above, _FREQUENCY_STEP, 0.0)
+    slope = (where(above == above, above, by_c) - where(below == below, below, by_c)) / span
+    ratio = u / c
+    return ratio * ((2.0 - ratio) * by_c + ratio * slope)
+
+
+@kernel("dispersion")
+def velocities(
+    models: Array,
+    periods: Array,
+    guesses: Array,
+    is_love: bool,
+    is_group: bool,
+    mode: int,
+    radius: float,
+    directions: Array,
+    values: Array,
+    jacobians: Array,
+) -> None:
+    """Fill `values[model, period]` and, for the last model, `jacobians[(direction, layer), period]`.
+
+    `guesses` are phase velocities to begin the search from, or NaN.
+    """
+    count = models.shape[2]
+    wanted = len(jacobians)
+    layers = np.empty((count, 5))
+    work = np.empty((16, count * WIDTH))
+    slopes = np.empty((3, wanted * WIDTH))  # at this frequency, just below, and just above
+    block = np.empty((2, WIDTH))
+    curvature = (3.0 if is_love else 1.0) / (2.0 * radius)
+    for number in range(len(models)):
+        model = models[number]
+        flat = flattened(model, is_love, radius)
+        tabulate(flat, layers)
+        for start in range(0, len(periods), WIDTH):
+            omega, c = solve_block(flat, layers, is_love, mode, periods, guesses, start, block)
+            u = full(nan)
+            if is_group or wanted:
+                u = _sensitivity(model, layers, is_love, radius, omega, c, directions, work, slopes[0])
+            for side in range(1, 3 if is_group and wanted else 1):
+                shift = (2 * side - 3) * _FREQUENCY_STEP
+                beside = omega * (1.0 + shift)
+                guess = c * (1.0 + shift * (1.0 - c / u))
+                near = roots.find(layers, int(model[2, 0] == 0.0), is_love, mode, beside, guess, 1e-8)
+                _sensitivity(model, layers, is_love, radius, beside, near, directions, work, slopes[side])
+
+            bend = curvature * c / omega
+            stretch = sqrt(1.0 + bend * bend)
+            write_block(values, number, start, u * stretch if is_group else c / stretch, block)
+            for row in range(wanted):
+                slope = load(slopes, row * WIDTH)
+                if is_group:
+                    below = load(slopes, (wanted + row) * WIDTH)
+                    above = load(slopes, (2 * wanted + row) * WIDTH)
+                    slope = _group_slope(c, u, slope, below, above) * stretch + slope * u * bend * bend / (c * stretch)
+                else:
+                    slope = slope / (stretch * stretch * stretch)
+                write_block(jacobians, row, start, slope, block)

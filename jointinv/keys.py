@@ -1,0 +1,227 @@
+"""What all tables of the config share: strict keys, value types, dotted keys, and errors in plain words."""
+
+import difflib
+import os
+import re
+import tomllib
+from collections.abc import Mapping
+from typing import Annotated, Any, Self, get_args
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+
+from jointinv.errors import InputError, naming
+
+
+def _no_flag(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("should be a number")
+    return value
+
+
+def listed(value: Any) -> Any:
+    """One value where a list is allowed, as a list of one."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    return list(value) if isinstance(value, list | tuple) else [value]
+
+
+def _path(value: Any) -> Any:
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+def _pair(value: Any) -> Any:
+    if len(values := listed(value)) != 2:
+        raise ValueError("should be two numbers, [from, to]")
+    return values
+
+
+def _bounds(value: Any) -> Any:
+    values = listed(value)
+    return _pair(values * 2 if len(values) == 1 else values)
+
+
+def _ascending(pair: tuple[float, float]) -> tuple[float, float]:
+    if not pair[0] < pair[1]:
+        raise ValueError("the first number must be below the second")
+    return pair
+
+
+def _not_descending(pair: tuple[float, float]) -> tuple[float, float]:
+    return pair if pair[0] == pair[1] else _ascending(pair)
+
+
+def _in_km_per_s(value: float) -> float:
+    if value > 10:
+        raise ValueError("no rock has such an S velocity in km/s; divide m/s by 1000")
+    return value
+
+
+Number = Annotated[float, BeforeValidator(_no_flag), Field(allow_inf_nan=False)]
+Positive = Annotated[Number, Field(gt=0)]
+NotNegative = Annotated[Number, Field(ge=0)]
+Count = Annotated[int, BeforeValidator(_no_flag), Field(ge=0)]
+Velocity = Annotated[Positive, AfterValidator(_in_km_per_s)]
+VpVs = Annotated[Number, Field(gt=1.155, le=20)]
+Interval = Annotated[tuple[Number, Number], BeforeValidator(_pair), AfterValidator(_ascending)]
+PathText = Annotated[str, BeforeValidator(_path)]
+LOWER_CASE = BeforeValidator(lambda value: value.lower() if isinstance(value, str) else value)
+UPPER_CASE = BeforeValidator(lambda value: value.upper() if isinstance(value, str) else value)
+AS_LIST = BeforeValidator(listed)
+
+# [from, to], or one value that fixes the quantity
+_AS_BOUNDS = (BeforeValidator(_bounds), AfterValidator(_not_descending))
+Bounds = Annotated[tuple[Number, Number], *_AS_BOUNDS]
+PositiveBounds = Annotated[tuple[Positive, Positive], *_AS_BOUNDS]
+VelocityBounds = Annotated[tuple[Velocity, Velocity], *_AS_BOUNDS]
+
+
+class ConfigTable(BaseModel):
+    """A table of the config. Building or changing it with a bad value raises `InputError`."""
+
+    model_config = ConfigDict(extra="forbid", validate_assignment=True, defer_build=True)
+
+    def __init__(self, /, **keys: Any) -> None:
+        try:
+            super().__init__(**keys)
+        except ValidationError as error:
+            raise InputError(_explain(error)) from None
+
+    # pydantic would call a custom __init__ for nested tables too, and lose the path to a bad key.
+    __init__.__pydantic_base_init__ = True  # type: ignore[attr-defined]
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        try:
+            self._refuse_unknown({name: value})  # type: ignore[operator]
+            super().__setattr__(name, value)
+        except ValidationError as error:
+            raise InputError(_explain(error)) from None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown(cls, keys: Any) -> Any:
+        if isinstance(keys, Mapping):
+            for key in keys:
+                if key not in cls.model_fields:
+                    raise InputError(f"unknown key `{key}`; {cls.suggestion(str(key))}")
+        return keys
+
+    @classmethod
+    def suggestion(cls, key: str) -> str:
+        """What the user may have meant by an unknown key."""
+        if close := difflib.get_close_matches(key.lower(), cls.model_fields, n=1):
+            return f"did you mean `{close[0]}`?"
+        homes = [name for name in cls.model_fields if (inner := cls.section(name)) and key in inner.model_fields]
+        return f"it belongs under [{homes[0]}]" if homes else f"the keys here are {', '.join(cls.model_fields)}"
+
+    @classmethod
+    def section(cls, key: str) -> "type[ConfigTable] | None":
+        """The class of the table, or of the list of tables, at `key`."""
+        pending = [cls.model_fields[key].annotation]
+        while pending:
+            kind = pending.pop()
+            if isinstance(kind, type) and not get_args(kind) and issubclass(kind, ConfigTable):
+                return kind
+            pending += get_args(kind)
+        return None
+
+    def given(self) -> dict[str, Any]:
+        """The keys that were set, as nested dicts and lists. Objects in memory are shared, not copied."""
+
+        def plain(value: Any) -> Any:
+            if isinstance(value, ConfigTable):
+                return value.given()
+            return [plain(item) for item in value] if isinstance(value, list) else value
+
+        keys = {name: plain(value) for name, value in self}
+        return {
+            name: value
+            for name, value in keys.items()
+            if name in self.model_fields_set or (self.section(name) and value)
+        }
+
+    def changed(self, **keys: Any) -> Self:
+        """A copy with some keys of this table replaced."""
+        return type(self)(**self.given() | keys)
+
+    def with_values(self, values: Mapping[str, Any]) -> Self:
+        """A copy with new values at dotted keys, as `--set` takes them.
+
+        A key passes through a list of tables by index (`data.rf.0.window`), by name
+        (`stage.mantle.damping`), or without either to reach all of them (`data.rf.window`).
+        """
+        keys = self.given()
+        for key, value in values.items():
+            with naming(key):
+                _assign(keys, type(self), re.sub(r"\[(\d+)\]", r".\1", key).split("."), value)
+        return type(self)(**keys)
+
+    def differences(self) -> list[str]:
+        """The dotted keys whose values are not the defaults. A list of tables counts as one key."""
+        keys = []
+        for name, value in self:
+            if isinstance(value, ConfigTable):
+                keys += [f"{name}.{key}" for key in value.differences()]
+            elif value != type(self).model_fields[name].get_default(call_default_factory=True):
+                keys.append(name)
+        return keys
+
+
+def _explain(error: ValidationError) -> str:
+    first = error.errors()[0]
+    path = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in first["loc"]).lstrip(".")
+    message = first["msg"].removeprefix("Value error, ").removeprefix("Input ")
+    if first["type"] == "missing":
+        return f"{path} is missing; add it"
+    if first["type"] == "model_type":
+        message = "should be a table of keys"
+    if isinstance(first["input"], Mapping | ConfigTable):
+        return f"{path}: {message}" if path else message
+    return f"{path} = {first['input']!r}: {message}"
+
+
+def parse_value(text: str) -> Any:
+    """A value in TOML's notation; a bare word is a string."""
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        return text.strip()
+
+
+def split_assignment(text: str) -> tuple[str, str]:
+    """The two sides of KEY=VALUE."""
+    key, equals, value = text.partition("=")
+    if not equals or not key.strip():
+        raise InputError(f"{text!r} is not KEY=VALUE, such as inversion.damping=5")
+    return key.strip(), value
+
+
+def _assign(table: dict[str, Any], section: type[ConfigTable], path: list[str], value: Any) -> None:
+    """Set a value in nested dicts that follow the layout of `section`."""
+    head, *rest = path
+    if head not in section.model_fields:
+        raise InputError(f"unknown key `{head}`; {section.suggestion(head)}")
+    if not rest:
+        table[head] = value
+        return
+    inner = section.section(head)
+    if inner is None:
+        raise InputError(f"`{head}` holds a value, not a table; set it as a whole")
+    if section.model_fields[head].default_factory is not list:
+        table[head] = table.get(head) or {}
+        entries = [table[head]]
+    else:
+        entries = table.get(head, [])
+        entries = [entries] if isinstance(entries, dict) else entries
+        if len(rest) > 1 and rest[0] not in inner.model_fields:
+            label, *rest = rest
+            entries = [
+                entry
+                for i, entry in enumerate(entries)
+                if label in (str(i), str(i - len(entries))) or (isinstance(entry, dict) and label == entry.get("name"))
+            ]
+        if not entries:
+            raise InputError(f"the config has no such `{head}` entry; entries count from 0")
+    for entry in entries:
+        if not isinstance(entry, dict):
+            raise InputError(f"`{head}` should be a table of keys")
+        _assign(entry, inner, rest, value)

@@ -1,0 +1,223 @@
+"""The method `least-squares`: its stages, what it refuses, and its automatic damping."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, Self
+
+import numpy as np
+from pydantic import Field
+
+from jointinv import limits
+from jointinv.data.forward import for_given_model
+from jointinv.earth.model import LayeredModel, centres, changed, layer_at, resampled, upper_layers
+from jointinv.earth.relations import with_vs
+from jointinv.errors import InputError, RunError, naming, warn
+from jointinv.methods.criterion import criteria
+from jointinv.methods.least_squares.descent import Stage
+from jointinv.methods.least_squares.ensemble import Outcome, collect, invert_member
+from jointinv.methods.least_squares.ensemble_result import ensemble_groups, ensemble_summary
+from jointinv.methods.least_squares.linear import damping_at
+from jointinv.methods.least_squares.linear_resolution import resolution_group
+from jointinv.methods.least_squares.starts import EnsembleTable, Starts, build_starts, member_count
+from jointinv.methods.method import Estimate, Method
+from jointinv.methods.problem import Inputs, build_problem
+from jointinv.methods.tables import SharedTables, StageTable, StepKeys, stage_tables
+from jointinv.parallel import Runner, Task, TaskOutput
+from jointinv.results.result import ROOT, Findings, model_group
+from jointinv.vectors import Array
+
+_AUTO_DAMPINGS = {"sigma": 10 ** np.arange(-1, 4.1, 0.5), "cps": 10 ** np.arange(-2.5, 2.1, 0.5)}
+_AUTO_MEMBERS = 5
+_FAMILY_KEYS = {
+    "moho_contrast": "moho",
+    "gradient": "gradient",
+    "sediment_vs": "sediment",
+    "sediment_thickness": "sediment",
+}
+
+
+class LeastSquaresTables(SharedTables):
+    """The tables that least squares reads."""
+
+    ensemble: EnsembleTable = Field(default_factory=EnsembleTable)
+
+
+class LeastSquares(Method[LeastSquaresTables]):
+    """Each start of an ensemble, taken through all stages."""
+
+    name = "least-squares"
+    noun = "least squares"
+    keys = (
+        *(f"model.{key}" for key in ("file", "layers", "coupling", "crust_depth", "crust_vs")),
+        *(f"inversion.{key}" for key in StepKeys.model_fields),
+        "ensemble",
+    )
+    figures = ("ensemble",)
+
+    def __init__(self, config: LeastSquaresTables, inputs: Inputs) -> None:
+        self.stages: list[Stage] = []
+        spherical = build_problem(config, inputs).spherical
+        self.starts = build_starts(inputs.model, config.model, config.ensemble, spherical)
+        for table in stage_tables(config):
+            with naming(f'stage "{table.name}"' if config.stage else "inversion"):
+                problem = build_problem(config, inputs, table)
+                weights = _layer_weights(table, self.starts)
+                self.stages.append(Stage(str(table.name), problem, table, weights, config.model.coupling))
+                _check(self.stages[-1], self.starts)
+        super().__init__(config, inputs, problem)
+
+    @property
+    def layering(self) -> LayeredModel:
+        """The first start on the layers of the last stage."""
+        return upper_layers(self.starts.models[0], len(self.stages[-1].weights))
+
+    @property
+    def base(self) -> float:
+        return float(self.layering.top[-1])
+
+    @classmethod
+    def idle_keys(cls, config: LeastSquaresTables) -> list[str]:
+        for key in config.ensemble.differences():
+            if (family := _FAMILY_KEYS.get(key)) and family not in config.ensemble.family:
+                warn(f'ensemble.{key} has no effect without ensemble.family = "{family}"')
+        holds = {table.holds for _, table in config.data.labelled()}
+        is_one_sided = len(holds) > 1 and len({kind.is_surface_wave for kind in holds}) == 1
+        if is_one_sided and any("influence" in stage.differences() for stage in stage_tables(config)):
+            return ["`influence` between surface waves; give their tables a `weight`"]
+        return []
+
+    def describe(self) -> list[str]:
+        model = self.starts.models[0]
+        labels = self.starts.labels
+        lines = [
+            f"Model: {len(model)} layers with the half-space, which begins at {model.top[-1]:g} km; "
+            + (f"the crust ends at {model.top[self.starts.crust]:g} km; " if self.starts.crust else "")
+            + f"{'spherical' if model.spherical else 'flat'} Earth; coupling {self.config.model.coupling}",
+            f"Starts: {len(labels)}, " + (labels[0] if len(labels) == 1 else f"from {labels[0]} to {labels[-1]}"),
+        ]
+        for stage in self.stages:
+            settings = stage.settings
+            ends = (0, max(settings.iterations - 1, 0))
+            first, last = ("auto" if settings.damping == "auto" else f"{damping_at(settings, i):.3g}" for i in ends)
+            samples = " and ".join(f"{size} {family}" for family, size in stage.problem.sizes.items())
+            lines.append(
+                f'Stage "{stage.name}": {len(stage.weights)} layers, {samples} samples, {settings.iterations} '
+                f"iterations, weighting {settings.weighting}, influence {settings.influence:g}, "
+                f"damping {first if first == last else f'{first} to {last}'}"
+            )
+        return lines
+
+    def _tasks(self) -> list[Task]:
+        return [(self.stages, start, self.starts.crust) for start in self.starts.models]
+
+    def _outcomes(self, outputs: list[TaskOutput]) -> list[Outcome]:
+        return collect(self.starts, self.stages, self.config.ensemble.mean, outputs)
+
+    def solve(self, runner: Runner) -> Findings:
+        tuned = self.tuned(runner)
+        outcomes = tuned._outcomes(runner.map("Members", invert_member, tuned._tasks()))
+        summary = ensemble_summary(self.starts.labels, outcomes, self.config.ensemble.mean)
+        for facts, outcome, asked in zip(summary["stages"], outcomes, self.stages, strict=True):
+            what = f'the model of stage "{asked.name}"' if self.config.stage else "the model"
+            facts["needed_depth_km"] = asked.problem.check_depth(outcome.mean_model(), what)
+            if asked.settings.damping == "auto":
+                summary.setdefault("chosen_damping", {})[asked.name] = outcome.stage.settings.damping
+        return Findings({"method": self.name} | summary, ensemble_groups(self.starts.labels, outcomes))
+
+    @staticmethod
+    def headline(summary: Mapping[str, Any]) -> list[str]:
+        chosen = [
+            f"damping of {name} chosen as {value:.3g}" for name, value in summary.get("chosen_damping", {}).items()
+        ]
+        return [f"{summary['members'] - summary['failed_members']} of {summary['members']} members finished", *chosen]
+
+    def estimate(self, runner: Runner) -> Estimate:
+        return self._estimate(runner.map(None, invert_member, self._tasks()))
+
+    def _estimate(self, outputs: list[TaskOutput]) -> Estimate:
+        last = self._outcomes(outputs)[-1]
+        return Estimate(last.mean_model(), last.spread(), last.fit(), int(np.sum(~last.finished)))
+
+    @classmethod
+    def estimate_all(cls, inversions: Sequence[Self], runner: Runner, label: str) -> list[Estimate | RunError]:
+        """The members of all inversions share the workers."""
+        outputs = iter(runner.map(label, invert_member, [task for one in inversions for task in one._tasks()]))
+        estimates: list[Estimate | RunError] = []
+        for inversion in inversions:
+            try:
+                estimates.append(inversion._estimate([next(outputs) for _ in inversion.starts.models]))
+            except RunError as error:
+                estimates.append(error)
+        return estimates
+
+    def tuned(self, runner: Runner) -> Self:
+        """Each damping of "auto" is chosen in turn, by a sweep with a few members that span the ensemble."""
+        config = self.config
+        for index, stage in enumerate(self.stages):
+            if stage.settings.damping != "auto":
+                continue
+            key = f"stage.{index}.damping" if config.stage else "inversion.damping"
+            dampings = _AUTO_DAMPINGS[stage.settings.weighting] * (
+                100 if stage.settings.regularization == "start" else 1
+            )
+            short = config.changed(stage=config.stage[: index + 1])
+            if member_count(config.ensemble) > _AUTO_MEMBERS:
+                short.ensemble.members = _AUTO_MEMBERS
+            trials = [type(self)(short.with_values({key: damping}), self.inputs) for damping in dampings]
+            best = np.nanargmin(
+                criteria(stage.problem, self.estimate_all(trials, runner, f"Damping of {stage.name}"))[1]
+            )
+            if best in (0, len(dampings) - 1):
+                warn(f"the automatic damping, {dampings[best]:.3g}, is at the end of its range; try `jointinv sweep`")
+            config = config.with_values({key: dampings[best]})
+        return self if config is self.config else type(self)(config, self.inputs)
+
+    def linear_resolution(self, background: Callable[[], LayeredModel]) -> Findings:
+        stage = self.stages[-1]
+        model = changed(resampled(background(), self.layering.thickness), spherical=self.problem.spherical)
+        if not np.array_equal(model.vs == 0, self.layering.vs == 0):
+            raise InputError("the model's water differs from that of the config; give a model on the same layers")
+        model = with_vs(model, model.vs, stage.coupling)
+        with naming("model"), for_given_model():
+            group = resolution_group(stage, model)
+        summary = {
+            "stage": stage.name,
+            "layers": len(model),
+            "resolved_parameters": group["diagonal"].sum(),
+            "resolved_parameters_iterated": group["diagonal_iterated"].sum(),
+            "needed_depth_km": self.problem.check_depth(model, "the model"),
+        }
+        return Findings(summary, {ROOT: model_group(model), "resolution": group})
+
+
+def _layer_weights(table: StageTable, starts: Starts) -> Array:
+    """The weight of each layer that a stage has."""
+    model = starts.models[0]
+    if table.depth is not None:
+        if table.depth > model.top[-1] + 1e-6:
+            raise InputError(f"depth is {table.depth:g} km, below the model's base at {model.top[-1]:g} km")
+        model = upper_layers(model, 1 + int(np.searchsorted(model.top, table.depth - 1e-6)))
+    weights = np.ones(len(model))
+    if table.layer_weights:
+        depths, values = np.array([(-1.0, 1.0), *table.layer_weights]).T
+        weights = values[layer_at(depths, centres(model))]
+    if table.crust_weight != 1 and not starts.crust:
+        raise InputError("crust_weight needs to know the Moho; set model.crust_depth")
+    weights[: starts.crust] *= table.crust_weight
+    if not weights[model.vs > 0].any():
+        raise InputError("every layer has the weight 0, so nothing can change; mend layer_weights or crust_weight")
+    return weights
+
+
+def _check(stage: Stage, starts: Starts) -> None:
+    """Refuse a stage that is too large, fits nothing, or has data that no start can predict."""
+    layers = len(stage.weights)
+    longest = max(len(data.values) for data in stage.problem.data)
+    limits.require_at_most(longest * layers, limits.VALUES, "entries in one Jacobian", "use fewer layers or samples")
+    stored = len(starts.models) * (sum(stage.problem.sizes.values()) + layers * (stage.settings.iterations + 1))
+    limits.require_at_most(stored, limits.VALUES, "values to store", "use fewer members, iterations or layers")
+    stage.problem.shares(stage.settings.influence)
+    slowest = upper_layers(min(starts.models, key=lambda model: model.vp[:layers].max()), layers)
+    for data in stage.problem.data:
+        if stage.problem.codes[data.family] is None:
+            with naming(data.name), for_given_model():
+                data.require_predictable(slowest)

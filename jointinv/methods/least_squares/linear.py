@@ -1,0 +1,129 @@
+"""One step of damped least squares: the weighted normal equations, and their regularised solution."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from jointinv.earth.parameterization import Parameterization
+from jointinv.errors import ForwardError
+from jointinv.methods.problem import Fit, Problem
+from jointinv.methods.tables import StepKeys
+from jointinv.vectors import Array
+
+_CPS_NORM = 10.0  # the Frobenius norm that joint96 gives the matrix of a step
+
+
+@dataclass(frozen=True)
+class Linearization:
+    """AᵀA and Aᵀd at a model, where A is the Jacobian and d the residual, both times `row_weights`."""
+
+    fit: Fit
+    matrix: Array
+    gradient: Array
+    row_weights: list[Array]
+
+    def objective(self, fit: Fit) -> float:
+        """|d|² of any model, under these weights."""
+        return sum(float(np.square(w * r).sum()) for w, r in zip(self.row_weights, fit.residuals, strict=True))
+
+
+def linearize(problem: Problem, earth: Parameterization, unknowns: Array, settings: StepKeys) -> Linearization:
+    """The normal equations, summed one data set at a time so that the whole Jacobian never exists."""
+    model = earth.model(unknowns)
+    directions = earth.directions(unknowns)
+    shares = problem.shares(settings.influence)
+    is_cps = settings.weighting == "cps"
+    weights = [1 / (data.cps_errors() if is_cps else data.errors) for data in problem.data]
+    predictions = [data.values for data in problem.data]
+    normal = np.zeros((len(unknowns), len(unknowns) + 1))  # AᵀA, and Aᵀd beside it
+    for own in problem.by_type.values():
+        of_type = np.zeros(normal.shape)
+        largest_row = 0.0
+        for i in own:
+            data = problem.data[i]
+            predictions[i], slopes = problem.linearize(model, data, directions)
+            rows = earth.chain(unknowns, slopes)
+            reach = 1 + int(np.flatnonzero(rows.any(axis=0)).max(initial=0))  # a short window sees few layers
+            rows = rows[:, :reach] * weights[i][:, None]
+            residuals = data.residuals(data.completed(model, predictions[i]))
+            of_type[:reach, :reach] += shares[i] * (rows.T @ rows)
+            of_type[:reach, -1] += shares[i] * ((weights[i] * residuals) @ rows)
+            if is_cps:
+                largest_row = max(largest_row, np.abs(rows, out=rows).sum(axis=1).max())
+        normal += of_type / largest_row**2 if largest_row else of_type
+        for i in own:
+            weights[i] = weights[i] * (np.sqrt(shares[i]) / (largest_row or 1.0))
+    if not np.isfinite(normal[:, -1]).all():
+        raise ForwardError("the Jacobian is not finite")
+    return Linearization(Fit(problem, model, predictions), normal[:, :-1], normal[:, -1], weights)
+
+
+def damping_at(settings: StepKeys, iteration: int) -> float:
+    """θ² at an iteration, counted from 0."""
+    from_start = settings.regularization == "start"
+    default = 100.0 if from_start else 1.0 if settings.weighting == "cps" else 10.0
+    schedule = np.atleast_1d(default if settings.damping is None else settings.damping)
+    decay = settings.damping_decay or (0.3 if from_start and len(schedule) == 1 else 1.0)
+    return float(schedule[min(iteration, len(schedule) - 1)]) * decay**iteration
+
+
+class Regularization:
+    """Turns normal equations into an update Δm = S y, which minimises |A S y − d|² + θ² × a penalty.
+
+    The penalty of `update` is |y|², with S made of the Toeplitz matrix T and the layer weights W. The
+    penalties on the model have S = I. There a weight w holds a layer to its start, 1/w times as firmly.
+    """
+
+    def __init__(self, settings: StepKeys, weights: Array, start: Array) -> None:
+        self.weights = weights[:, None]
+        self.start = start
+        self.is_cps = settings.weighting == "cps"
+        self.of_update = settings.regularization == "update"
+        if self.of_update:
+            return
+        firmness = 1 / np.where(weights > 0, weights, 1.0)
+        self.anchor = firmness**2 if settings.regularization == "start" else np.maximum(firmness - 1, 0) ** 2
+        second = np.diff(np.eye(len(start)), 2, axis=0)
+        self.roughness = second.T @ second * (settings.regularization == "roughness")
+
+    def _spread(self, y: Array) -> Array:
+        """S y, for columns y. T⁻¹ sums from the half-space upward."""
+        if not self.of_update:
+            return y * (self.weights > 0)
+        if self.is_cps:
+            return np.cumsum((self.weights * y)[::-1], 0)[::-1]
+        return self.weights * np.cumsum(y[::-1], 0)[::-1]
+
+    def _gather(self, x: Array) -> Array:
+        """Sᵀ x, for columns x."""
+        if not self.of_update:
+            return x * (self.weights > 0)
+        return self.weights * np.cumsum(x, 0) if self.is_cps else np.cumsum(self.weights * x, 0)
+
+    def _system(self, matrix: Array, damping: float) -> tuple[Array, float]:
+        """The damped matrix for y, and θ² in its units. Scaling B to a norm is scaling θ² the other way."""
+        system = self._gather(self._gather(matrix).T)
+        size = float(np.trace(system))
+        if self.is_cps:
+            damping *= size / _CPS_NORM**2
+        if not self.of_update:
+            system += damping * self._gather(self._gather(self.roughness + np.diag(self.anchor)).T)
+        floor = 1e-13 * size or 1.0  # keeps the matrix regular without damping, and for frozen layers
+        system.flat[:: len(system) + 1] += max(damping * self.of_update, floor)
+        return system, damping
+
+    def step(self, linear: Linearization, vs: Array, damping: float) -> tuple[Array, float]:
+        """The update from `vs`, and the factor of `penalty` in the objective that it lowers."""
+        system, damping = self._system(linear.matrix, damping)
+        pull = 0.0 if self.of_update else self.roughness @ vs + self.anchor * (vs - self.start)
+        y = np.linalg.solve(system, self._gather((linear.gradient - damping * pull)[:, None]))
+        return self._spread(y)[:, 0], damping
+
+    def penalty(self, vs: Array) -> float:
+        """The penalty on a model; 0 where only the update is penalised."""
+        return 0.0 if self.of_update else float(vs @ self.roughness @ vs + self.anchor @ (vs - self.start) ** 2)
+
+    def inverse(self, linear: Linearization, damping: float) -> Array:
+        """The matrix that takes Aᵀd to the update."""
+        system, _ = self._system(linear.matrix, damping)
+        return self._spread(np.linalg.solve(system, self._gather(np.eye(len(system)))))

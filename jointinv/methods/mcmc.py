@@ -1,0 +1,217 @@
+"""The method `mcmc`, on emcee: independent ensembles, advanced in rounds until they agree."""
+
+from math import ceil
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field
+
+from jointinv.errors import InputError, warn
+from jointinv.keys import ConfigTable, Count, Number
+from jointinv.methods.problem import Inputs
+from jointinv.methods.sampling.diagnostics import effective_size, r_hat
+from jointinv.methods.sampling.modes import Modes, find_modes, first_walkers, weigh
+from jointinv.methods.sampling.posterior import Posterior
+from jointinv.methods.sampling.posterior_result import Samples
+from jointinv.methods.sampling.sampler import SAMPLER_KEYS, Sampler, SamplerTables
+from jointinv.parallel import Runner, TaskOutput, stacked
+from jointinv.results.group import Group
+from jointinv.vectors import Array
+
+_ROUND = 500  # steps between checks
+_THIN = 10  # steps between kept positions
+_BUDGET = 3e8  # microseconds
+_MEMORIES = 5  # each walker must have forgotten its position this often, or the diagnostics mean little
+_STUCK = 12.0  # how far a walker's mode may lie below the best, in log probability and in log mass
+_JUMPS = 0.1  # the share of moves from mode to mode, where there are several
+_STORED = 100  # draws of each walker
+_TRACED = 4  # walkers of each ensemble whose whole path is stored
+_CHECKED = 300  # positions of each walker that the diagnostics use
+
+
+class McmcTable(ConfigTable):
+    """`[mcmc]`: the size of the ensembles, the budget, and what counts as converged."""
+
+    ensembles: Annotated[Count, Field(ge=2, le=64)] = 4
+    walkers: Annotated[Count, Field(ge=8, le=2000)] | None = None
+    max_steps: Annotated[Count, Field(ge=100, le=1_000_000)] | None = None
+    r_hat: Annotated[Number, Field(gt=1)] = 1.05
+    effective_size: Count = 400
+
+
+class McmcTables(SamplerTables):
+    """The tables that MCMC reads."""
+
+    mcmc: McmcTable = Field(default_factory=McmcTable)
+
+
+class Mcmc(Sampler[McmcTables]):
+    """Samples until converged or out of steps. The first half of the steps is discarded."""
+
+    name = "mcmc"
+    keys = (*SAMPLER_KEYS, "mcmc")
+    figures = ("posterior", "chains")
+
+    def __init__(self, config: McmcTables, inputs: Inputs) -> None:
+        super().__init__(config, inputs)
+        size = self.posterior.size
+        self.table = config.mcmc
+        self.walkers = self.table.walkers or max(64, 4 * size)
+        if self.walkers < 2 * size:
+            raise InputError(f"mcmc.walkers is {self.walkers}; {size} free parameters need at least {2 * size}")
+        self.needed_size = max(self.table.effective_size, _MEMORIES * self.walkers * self.table.ensembles)
+
+    def _budget(self) -> int:
+        """`max_steps`, or what fits in a few minutes. The cost is estimated, since timing it would make runs differ."""
+        layers = self.prior.models(np.zeros((1, self.posterior.size))).shape[2]
+        microseconds = 10 + sum(10 + layers * data.layer_cost() for data in self.problem.data if self.posterior.noises)
+        affordable = _BUDGET / (microseconds * self.table.ensembles * self.walkers)
+        return self.table.max_steps or int(np.clip(affordable // _ROUND * _ROUND, 1000, 20_000))
+
+    def sample(self, runner: Runner) -> Samples:
+        posterior = self.posterior.counter()
+        seed = self.config.inversion.seed
+        ensembles = range(self.table.ensembles)
+        outputs = runner.map("Finding modes", _start, [(posterior, self.walkers, [seed, 0, e]) for e in ensembles])
+        modes = Modes(*(np.concatenate([one[name] for one in outputs]) for name in Modes._fields)).rivals(posterior)
+        walkers = stacked(outputs, "walkers")
+        posterior.counts += stacked(outputs, "counts").sum(axis=0)
+        points = np.empty((*walkers.shape[:2], 0, posterior.size))
+        heights = np.empty(points.shape[:3])
+        length = min(_ROUND, self._budget() // (4 * _THIN) * _THIN)
+        rounds = self._budget() // length
+        moved = restarted = settled = 0
+        for number in range(1, rounds + 1):
+            tasks = [(posterior, modes, walkers[e], length, [seed, number, e]) for e in ensembles]
+            outputs = runner.map(None, _advance, tasks)
+            runner.progress("Steps, at most", number * length, rounds * length)
+            posterior.counts += stacked(outputs, "counts").sum(axis=0)
+            points = np.concatenate([points, stacked(outputs, "points")], axis=2)
+            heights = np.concatenate([heights, stacked(outputs, "heights")], axis=2)
+            walkers = points[:, :, -1].copy()
+            if 2 * number <= rounds:
+                stuck = _stuck(posterior, walkers, stacked(outputs, "heights"))
+                _replace(walkers, stuck, np.random.default_rng([seed, number]))
+                moved += int(stuck.sum())
+                restarted += int(np.sum(stuck.mean(axis=1) >= 0.5))
+                settled = number if stuck.any() else settled
+            if number >= min(max(2 * settled, 2), rounds):  # so that the kept half begins after the last move
+                first = points.shape[2] // 2
+                diagnostics = self._diagnose(points[:, :, first:])
+                if not (shortfall := self._shortfall(**diagnostics)):
+                    break
+
+        if restarted:
+            warn(
+                f"{restarted} ensembles began in a much poorer mode and were moved to the best; a still better one "
+                "may have been missed"
+            )
+        if shortfall:
+            warn(
+                f"MCMC has NOT converged after {number * length} steps, so its intervals cannot be trusted: "
+                f"{shortfall}; raise mcmc.max_steps, use fewer layers, or stack many traces with `slowness_bin`"
+            )
+        facts = {
+            "converged": not shortfall,
+            "steps": number * length,
+            "max_r_hat": max(diagnostics["r_hat"].values()),
+            "min_effective_size": min(diagnostics["effective_size"].values()),
+            "stuck_walkers_moved": moved,
+            "acceptance": float(stacked(outputs, "acceptance").mean()),
+        }
+        kept = slice(first, None, ceil((points.shape[2] - first) / _STORED))
+        return Samples(
+            points[:, :, kept].reshape(len(ensembles), -1, posterior.size),
+            heights[:, :, kept].reshape(len(ensembles), -1),
+            points.reshape(-1, posterior.size)[heights.argmax()],
+            posterior.counts,
+            facts,
+            diagnostics,
+            {"trace": self._trace(points[:, :_TRACED], heights[:, :_TRACED], first)},
+        )
+
+    def _diagnose(self, points: Array) -> dict[str, dict[str, float]]:
+        """R-hat and the effective size of each parameter."""
+        points = points[:, :, :: ceil(points.shape[2] / _CHECKED)]
+        return {
+            measure.__name__: {parameter.name: measure(points[..., i]) for i, parameter in enumerate(self.prior.free)}
+            for measure in (r_hat, effective_size)
+        }
+
+    def _shortfall(self, r_hat: dict[str, float], effective_size: dict[str, float]) -> str:
+        """In what the chains have not converged; empty if they have."""
+        worst = max(r_hat, key=r_hat.__getitem__)
+        slowest = min(effective_size, key=effective_size.__getitem__)
+        if r_hat[worst] < self.table.r_hat and effective_size[slowest] > self.needed_size:
+            return ""
+        return (
+            f"R-hat is {r_hat[worst]:.3f} for {worst} (needed: below {self.table.r_hat:g}), and the effective size "
+            f"{effective_size[slowest]:.0f} for {slowest} (needed: {self.needed_size})"
+        )
+
+    def _trace(self, points: Array, heights: Array, first: int) -> Group:
+        group = Group({"first_kept_step": (first + 1) * _THIN})
+        values = self.prior.values(points.reshape(-1, self.posterior.size)).reshape(points.shape)
+        group.add("step", "step", _THIN * np.arange(1, points.shape[2] + 1))
+        group.add("lp", "chain walker step", heights, "1")
+        for i, parameter in enumerate(self.prior.free):
+            group.add(parameter.name, "chain walker step", values[..., i], parameter.units)
+        return group
+
+
+def _start(posterior: Posterior, count: int, seed: list[int]) -> TaskOutput:
+    """One ensemble's own modes, and its walkers on them."""
+    posterior = posterior.counter()
+    random = np.random.default_rng(seed)
+    modes = find_modes(posterior, random)
+    return modes._asdict() | {"walkers": first_walkers(posterior, modes, count, random), "counts": posterior.counts}
+
+
+def _advance(posterior: Posterior, modes: Modes, walkers: Array, steps: int, seed: list[int]) -> TaskOutput:
+    """One round of one ensemble. Differential evolution follows correlations, and jumps set the modes' shares."""
+    import emcee
+
+    posterior = posterior.counter()
+    usual = 2.38 / np.sqrt(2 * posterior.size)
+    moves: list[Any] = [
+        (emcee.moves.DEMove(0.2, usual), 0.35),
+        (emcee.moves.DEMove(0.2, 0.5 * usual), 0.4),
+        (emcee.moves.DEMove(0.2, 0.2 * usual), 0.2),
+        (emcee.moves.DEMove(1e-3, 1.0), 0.05),  # a whole step swaps modes of one shape
+        (emcee.moves.MHMove(modes.jump), _JUMPS * (len(modes.centres) > 1)),
+    ]
+
+    class Batched(emcee.EnsembleSampler):
+        def compute_log_prob(self, points: Array) -> tuple[Array, None]:
+            return posterior.log_probability(points), None  # emcee's own unpacks each walker in Python
+
+    sampler = Batched(len(walkers), posterior.size, posterior.log_probability, moves=moves)
+    random = np.random.RandomState(np.random.SeedSequence(seed).generate_state(4))
+    state = emcee.State(walkers, random_state=random.get_state())
+    sampler.run_mcmc(state, steps // _THIN, thin_by=_THIN, skip_initial_state_check=True)
+    return {
+        "points": sampler.get_chain().swapaxes(0, 1),
+        "heights": sampler.get_log_prob().T,
+        "acceptance": np.array(sampler.acceptance_fraction.mean()),
+        "counts": posterior.counts,
+    }
+
+
+def _stuck(posterior: Posterior, walkers: Array, heights: Array) -> Array:
+    """Which walkers spent a whole round far below the best ensemble, in a mode of negligible mass."""
+    level = np.median(heights, axis=(1, 2)).max()
+    stuck = heights.max(axis=2) < level - _STUCK - np.sqrt(posterior.size)
+    if stuck.any():
+        best = walkers.reshape(-1, posterior.size)[np.argsort(heights[:, :, -1], axis=None)[-5:]]
+        stuck[stuck] = (
+            weigh(posterior, walkers[stuck]).log_masses < np.median(weigh(posterior, best).log_masses) - _STUCK
+        )
+    return stuck
+
+
+def _replace(walkers: Array, stuck: Array, random: np.random.Generator) -> None:
+    """Move stuck walkers onto others: of their own ensemble, unless most of that is stuck."""
+    for ensemble in np.flatnonzero(stuck.any(axis=1)):
+        donors = walkers[ensemble][~stuck[ensemble]] if stuck[ensemble].mean() < 0.5 else walkers[~stuck]
+        count = stuck[ensemble].sum()
+        walkers[ensemble, stuck[ensemble]] = random.choice(donors, count, replace=count > len(donors))

@@ -1,0 +1,167 @@
+"""The stored form and the summary of a posterior."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from jointinv.earth.model import LayeredModel, depth_grid, unpacked
+from jointinv.errors import warn
+from jointinv.methods.method import profile_group
+from jointinv.methods.sampling.posterior import Posterior
+from jointinv.methods.sampling.prior import Prior
+from jointinv.results.group import Group
+from jointinv.results.result import ROOT, Findings, model_group
+from jointinv.vectors import Array
+
+_PERCENTILES = (2.5, 5, 16, 50, 84, 95, 97.5)
+_PROFILED = 8000  # samples at most in the profile
+_PREDICTED = 200  # and whose predictions are stored
+_VS_BINS = 150
+_MEAN_LAYERS = 190  # so that CPS, which takes 200, can read the mean model
+_EDGE = 0.03  # a share of the prior at one bound
+_CROWDED = 0.35  # the share of samples that may lie in it
+_UNDERSTATED = 4.0  # chi-squared per independent sample beyond which given errors are too small
+
+
+@dataclass(frozen=True)
+class Samples:
+    """Points of the posterior `[chain, draw, parameter]`, their log probability, and how the sampling went."""
+
+    points: Array
+    log_probability: Array
+    best: Array
+    counts: Array  # models evaluated, and those without a valid prediction
+    facts: dict[str, Any]  # for the summary
+    diagnostics: dict[str, dict[str, float]]  # such as `r_hat`, by parameter
+    groups: dict[str, Group]  # the sampler's own
+
+    @property
+    def flat(self) -> Array:
+        """`[sample, parameter]`."""
+        return self.points.reshape(-1, self.points.shape[2])
+
+    def thinned(self, count: int) -> Array:
+        """At most so many samples, evenly from all chains."""
+        return self.flat[np.linspace(0, len(self.flat) - 1, min(count, len(self.flat))).astype(int)]
+
+
+def at_depths(models: Array, depth: Array, row: int) -> Array:
+    """One row of `models[model, (thickness, Vp, Vs, ρ), layer]` at each depth, `[model, depth]`."""
+    layer = np.zeros((len(models), len(depth)), np.intp)
+    for bottom in np.cumsum(models[:, 0, :-1], axis=1).T:
+        layer += depth + 1e-9 >= bottom[:, None]
+    return np.take_along_axis(models[:, row], layer, axis=1)
+
+
+def mean_model(models: Array, base: float, spherical: bool) -> tuple[LayeredModel, Array]:
+    """The mean of Vp, Vs and density on thin layers, and the standard deviation of each layer's Vs."""
+    top = depth_grid(base)
+    if len(top) > _MEAN_LAYERS:
+        top = np.append(top[:100], np.linspace(top[100], top[-1], _MEAN_LAYERS - 100))
+    thickness = np.append(np.diff(top), 0.0)
+    vp, vs, rho = (at_depths(models, top + thickness / 2, row) for row in (1, 2, 3))
+    return unpacked(np.array([thickness, vp.mean(axis=0), vs.mean(axis=0), rho.mean(axis=0)]), spherical), vs.std(
+        axis=0
+    )
+
+
+def _interval(values: Array) -> dict[str, Any]:
+    low95, low90, median, high90, high95 = np.percentile(values, [2.5, 5, 50, 95, 97.5])
+    return {
+        "mean": values.mean(),
+        "std": values.std(),
+        "median": median,
+        "interval_90": [low90, high90],
+        "interval_95": [low95, high95],
+    }
+
+
+def posterior_findings(posterior: Posterior, samples: Samples, best: LayeredModel, seed: int) -> Findings:
+    """All that a sampler's result holds, but for its figures of fit."""
+    problem = posterior.problem
+    summary = {"members": len(samples.flat), "failed_members": 0, **samples.facts}
+    summary["models_evaluated"], summary["invalid_models"] = samples.counts
+    draws = Group()
+    for axis, size in zip(("chain", "draw"), samples.points.shape, strict=False):
+        draws.add(axis, axis, np.arange(size))
+    crust = posterior.prior.crust(samples.flat)
+    for name, values in crust.items():
+        summary[name.replace("_depth", "_depth_km")] = _interval(values)
+    summary["parameters"] = []
+    for name, values, units in _quantities(posterior, samples.flat, crust, np.random.default_rng([seed, 3])):
+        draws.add(name, "chain draw", values.reshape(samples.points.shape[:2]), units)
+        diagnostics = {key: by_name.get(name) for key, by_name in samples.diagnostics.items()}
+        summary["parameters"].append({"name": name, "units": units, **_interval(values), **diagnostics})
+
+    groups = _by_depth(posterior.prior, samples.thinned(_PROFILED), problem.spherical)
+    groups |= {"posterior": draws, "sample_stats": Group(), "predictions": Group(), "best": model_group(best)}
+    groups["sample_stats"].add("lp", "chain draw", samples.log_probability, "1")
+    models = posterior.prior.models(samples.thinned(_PREDICTED))
+    problem.store(
+        groups["predictions"], np.hstack([problem.predict_many(models, data) for data in problem.data]), "sample"
+    )
+    return Findings(summary, groups | samples.groups)
+
+
+def _quantities(
+    posterior: Posterior, points: Array, crust: dict[str, Array], random: np.random.Generator
+) -> list[tuple[str, Array, str]]:
+    """The name, the samples and the units of each parameter, derived quantity and inferred noise level."""
+    pairs = zip(posterior.prior.free, posterior.prior.values(points).T, strict=True)
+    quantities = [(parameter.name, values, parameter.units) for parameter, values in pairs]
+    for name, values in crust.items():
+        is_taken = any(parameter.name == name for parameter in posterior.prior.free)  # by a layer named crust
+        quantities.append((f"{name}_overall" if is_taken else name, values, "km" if name == "moho_depth" else "1"))
+    if any(noise.is_inferred for noise in posterior.noises):
+        chi2 = np.hstack([posterior.chi2(part) for part in np.array_split(points, 1 + len(points) // 1000)])
+        for kind, own in posterior.problem.by_type.items():
+            quantities += [
+                (f"noise_{kind.family}_{number}", posterior.noises[i].inferred_levels(chi2[i], random), kind.units)
+                for number, i in enumerate(own)
+                if posterior.noises[i].is_inferred
+            ]
+    return quantities
+
+
+def _by_depth(prior: Prior, points: Array, spherical: bool) -> dict[str, Group]:
+    """The root group with the mean model and the profile, and the densities of Vs and of the interfaces."""
+    models = prior.models(points)
+    depth = depth_grid(prior.base)
+    vs = at_depths(models, depth, 2)
+    columns = {"vs_mean": vs.mean(axis=0), "vs_std": vs.std(axis=0)}
+    names = (f"vs_p{percent:g}".replace(".", "_") for percent in _PERCENTILES)
+    columns |= zip(names, np.percentile(vs, _PERCENTILES, axis=0), strict=True)
+    columns["vp_mean"] = at_depths(models, depth, 1).mean(axis=0)
+    root = profile_group(model_group(mean_model(models, prior.base, spherical)[0]), depth, columns)
+    edges = np.linspace(vs.min() - 0.1, vs.max() + 0.1, _VS_BINS + 1)
+    density = Group()
+    density.add("depth", "depth", depth, "km")
+    density.add("vs", "vs", (edges[1:] + edges[:-1]) / 2, "km/s")
+    density.add("vs_density", "depth vs", [np.histogram(column, edges, density=True)[0] for column in vs.T], "s/km")
+    density.add("interface", "interface", np.array([f"top of {name}" for name in prior.names[1:]], str))
+    density.add("interface_depth", "sample interface", prior.interfaces(points), "km")
+    return {ROOT: root, "by_depth": density}
+
+
+def warn_of_doubts(posterior: Posterior, samples: Samples) -> None:
+    """Say where the prior's bounds or the data's errors make the intervals too narrow."""
+    crowded = [
+        f"{parameter.name} ({bound:g})"
+        for parameter, u in zip(posterior.prior.free, samples.flat.T, strict=True)
+        for bound, distance in ((parameter.low, u), (parameter.high, 1 - u))
+        if np.mean(distance < _EDGE) > _CROWDED
+    ]
+    if crowded:
+        warn(
+            f"the posterior is pressed against the prior's bound for {', '.join(crowded)}; widen the bounds, or add "
+            "a layer"
+        )
+    for data, noise, chi2 in zip(
+        posterior.problem.data, posterior.noises, posterior.chi2(samples.best[None]), strict=True
+    ):
+        if not noise.is_inferred and chi2[0] > _UNDERSTATED * noise.size:
+            warn(
+                f"even the best model misfits {data.name} by over twice its errors, so the intervals are too narrow; "
+                "set inversion.infer_noise = true"
+            )

@@ -1,0 +1,98 @@
+"""What MCMC and the neighbourhood algorithm share as methods."""
+
+from abc import abstractmethod
+from collections.abc import Mapping
+from typing import Any, TypeVar
+
+from pydantic import Field
+
+from jointinv.earth.model import unpacked
+from jointinv.errors import InputError
+from jointinv.methods.method import Estimate, Method
+from jointinv.methods.problem import Fit, Inputs, warn_of_poor_fit
+from jointinv.methods.sampling.posterior import Posterior
+from jointinv.methods.sampling.posterior_result import Samples, mean_model, posterior_findings, warn_of_doubts
+from jointinv.methods.sampling.prior import Prior, PriorTable, default_layers
+from jointinv.methods.tables import SharedTables
+from jointinv.parallel import Runner
+from jointinv.results.result import Findings
+
+SAMPLER_KEYS = ("prior", "inversion.infer_noise", "inversion.prior_only")
+
+
+class SamplerTables(SharedTables):
+    """The tables that both samplers read."""
+
+    prior: PriorTable = Field(default_factory=PriorTable)
+
+
+OwnTables = TypeVar("OwnTables", bound=SamplerTables)
+
+
+class Sampler(Method[OwnTables]):
+    """A method that draws layered models from their posterior. A subclass says how, in `sample`."""
+
+    noun = "a sampler"
+
+    def __init__(self, config: OwnTables, inputs: Inputs) -> None:
+        if inputs.model is not None and inputs.model.vs[0] == 0:
+            raise InputError("model.file has a water layer, which a sampler's prior cannot have; use least squares")
+        super().__init__(config, inputs)
+        self.problem.shares(config.inversion.influence)
+        longest = max((data.points.max() for data in self.problem.data if data.is_surface_wave), default=0.0)
+        self.prior = Prior(config.prior.layer or default_layers(longest), config.prior, config.model)
+        self.posterior = Posterior(self.prior, self.problem, config.inversion.infer_noise, config.inversion.prior_only)
+
+    @abstractmethod
+    def sample(self, runner: Runner) -> Samples:
+        """Points of the posterior, with a warning if they have not converged."""
+
+    @property
+    def base(self) -> float:
+        return self.prior.base
+
+    @classmethod
+    def idle_keys(cls, config: OwnTables) -> list[str]:
+        idle = [f"{label}.weight" for label, table in config.data.labelled() if table.weight != 1]
+        if len(config.stage) > 1 or any(
+            set(stage.differences()) - {"name", "window", "periods"} for stage in config.stage
+        ):
+            idle.append("the stages, but for the last one's `window` and `periods`")
+        return idle
+
+    def describe(self) -> list[str]:
+        lines = [f"Prior: {len(self.prior.names)} layers, the Moho above {self.prior.names[self.prior.mantle]}"]
+        for parameter in self.prior.free:
+            shape = f", Gaussian {g.mean:g} ± {g.stdev:g}" if (g := parameter.gaussian) else ""
+            lines.append(f"  {parameter.name}: {parameter.low:g} to {parameter.high:g}{shape}")
+        inferred = sum(noise.is_inferred for noise in self.posterior.noises)
+        values = self.posterior.independent_values
+        return [*lines, f"Likelihood: {values} independent values; noise levels inferred for {inferred} data sets"]
+
+    def _best_fit(self, samples: Samples) -> Fit:
+        models = self.prior.models(samples.best[None])
+        predictions = [self.problem.predict_many(models, data)[0] for data in self.problem.data]
+        return Fit(self.problem, unpacked(models[0], self.problem.spherical), predictions)
+
+    def solve(self, runner: Runner) -> Findings:
+        samples = self.sample(runner)
+        best = self._best_fit(samples)
+        findings = posterior_findings(self.posterior, samples, best.model, self.config.inversion.seed)
+        summary = {"method": self.name, **best.measures(self.config.inversion.influence), **findings.summary}
+        if self.posterior.noises:
+            warn_of_doubts(self.posterior, samples)
+            warn_of_poor_fit(summary)
+            summary["needed_depth_km"] = self.problem.check_depth(best.model, "the stack of prior layers")
+        return Findings(summary, findings.groups)
+
+    def estimate(self, runner: Runner) -> Estimate:
+        samples = self.sample(runner)
+        model, spread = mean_model(self.prior.models(samples.flat), self.base, self.problem.spherical)
+        return Estimate(model, spread, self._best_fit(samples).measures(self.config.inversion.influence))
+
+    @staticmethod
+    def headline(summary: Mapping[str, Any]) -> list[str]:
+        parts = [f"{'Converged' if summary['converged'] else 'NOT converged'} (R-hat {summary['max_r_hat']:.3f})"]
+        if moho := summary.get("moho_depth_km"):
+            parts.append("Moho at {:.1f} km (90 %: {:.1f} to {:.1f})".format(moho["median"], *moho["interval_90"]))
+        return parts

@@ -1,0 +1,96 @@
+"""Observed data with their errors, and the predictions of a result's models."""
+
+from collections.abc import Callable
+from math import ceil
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure, SubFigure
+
+from jointinv.data import TYPES
+from jointinv.data.data_set import DataSet
+from jointinv.plot.style import BAND, log_axis, member_colours, new_figure
+from jointinv.results.group import Group
+from jointinv.vectors import Array
+
+Predictions = Callable[[Axes, Array, Array], None]  # draws rows of predictions against an axis
+Fitted = list[tuple[DataSet, Array]]  # data sets with their predictions
+
+_PER_COLUMN = 13
+_COLUMNS = 3
+
+
+def stored_sets(group: Group, is_trace: bool) -> Fitted:
+    """The traces, or the curves, that a group holds."""
+    return [pair for kind in TYPES.values() if kind.is_trace == is_trace for pair in kind.restore(group)]
+
+
+def member_lines(axes: Axes, x: Array, rows: Array) -> None:
+    """A line for each member."""
+    for i, (row, colour) in enumerate(zip(rows, member_colours(len(rows)), strict=True)):
+        label = "Predicted" if i == len(rows) // 2 else None
+        axes.plot(x, row, color=colour, linewidth=0.7 if len(rows) > 1 else 1.3, label=label)
+
+
+def fits(group: Group, title: str, draw: Predictions = member_lines) -> Figure:
+    """All traces above all curves."""
+    traces = stored_sets(group, is_trace=True)
+    curves = stored_sets(group, is_trace=False)
+    heights = [max(2.6, 1.0 + 0.5 * min(len(traces), _PER_COLUMN))] if traces else []
+    heights += [2.8 * ceil(len(curves) / 2)] if curves else []
+    figure = new_figure(8.2, sum(heights) + 0.3, title)
+    parts = figure.subfigures(len(heights), 1, height_ratios=heights, squeeze=False)[:, 0]
+    if traces:
+        _traces(parts[0], traces, draw)
+    for i, (curve, predicted) in enumerate(curves):
+        _curve(parts[-1].add_subplot(ceil(len(curves) / 2), min(len(curves), 2), i + 1), curve, predicted, draw)
+    handles, labels = figure.axes[0].get_legend_handles_labels()
+    entries = dict(zip(labels, handles, strict=True))
+    figure.legend(entries.values(), entries, loc="outside lower center", ncols=len(entries), frameon=False)
+    return figure
+
+
+def _traces(part: SubFigure, traces: Fitted, draw: Predictions) -> None:
+    title = traces[0][0].title
+    traces = sorted(traces, key=lambda pair: pair[0].labels())
+    if len(traces) > _PER_COLUMN * _COLUMNS:
+        part.suptitle(f"{_PER_COLUMN * _COLUMNS} of {len(traces)} {title.lower()}", fontsize=9)
+        traces = [traces[i] for i in np.linspace(0, len(traces) - 1, _PER_COLUMN * _COLUMNS).astype(int)]
+    columns = np.array_split(np.arange(len(traces)), ceil(len(traces) / _PER_COLUMN))
+    for axes, column in zip(part.subplots(1, len(columns), squeeze=False)[0], columns, strict=True):
+        for row, i in enumerate(column):
+            trace, predicted = traces[i]
+            scale = 1.0 if len(traces) == 1 else 0.8 / np.abs(trace.values).max()
+            values = trace.values * scale - row
+            sigma = trace.errors * scale
+            axes.fill_between(trace.points, values - sigma, values + sigma, color=BAND, linewidth=0, label="± 1 error")
+            draw(axes, trace.points, predicted * scale - row)
+            axes.plot(trace.points, values, color="black", linewidth=0.7, label="Observed")
+            label, value_label = trace.labels()
+            if len(traces) == 1:
+                axes.set(title=f"{title.removesuffix('s')}: {label}", ylabel=value_label)
+            else:
+                axes.text(0.99, 0.33 - row, label, transform=axes.get_yaxis_transform(), ha="right", fontsize=6.5)
+                axes.set(yticks=[], ylim=(0.3 - len(columns[0]), 1.0))
+        axes.set_xlabel(trace.axis.label)
+        axes.margins(x=0)
+    if len(traces) > 1:
+        part.axes[0].set_ylabel(f"{title}, each scaled to its peak")
+
+
+def _curve(axes: Axes, curve: DataSet, predicted: Array, draw: Predictions) -> None:
+    order = np.argsort(curve.points, kind="stable")
+    x, values, sigma = (column[order] for column in (curve.points, curve.values, curve.errors))
+    is_log = curve.value_scale == "log"
+    low = values / (1 + sigma / values) if is_log else values - sigma
+    if len(np.unique(x)) == len(x) > 8:
+        axes.fill_between(x, low, values + sigma, color=BAND, linewidth=0, label="± 1 error")
+    else:
+        axes.vlines(x, low, values + sigma, color=BAND, zorder=1, label="± 1 error")
+    draw(axes, x, predicted[:, order])
+    axes.plot(x, values, ".", color="black", markersize=2.5, label="Observed")
+    title, value_label = curve.labels()
+    axes.set(title=title, xlabel=curve.axis.label, ylabel=value_label, xscale="log", yscale=curve.value_scale)
+    log_axis(axes.xaxis)
+    if is_log:
+        log_axis(axes.yaxis)

@@ -1,0 +1,134 @@
+"""Figures of a posterior."""
+
+from math import ceil
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from jointinv.plot.style import ACCENT, DARK, depth_axis, depth_ranges, log_axis, member_colours, new_figure, staircase
+from jointinv.results.group import Group
+from jointinv.vectors import Array
+
+_CORNER = 12  # parameters at most
+
+
+def _label(group: Group, name: str, separator: str = " ") -> str:
+    units = group.variables[name].units
+    text = (
+        name.replace("_vp_vs", f"{separator}Vp/Vs")
+        .replace("_vs", f"{separator}Vs")
+        .replace("_thickness", f"{separator}thickness")
+    )
+    return text.replace("_", " ") + ("" if units == "1" else f" ({units})")
+
+
+def density(by_depth: Group, root: Group, best: Group, max_depth: float | None) -> Figure:
+    """The density of Vs with depth, and of each interface."""
+    bottoms = depth_ranges(by_depth["depth"][-1] / 1.05, max_depth)
+    figure = new_figure(3.4 + 3.0 * len(bottoms), 5.4)
+    *panels, interfaces = figure.subplots(1, 1 + len(bottoms), width_ratios=[3] * len(bottoms) + [2])
+    shade = by_depth["vs_density"] / by_depth["vs_density"].max(axis=1, keepdims=True)
+    best_top = np.append(0.0, np.cumsum(best["thickness"][:-1]))
+    for axes, bottom in zip(panels, bottoms, strict=True):
+        mesh = axes.pcolormesh(by_depth["vs"], by_depth["depth"], shade, cmap="Blues", vmin=0, vmax=1, rasterized=True)
+        axes.plot(root["vs_mean"], root["depth"], color=ACCENT, linewidth=1.2, label="Mean")
+        axes.plot(*staircase(best_top, best["vs"], bottom), "--", color="black", linewidth=0.8, label="Best model")
+        depth_axis(axes, bottom)
+    figure.colorbar(mesh, ax=panels, location="bottom", shrink=0.6, label="Density, relative to its peak at each depth")
+    panels[-1].legend(loc="lower left")
+    edges, names = np.linspace(0, bottoms[-1], 241), by_depth["interface"]
+    for name, depths, colour in zip(names, by_depth["interface_depth"].T, member_colours(len(names)), strict=False):
+        if (counts := np.histogram(depths, edges)[0]).any():
+            interfaces.stairs(
+                counts / counts.max(),
+                edges,
+                orientation="horizontal",
+                fill=True,
+                color=colour,
+                alpha=0.8,
+                label=name.replace("_", " "),
+            )
+    depth_axis(interfaces, bottoms[-1], "Interfaces, each scaled to its peak")
+    if interfaces.patches:
+        interfaces.legend(loc="lower right")
+    return figure
+
+
+def corner(draws: Group) -> Figure:
+    """Each parameter's distribution, and each pair's."""
+    names = [name for name, (dims, values, _) in draws.variables.items() if len(dims) == 2 and np.ptp(values) > 1e-9]
+    derived = [name for name in ("moho_depth", "crust_vp_vs") if name in names]
+    others = sorted(
+        (name for name in names if name not in derived), key=lambda name: name.startswith("noise") or "vp_vs" in name
+    )
+    names = (derived + others)[:_CORNER]
+    size = max(4.0, 1.3 + 0.85 * len(names))
+    figure = new_figure(size, size)
+    figure.set_layout_engine("none")  # a constrained layout of so many panels takes seconds
+    grid = figure.add_gridspec(
+        len(names), len(names), left=1.05 / size, bottom=1.05 / size, right=0.98, top=0.98, hspace=0.07, wspace=0.07
+    )
+    for row, column in np.transpose(np.tril_indices(len(names))).tolist():
+        axes, x, y = figure.add_subplot(grid[row, column]), draws[names[column]].ravel(), draws[names[row]].ravel()
+        if row == column:
+            axes.stairs(*np.histogram(x, 30), fill=True, color=DARK)
+        else:
+            axes.imshow(
+                np.histogram2d(y, x, 30)[0],
+                extent=(x.min(), x.max(), y.min(), y.max()),
+                origin="lower",
+                aspect="auto",
+                cmap="Blues",
+            )
+        axes.set_xlim(x.min(), x.max())
+        axes.grid(False)
+        axes.tick_params(labelsize=6.5)
+        for axis, name, outer in (
+            (axes.xaxis, names[column], row == len(names) - 1),
+            (axes.yaxis, names[row], column == 0 < row),
+        ):
+            if outer:
+                axis.set_major_locator(MaxNLocator(3, prune="both"))
+                axis.set_label_text(_label(draws, name, "\n"), fontsize=7)
+            else:
+                axis.set_ticks([])
+        axes.tick_params(axis="x", rotation=45)
+    return figure
+
+
+def chains(trace: Group) -> Figure:
+    """A few walkers of each ensemble, with the discarded steps in grey."""
+    names = [name for name, variable in trace.variables.items() if len(variable.dims) == 3][:21]
+    rows, every = ceil(len(names) / 3), ceil(len(trace["step"]) / 300)
+    figure = new_figure(9.0, 0.5 + 1.35 * rows)
+    for index, name in enumerate(names):
+        axes = figure.add_subplot(rows, 3, index + 1)
+        axes.axvspan(0, trace.attrs["first_kept_step"], color="#e5e5e5", linewidth=0)
+        for walkers, colour in zip(trace[name], member_colours(len(trace[name])), strict=True):
+            axes.plot(trace["step"][::every], walkers[:2, ::every].T, color=colour, linewidth=0.5)
+        axes.set_title("log probability" if name == "lp" else _label(trace, name), fontsize=8)
+        axes.set(xlim=(0, trace["step"][-1]), xlabel="Step" if index >= len(names) - 3 else "")
+    return figure
+
+
+def searches(group: Group) -> Figure:
+    """How each search closed in on its best model."""
+    figure, count = new_figure(6.0, 3.4), group["search"].max() + 1
+    axes = figure.subplots()
+    for search, colour in enumerate(member_colours(count)):
+        best = np.maximum.accumulate(group["lp"][group["search"] == search])
+        axes.plot(1 + group["lp"].max() - best, color=colour, label=f"Search {search + 1}" if count <= 8 else None)
+    axes.set(yscale="log", xlabel="Models tried", ylabel="1 + log probability below the best")
+    log_axis(axes.yaxis)
+    if count <= 8:
+        axes.legend()
+    return figure
+
+
+def predictive_band(axes: Axes, x: Array, rows: Array) -> None:
+    """The middle 95 % of the posterior's predictions, and their median."""
+    low, median, high = np.percentile(rows, [2.5, 50, 97.5], axis=0)
+    axes.fill_between(x, low, high, color=ACCENT, alpha=0.45, linewidth=0, label="95 % of predictions", zorder=2)
+    axes.plot(x, median, color=ACCENT, linewidth=0.7, label="Median prediction")

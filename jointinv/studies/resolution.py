@@ -1,0 +1,45 @@
+"""The linear resolution analysis."""
+
+from typing import Unpack
+
+from jointinv.parallel import Runner
+from jointinv.results.result import Findings, Result
+from jointinv.studies.reruns import Inversion, ModelLike, as_model, background_model, files_of
+from jointinv.workflow.config import ConfigLike
+from jointinv.workflow.job import Options, OutPath, execute, station_job
+
+
+def resolution_matrix(
+    config: ConfigLike, out: OutPath = None, *, model: ModelLike | None = None, **options: Unpack[Options]
+) -> Result:
+    """The resolution matrix of the last stage, with kernel widths, linearised errors and sensitivities.
+
+    Parameters
+    ----------
+    config, out, options
+        As for `run`.
+    model
+        Where to linearise: a model, a result, or the path of either. By default the real data are inverted first.
+
+    Returns
+    -------
+    Result
+        Its `table` has each layer's `diagonal`, `width` (km) and `error` (km/s); the matrices are in its group
+        `resolution`.
+
+    Examples
+    --------
+    >>> import jointinv as ji
+    >>> config = ji.write_example("station")
+    >>> resolution_matrix(config)["resolution"].matrix.shape
+    (18, 18)
+    """
+    given = None if model is None else as_model(model)
+
+    def work(inversion: Inversion, runner: Runner) -> Findings:
+        tuned = inversion.tuned(runner)
+        return tuned.linear_resolution(lambda: background_model(given, tuned, runner))
+
+    return execute(
+        config, out, options, lambda loaded: station_job("resolution", loaded, work, {"model": given}, files_of(model))
+    )

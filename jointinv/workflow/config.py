@@ -1,0 +1,123 @@
+"""The whole config, from TOML files and dicts, and back to plain values."""
+
+import os
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BeforeValidator, Field
+
+from jointinv.errors import InputError, naming, warn
+from jointinv.io.text import read_text
+from jointinv.keys import AS_LIST, ConfigTable, Number, PathText
+from jointinv.methods import MethodTables
+from jointinv.methods.tables import stage_tables
+
+_Ends = tuple[tuple[Number, Number], tuple[Number, Number]]
+
+
+def _two_places(ends: _Ends) -> _Ends:
+    if ends[0] == ends[1] or max(abs(latitude) for latitude, _ in ends) > 90:
+        raise ValueError("should be two different places, each as [latitude, longitude]")
+    return ends
+
+
+class ArrayTable(ConfigTable):
+    """`[array]`: the stations of a network."""
+
+    table: PathText | None = None
+    stations: Annotated[list[Annotated[str, BeforeValidator(str), Field(min_length=1)]], AS_LIST] = Field(
+        default_factory=list
+    )
+    mean_dispersion: bool = False
+    profile: Annotated[_Ends, AfterValidator(_two_places)] | None = None
+
+
+class Config(MethodTables):
+    """Everything that defines a run, with the tables and keys of the TOML file as attributes.
+
+    `docs/config.md` gives their meaning and units. A bad value raises `InputError` as soon as it is set.
+
+    Examples
+    --------
+    >>> config = Config(inversion={"damping": 5})
+    >>> config.inversion.influence = 0.2
+    >>> config.with_values({"inversion.damping": 1}).inversion.damping
+    1.0
+    """
+
+    array: ArrayTable = Field(default_factory=ArrayTable)
+
+
+ConfigLike = Config | Mapping[str, Any] | str | os.PathLike[str]
+
+
+def load_config(source: ConfigLike, values: Mapping[str, Any] | None = None) -> Config:
+    """Read and check a config.
+
+    Parameters
+    ----------
+    source
+        A TOML file, whose paths are relative to it; a dict, whose paths are relative to the working directory;
+        or a `Config`.
+    values
+        New values at dotted keys, as `--set` takes them.
+
+    Returns
+    -------
+    Config
+        A new one, even if `source` was one.
+
+    Examples
+    --------
+    >>> import jointinv as ji
+    >>> load_config(ji.write_example("station"), {"inversion.seed": 7}).inversion.seed
+    7
+    """
+    if isinstance(source, Mapping):
+        config = Config(**source)
+    elif isinstance(source, Config):
+        config = source.changed()
+    else:
+        config = _read(Path(source))
+    if not values:
+        return config
+    config = config.with_values(values)
+    for key in values:
+        _warn_if_overridden(config, key)
+    return config
+
+
+def _warn_if_overridden(config: Config, key: str) -> None:
+    """Say so if a value that was just set loses to every stage's own."""
+    name = key.rpartition(".")[2]
+    own = [name in stage.model_fields_set and getattr(stage, name) is not None for stage in config.stage]
+    if key.startswith(("inversion.", "data.")) and own and all(own):
+        warn(f"{key} has no effect, since every stage sets its own; set stage.{name} or stage.NAME.{name}")
+
+
+def _read(path: Path) -> Config:
+    with naming(path):
+        try:
+            keys = tomllib.loads(read_text(path, has_names=True))
+        except tomllib.TOMLDecodeError as error:
+            hint = "; write paths with / or in single quotes" if "escape" in str(error).lower() else ""
+            raise InputError(f"not valid TOML: {error}{hint}") from None
+        config = Config(**keys)
+    config.directory = path.absolute().parent / config.directory
+    return config
+
+
+def resolved(config: Config) -> dict[str, Any]:
+    """A config as JSON values, defaults included; an object in memory becomes the name of its class."""
+    stages = stage_tables(config) if config.stage else []
+    return dict(_plain(config), directory=str(config.directory.absolute()), stage=_plain(stages))
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, ConfigTable):
+        return {name: _plain(item) for name, item in value if item is not None}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return value if isinstance(value, bool | int | float | str) else f"<{type(value).__name__}>"

@@ -1,0 +1,160 @@
+"""What every run and study goes through: inputs, provenance, the output folder, workers, checkpoints, the result."""
+
+import hashlib
+import os
+from collections.abc import Callable, Iterable, Mapping
+from concurrent.futures import Executor
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypedDict
+
+from jointinv._version import __version__
+from jointinv.data.forward import load_kernels
+from jointinv.earth.model import LayeredModel
+from jointinv.errors import InputError, RunError, collect_warnings
+from jointinv.methods import prepare
+from jointinv.methods.method import Method
+from jointinv.methods.problem import Inputs
+from jointinv.parallel import Interrupted, Progress, Runner, dask_executor, one_blas_thread
+from jointinv.results.checkpoint import TaskStore
+from jointinv.results.folder import TASKS, OutputFolder
+from jointinv.results.group import Group
+from jointinv.results.netcdf import FILE_NAME, load_result
+from jointinv.results.result import ROOT, Findings, Result, groups_of, to_json
+from jointinv.workflow.config import Config, ConfigLike, load_config, resolved
+from jointinv.workflow.inputs import read_inputs
+from jointinv.workflow.saving import result_folder, write_figures, write_files
+from jointinv.workflow.stations import only_station
+
+OutPath = str | os.PathLike[str] | None
+
+
+class Options(TypedDict, total=False):
+    """The keyword arguments that runs and studies share; `run` describes them."""
+
+    values: Mapping[str, Any] | None
+    workers: int | None
+    executor: Executor | None
+    scheduler: str | None
+    figures: bool
+    overwrite: bool
+    resume: bool
+    progress: Progress | None
+
+
+@dataclass(frozen=True)
+class Job:
+    """Work whose input has been checked: what identifies it, the files that it read, and how to do it."""
+
+    provenance: dict[str, Any]
+    files: Iterable[Path]
+    work: Callable[[Runner, OutputFolder | None], Findings]
+
+
+def provenance(kind: str, config: Config, inputs: Inputs, arguments: Mapping[str, Any] | None = None) -> dict[str, Any]:
+    """The attributes that say how to make a result again. The fingerprint does not change if the files are moved."""
+    keys = resolved(config)
+    given = {
+        name: vars(value) if isinstance(value, LayeredModel) else value for name, value in (arguments or {}).items()
+    }
+    checksums = {os.path.relpath(path, config.directory): checksum for path, checksum in inputs.files.items()}
+    checksums |= inputs.in_memory
+    identity = to_json([kind, __version__, keys | {"directory": None}, given, checksums])
+    return {
+        "kind": kind,
+        "method": config.inversion.method,
+        "jointinv_version": __version__,
+        "seed": config.inversion.seed,
+        "config": to_json(keys),
+        "arguments": to_json(given),
+        "inputs": to_json(checksums),
+        "fingerprint": hashlib.sha256(identity.encode(errors="backslashreplace")).hexdigest(),
+    }
+
+
+def assemble(attributes: Mapping[str, Any], findings: Findings, warnings: list[str]) -> Result:
+    """A result from its provenance and its findings."""
+    root = findings.groups.get(ROOT, Group())
+    root.attrs |= {**attributes, "summary": to_json(findings.summary | {"warnings": warnings})}
+    return Result({ROOT: root} | findings.groups)
+
+
+def station_job(
+    kind: str,
+    config: Config,
+    work: Callable[[Method[Config], Runner], Findings],
+    arguments: Mapping[str, Any] | None = None,
+    files: Iterable[Path] = (),
+) -> Job:
+    """`work` on one station's inversion. `arguments` are whatever else decides its result, read from `files`."""
+    config = only_station(config)
+    inputs = read_inputs(config)
+    inversion = prepare(config, inputs)
+
+    def do(runner: Runner, folder: OutputFolder | None) -> Findings:
+        load_kernels(inputs.data)
+        return work(inversion, runner)
+
+    return Job(provenance(kind, config, inputs, arguments), [*inputs.files, *files], do)
+
+
+def execute(source: ConfigLike, out: OutPath, options: Options, make_job: Callable[[Config], Job]) -> Result:
+    """Do a job once its input and its folder are known to be usable, and store its result if asked."""
+    if unknown := set(options) - set(Options.__annotations__):
+        raise TypeError(f"unexpected keyword argument {unknown.pop()!r}")
+    if options.get("resume") and (out is None or options.get("overwrite")):
+        raise InputError("resuming needs the run's folder as `out`, and cannot be combined with overwriting")
+    with collect_warnings() as warnings, one_blas_thread(), ExitStack() as stack:
+        runner = Runner(options.get("workers"), options.get("progress"))
+        job = make_job(load_config(source, options.get("values")))
+        address = options.get("scheduler")
+        runner.executor = options.get("executor") or (stack.enter_context(dask_executor(address)) if address else None)
+
+        def compute(folder: OutputFolder | None) -> Result:
+            return assemble(job.provenance, job.work(runner, folder), warnings)
+
+        if out is None:
+            return compute(None)
+        folder = result_folder(out)
+        stack.enter_context(folder.locked())
+        runner.checkpoint = tasks = TaskStore(folder.work / TASKS)
+        result = _claim(folder, tasks, job, options) or _compute_and_store(compute, folder, tasks)
+        if options.get("figures", True) and not (folder.path / "report.html").exists():
+            write_figures(result, folder)
+        return result
+
+
+def _claim(folder: OutputFolder, tasks: TaskStore, job: Job, options: Options) -> Result | None:
+    """Make the folder ready for the job, or return the result that it already holds if that is to be resumed."""
+    fingerprint = job.provenance["fingerprint"]
+    begun = tasks.fingerprint()
+    finished = None
+    if options.get("resume") and not begun and (folder.path / FILE_NAME).exists():
+        finished = load_result(folder.path)
+        begun = groups_of(finished)[ROOT].attrs["fingerprint"]
+    if options.get("resume") and begun:
+        if begun != fingerprint:
+            raise InputError(
+                f"{folder.path} cannot be resumed: the config, the arguments, an input file or jointinv's version "
+                "has changed since it began; restore them, or start afresh with --overwrite"
+            )
+        return finished
+    if tasks.has_work() and not options.get("overwrite"):
+        raise InputError(f"{folder.path} holds an unfinished run; pass --resume to finish it, or --overwrite")
+    folder.require_free(options.get("overwrite", False), job.files)
+    tasks.begin(fingerprint)
+    return None
+
+
+def _compute_and_store(compute: Callable[[OutputFolder], Result], folder: OutputFolder, tasks: TaskStore) -> Result:
+    try:
+        result = compute(folder)
+        write_files(result, folder)
+    except (Interrupted, OSError) as error:
+        raise Interrupted(f"{error}; what was finished is kept in {folder.path}, and --resume does the rest") from error
+    except (InputError, RunError):
+        tasks.clear()  # resuming would only meet the same error
+        raise
+    tasks.clear()
+    return result

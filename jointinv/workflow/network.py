@@ -1,0 +1,167 @@
+"""Inverting every station of an array. One station is one task, so a bad file costs that station alone."""
+
+import json
+import tempfile
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from jointinv.data.dispersion import mean_curves
+from jointinv.data.forward import load_kernels
+from jointinv.errors import InputError, RunError, collect_warnings, naming
+from jointinv.io.text import recording_reads
+from jointinv.methods import prepare
+from jointinv.methods.method import Method
+from jointinv.methods.problem import MEASURES, Inputs
+from jointinv.parallel import Runner, Task, TaskOutput
+from jointinv.results.folder import TASKS, OutputFolder, safe_name
+from jointinv.results.netcdf import FILE_NAME
+from jointinv.results.result import ROOT, Findings, groups_of, to_json
+from jointinv.workflow.config import Config
+from jointinv.workflow.inputs import read_inputs
+from jointinv.workflow.job import Job, assemble, provenance
+from jointinv.workflow.network_result import network_findings
+from jointinv.workflow.saving import STATIONS, result_folder, save_result
+from jointinv.workflow.stations import StationEntry, list_stations, station_config
+
+_KEPT = (*MEASURES, "moho_depth_km", "failed_members", "converged", "warnings")
+
+
+class Network:
+    """The stations of a config, and the way to each one's inversion."""
+
+    def __init__(self, config: Config) -> None:
+        self.config = config
+        self.stations = list_stations(config)
+        self.means = self._mean_dispersion() if config.array.mean_dispersion else {}
+
+    def _mean_dispersion(self) -> dict[int, list[Any]]:
+        """The mean curves of each dispersion table whose files differ between stations. A file counts once."""
+        found: dict[int, dict[tuple[str, ...], list[Any]]] = {}
+        for index, station in enumerate(self.stations):
+            try:
+                own = station_config(self.config, station)
+                for number, table in enumerate(own.data.dispersion):
+                    if tuple(table.files) not in found.setdefault(number, {}):
+                        found[number][tuple(table.files)] = table.load(own.directory)
+            except InputError as error:
+                self.stations[index] = StationEntry(station.code, station.latitude, station.longitude, fault=str(error))
+        with naming("array.mean_dispersion"):
+            means = {
+                number: mean_curves(list(chain(*sets.values()))) for number, sets in found.items() if len(sets) > 1
+            }
+            if not means:
+                raise InputError(f"fewer than two stations have a usable curve of their own. {self.stations[0].fault}")
+        return means
+
+    def prepare(self, station: StationEntry) -> tuple[Method[Config], list[str]]:
+        """A station's checked inversion, and the warnings on reading its inputs."""
+        with collect_warnings(quiet=True) as warnings:
+            config = station_config(self.config, station)
+            for number, curves in self.means.items():
+                config.data.dispersion[number] = config.data.dispersion[number].changed(files=[], curves=curves)
+            return prepare(config, read_inputs(config)), warnings
+
+
+def network_job(config: Config, figures: bool) -> Job:
+    """The job of an array. Every station is read once beforehand, for its checksums, and again in its turn."""
+    example = None
+    faults = []
+    with recording_reads() as files:
+        network = Network(config)
+        for station in network.stations:
+            try:
+                example = network.prepare(station)[0].inputs
+            except InputError as error:
+                faults.append(f"{station.code}: {error}")
+    if example is None:
+        raise InputError(f"no station can be read; {faults[0]}")
+    inputs = Inputs(example.entries, None, files, example.in_memory)
+    taken: set[str] = set()
+    names = [safe_name(station.code, taken) for station in network.stations]
+
+    def work(runner: Runner, folder: OutputFolder | None) -> Findings:
+        def task(index: int) -> Task:
+            try:
+                return *network.prepare(network.stations[index]), None if folder is None else figures
+            except InputError as error:
+                return str(error), [], None
+
+        load_kernels(inputs.data)
+        folders = _StationFolders(folder, names)
+        outputs = runner.stream("Stations", _invert_station, len(names), task, folders.keep)
+        folders.finish()
+        return network_findings(config, network.stations, names, outputs)
+
+    return Job(provenance("array", config, inputs), files, work)
+
+
+def _invert_station(inversion: Method[Config] | str, read_warnings: list[str], figures: bool | None) -> TaskOutput:
+    """One station's facts and profile and, unless `figures` is None, the files of its folder.
+
+    The files travel back as bytes, since a worker need not see the client's disk. A station that could
+    not be read comes as the message of its fault.
+    """
+    if isinstance(inversion, str):
+        return _failure(inversion, bad_input=True)
+    try:
+        with collect_warnings(quiet=True) as warnings:
+            warnings += read_warnings
+            findings = inversion.solve(Runner())
+            result = assemble(provenance("inversion", inversion.config, inversion.inputs), findings, warnings)
+    except MemoryError:
+        raise
+    except Exception as error:  # noqa: BLE001 - whatever it is, it is listed, and the other stations go on
+        cause = str(error) if isinstance(error, InputError | RunError) else f"{type(error).__name__}: {error}"
+        return _failure(cause, bad_input=isinstance(error, InputError))
+    facts = {key: value for key, value in result.summary.items() if key in _KEPT}
+    places = (data.station_place() for data in inversion.inputs.data)
+    facts["latitude"], facts["longitude"] = next((place for place in places if None not in place), (None, None))
+    output = {name: groups_of(result)[ROOT][name] for name in ("depth", "vs_mean", "vs_std")}
+    if figures is not None:
+        with tempfile.TemporaryDirectory() as scratch:
+            save_result(result, scratch, figures=figures)
+            output |= {f"file:{name}": content for name, content in _contents(Path(scratch)).items()}
+    return output | {"facts": np.frombuffer(to_json(facts).encode(), np.uint8)}
+
+
+def _failure(cause: str, bad_input: bool) -> TaskOutput:
+    return {"facts": np.frombuffer(json.dumps({"cause": cause, "bad_input": bad_input}).encode(), np.uint8)}
+
+
+class _StationFolders:
+    """Writes each station's folder when it is finished or, over an earlier result, when all are."""
+
+    def __init__(self, folder: OutputFolder | None, names: list[str]) -> None:
+        self.folder = folder
+        self.names = names
+        self.waiting = folder.work / TASKS / STATIONS if folder and (folder.path / FILE_NAME).exists() else None
+
+    def keep(self, index: int, output: TaskOutput) -> TaskOutput:
+        """Write an output's files, and return the rest of it."""
+        files = {key.removeprefix("file:"): output.pop(key) for key in list(output) if key.startswith("file:")}
+        if self.folder:
+            self._write((self.waiting or self.folder.path / STATIONS) / self.names[index], files)
+        return output
+
+    def finish(self) -> None:
+        """Put the waiting folders in place. They are copied, so that this can be interrupted and repeated."""
+        if self.folder and self.waiting:
+            for name in self.names:
+                self._write(self.folder.path / STATIONS / name, _contents(self.waiting / name))
+
+    def _write(self, path: Path, files: TaskOutput) -> None:
+        assert self.folder is not None
+        own = result_folder(path)
+        own.work = self.folder.work  # under the array's lock
+        with own.staged(replace_earlier=True) as staging:
+            for name, content in files.items():
+                (staging / name).parent.mkdir(exist_ok=True)
+                (staging / name).write_bytes(content.tobytes())
+
+
+def _contents(folder: Path) -> TaskOutput:
+    files = (path for path in folder.rglob("*") if path.is_file())
+    return {path.relative_to(folder).as_posix(): np.fromfile(path, np.uint8) for path in files}
