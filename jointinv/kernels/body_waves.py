@@ -75,19 +75,23 @@ def _start_phases(table: Array, count: int, step: float, damping: float, phases:
     for slot in range(2 * (count - 1)):
         delay = table[slot // 2, _S_DELAY] + (2 * (slot % 2) - 1) * table[slot // 2, _P_DELAY]
         unit = complex(cos(step * delay), -sin(step * delay))
-        size, turn = 0.5 * exp(-damping * delay), complex(1.0, 0.0)
+        size = 0.5 * exp(-damping * delay)
+        turn = complex(1.0, 0.0)
         for lane in range(WIDTH):
             first[lane] = size * turn
             turn *= unit
         stash(phases, slot, load(first, 0))
-        turns[slot, 0], turns[slot, 1] = turn.real, turn.imag
+        turns[slot, 0] = turn.real
+        turns[slot, 1] = turn.imag
 
 
 @inline
 def _through(field: Field, early: ComplexLanes, late: ComplexLanes) -> Field:
     """A row up through a layer, or a column down; phases are relative to the upgoing S wave."""
-    p_down, p_up = (field[0] + field[2]) * late, (field[0] - field[2]) * early
-    s_down, s_up = (field[3] + field[1]) * (early * late * 2.0), (field[3] - field[1]) * 0.5
+    p_down = (field[0] + field[2]) * late
+    p_up = (field[0] - field[2]) * early
+    s_down = (field[3] + field[1]) * (early * late * 2.0)
+    s_up = (field[3] - field[1]) * 0.5
     return p_down + p_up, s_down - s_up, p_down - p_up, s_down + s_up
 
 
@@ -123,7 +127,8 @@ def _ascend(
     if keep:
         _keep(rows, 10 * (count - 1), row)
     for j in range(count - 2, -1, -1):
-        early, late = fetch(phases, 2 * j), fetch(phases, 2 * j + 1)
+        early = fetch(phases, 2 * j)
+        late = fetch(phases, 2 * j + 1)
         stash(phases, 2 * j, early * as_complex(turns[2 * j, 0], turns[2 * j, 1]))
         stash(phases, 2 * j + 1, late * as_complex(turns[2 * j + 1, 0], turns[2 * j + 1, 1]))
         bottom = _blocks(row, table, j + 1, _INTERFACE, 1)
@@ -170,9 +175,11 @@ def _first_arrival_dominates(table: Array, cos_i: float, sin_i: float) -> bool:
 
     It then has no zero beneath the real axis. This costs nothing, and holds for most models without sediments.
     """
-    p_down, p_up, s_down, s_up, first = 0.0, 0.0, 0.0, 1.0, 1.0
+    p_down = p_up = s_down = 0.0
+    s_up = first = 1.0
     for j in range(len(table) - 1, -1, -1):
-        sums, leading = (0.0, 0.0, 0.0, 0.0), 0.0
+        sums = (0.0, 0.0, 0.0, 0.0)
+        leading = 0.0
         for weight, row in (
             (p_down, (0.5, 0.0, 0.5, 0.0)),
             (p_up, (0.5, 0.0, -0.5, 0.0)),
@@ -204,7 +211,10 @@ def _is_causal(table: Array, step: float, size: int, cos_i: float, sin_i: float,
     values = np.empty(WIDTH, np.complex128)
     for refinement in range(5):
         _start_phases(table, len(table), step / 4**refinement, 0.0, phases, turns)
-        quiet, resolved, wound, previous = refinement == 0, True, False, complex(1.0, 0.0)
+        quiet = refinement == 0
+        resolved = True
+        wound = False
+        previous = complex(1.0, 0.0)
         for _ in range(0, size * 4**refinement, WIDTH):
             vertical, radial = _ascend(table, len(table), phases, turns, phases, False)
             store(values, 0, vertical * cos_i + radial * sin_i)

@@ -29,11 +29,14 @@ def _step(motion: Lanes, traction: Lanes, wave: Crossing, rigidity: float) -> tu
 def evaluate(layers: Array, first: int, omega: Lanes, c: Lanes) -> tuple[Lanes, Lanes]:
     """The period equation, and how many modes are slower than `c`: Sturm's count of nodes."""
     last = len(layers) - 1
-    k, c2 = omega / c, c * c
-    motion, traction = full(1.0), -layers[last, 4] * root(1.0 - c2 * layers[last, 2])
+    k = omega / c
+    c2 = c * c
+    motion = full(1.0)
+    traction = -layers[last, 4] * root(1.0 - c2 * layers[last, 2])
     count = full(0.0)
     for j in range(last - 1, first - 1, -1):
-        n, span = 1.0 - c2 * layers[j, 2], k * layers[j, 0]
+        n = 1.0 - c2 * layers[j, 2]
+        span = k * layers[j, 0]
         parts = sublayers(n, span)
         wave, _ = crossing(n, span * (1.0 / parts))
         for _ in range(parts):
@@ -41,7 +44,8 @@ def evaluate(layers: Array, first: int, omega: Lanes, c: Lanes) -> tuple[Lanes, 
             motion, traction = _step(motion, traction, wave, layers[j, 4])
             count += where((below < 0.0) ^ (motion < 0.0), 1.0, 0.0)
         factor = rescaling(abs(motion) + abs(traction))
-        motion, traction = motion * factor, traction * factor
+        motion = motion * factor
+        traction = traction * factor
     return traction, count + where(motion * traction > 0.0, 1.0, 0.0)
 
 
@@ -53,24 +57,31 @@ def partials(layers: Array, first: int, omega: Lanes, c: Lanes, scratch: Array, 
     needs only those two at its faces.
     """
     last = len(layers) - 1
-    k, c2 = omega / c, c * c
+    k = omega / c
+    c2 = c * c
     decay = root(1.0 - c2 * layers[last, 2])
-    motion, traction = full(1.0), -layers[last, 4] * decay
+    motion = full(1.0)
+    traction = -layers[last, 4] * decay
     for j in range(last - 1, first - 1, -1):
         wave, _ = crossing(1.0 - c2 * layers[j, 2], k * layers[j, 0])
         factor = rescaling(abs(motion) + abs(traction))
-        motion, traction = motion * factor, traction * factor
+        motion = motion * factor
+        traction = traction * factor
         store(scratch, 3 * j * WIDTH, motion)
         store(scratch, (3 * j + 1) * WIDTH, traction)
         store(scratch, (3 * j + 2) * WIDTH, factor)
         motion, traction = _step(motion, traction, wave, layers[j, 4])
 
     zero = full(0.0)
-    upper_motion, upper_traction = full(1.0), zero
+    upper_motion = full(1.0)
+    upper_traction = zero
     for j in range(first, last):
-        n, span, rigidity = 1.0 - c2 * layers[j, 2], k * layers[j, 0], layers[j, 4]
+        n = 1.0 - c2 * layers[j, 2]
+        span = k * layers[j, 0]
+        rigidity = layers[j, 4]
         wave, scale = crossing(n, span)
-        lower_motion, lower_traction = load(scratch, 3 * j * WIDTH), load(scratch, (3 * j + 1) * WIDTH)
+        lower_motion = load(scratch, 3 * j * WIDTH)
+        lower_traction = load(scratch, (3 * j + 1) * WIDTH)
         motion, traction = _step(lower_motion, lower_traction, wave, rigidity)
         moved, pulled = _step(lower_motion, lower_traction, crossing_slope(n, span, wave, scale), rigidity)
         by_n = upper_motion * pulled - upper_traction * moved
@@ -80,7 +91,8 @@ def partials(layers: Array, first: int, omega: Lanes, c: Lanes, scratch: Array, 
         by_rigidity = by_rigidity - upper_motion * lower_traction
         write_partials(out, j, by_thickness, zero, 2.0 * ((1.0 - n) * by_n + by_rigidity), by_rigidity)
         factor = load(scratch, (3 * j + 2) * WIDTH)
-        upper_motion, upper_traction = upper_motion * factor, upper_traction * factor
+        upper_motion = upper_motion * factor
+        upper_traction = upper_traction * factor
     by_rigidity = -layers[last, 4] * decay * upper_motion
     write_partials(out, last, zero, zero, 2.0 * by_rigidity - layers[last, 3] * c2 * upper_motion / decay, by_rigidity)
     if first:

@@ -33,13 +33,15 @@ Minors = tuple[Lanes, Lanes, Lanes, Lanes, Lanes]
 def _to_potentials(m: Minors, g: Lanes, rho: float) -> Minors:
     inverse = 1.0 / rho
     mixed = m[1] - g * m[0]
-    s, x1 = mixed * inverse, (m[4] + g * (m[1] + mixed)) * (inverse * inverse)
+    s = mixed * inverse
+    x1 = (m[4] + g * (m[1] + mixed)) * (inverse * inverse)
     return x1 - s, x1, m[2] * -inverse, m[3] * inverse, m[0] + 2.0 * s - x1
 
 
 @inline
 def _to_motion(x: Minors, g: Lanes, rho: float) -> Minors:
-    uw, mixed = x[4] - x[1] + 2.0 * x[0], rho * (x[1] - x[0])
+    uw = x[4] - x[1] + 2.0 * x[0]
+    mixed = rho * (x[1] - x[0])
     ut = mixed + g * uw
     return uw, ut, -rho * x[2], rho * x[3], (rho * rho) * x[1] - g * (ut + mixed)
 
@@ -67,7 +69,8 @@ def _size(m: Minors) -> Lanes:
 def _half_space(layers: Array, c2: Lanes) -> tuple[Lanes, Lanes, Minors]:
     """The decay rates of P and S, and the minors at the top of the half-space."""
     last = len(layers) - 1
-    p, s = root(1.0 - c2 * layers[last, 1]), root(1.0 - c2 * layers[last, 2])
+    p = root(1.0 - c2 * layers[last, 1])
+    s = root(1.0 - c2 * layers[last, 2])
     return (p, s, _to_motion((full(0.0), full(1.0), -s, -p, p * s), 2.0 * layers[last, 4] / c2, layers[last, 3]))
 
 
@@ -86,13 +89,17 @@ def evaluate(layers: Array, first: int, omega: Lanes, c: Lanes) -> tuple[Lanes, 
     [WT]/[UW], plus that of the layer above with its top clamped. A clamped layer that holds less than
     half a vertical S wavelength has no mode of its own, so nothing else needs counting.
     """
-    k, c2 = omega / c, c * c
+    k = omega / c
+    c2 = c * c
     twice_inverse_c2 = 2.0 / c2
     m = _half_space(layers, c2)[2]
     count = full(0.0)
     for j in range(len(layers) - 2, first - 1, -1):
-        n_p, n_s, span = 1.0 - c2 * layers[j, 1], 1.0 - c2 * layers[j, 2], k * layers[j, 0]
-        rho, g = layers[j, 3], twice_inverse_c2 * layers[j, 4]
+        n_p = 1.0 - c2 * layers[j, 1]
+        n_s = 1.0 - c2 * layers[j, 2]
+        span = k * layers[j, 0]
+        rho = layers[j, 3]
+        g = twice_inverse_c2 * layers[j, 4]
         parts = sublayers(n_s, span)
         span = span * (1.0 / parts)
         p, p_scale = crossing(n_p, span)
@@ -107,11 +114,14 @@ def evaluate(layers: Array, first: int, omega: Lanes, c: Lanes) -> tuple[Lanes, 
             count += _negative_eigenvalues(below[0] * m[0] < 0.0, corner)
         if j % 4 == 3 and any_lane(~(rescaling(_size(m)) == 1.0)):
             m = _scaled(m, rescaling(_size(m)))
-    value, denominator = m[4], m[0]
+    value = m[4]
+    denominator = m[0]
     if first:
-        n, span = 1.0 - c2 * layers[0, 1], k * layers[0, 0]
+        n = 1.0 - c2 * layers[0, 1]
+        span = k * layers[0, 0]
         water, _ = crossing(n, span)
-        value, denominator = m[4] * water[0] - layers[0, 3] * water[1] * m[3], m[0] * water[0]
+        value = m[4] * water[0] - layers[0, 3] * water[1] * m[3]
+        denominator = m[0] * water[0]
         count += floor(root(-n) * span * (1.0 / pi) + 0.5)  # the water's own modes over a rigid floor
     return value, count + _negative_eigenvalues(value * denominator < 0.0, m[3] * m[0])
 
@@ -136,11 +146,14 @@ def partials(layers: Array, first: int, omega: Lanes, c: Lanes, scratch: Array, 
     any depth. One pass up and one down therefore give every layer's share.
     """
     last = len(layers) - 1
-    k, c2 = omega / c, c * c
+    k = omega / c
+    c2 = c * c
     twice_inverse_c2 = 2.0 / c2
     p_decay, s_decay, m = _half_space(layers, c2)
     for j in range(last - 1, first - 1, -1):
-        span, rho, g = k * layers[j, 0], layers[j, 3], twice_inverse_c2 * layers[j, 4]
+        span = k * layers[j, 0]
+        rho = layers[j, 3]
+        g = twice_inverse_c2 * layers[j, 4]
         p, p_scale = crossing(1.0 - c2 * layers[j, 1], span)
         s, s_scale = crossing(1.0 - c2 * layers[j, 2], span)
         factor = rescaling(_size(m))
@@ -153,7 +166,9 @@ def partials(layers: Array, first: int, omega: Lanes, c: Lanes, scratch: Array, 
     zero = full(0.0)
     upper = (full(1.0), zero, zero, zero, zero)
     if first:
-        n, span, rho = 1.0 - c2 * layers[0, 1], k * layers[0, 0], layers[0, 3]
+        n = 1.0 - c2 * layers[0, 1]
+        span = k * layers[0, 0]
+        rho = layers[0, 3]
         water, scale = crossing(n, span)
         slope = crossing_slope(n, span, water, scale)
         by_thickness = span * (m[4] * water[2] - rho * m[3] * water[0])
@@ -162,8 +177,12 @@ def partials(layers: Array, first: int, omega: Lanes, c: Lanes, scratch: Array, 
         upper = (water[0], zero, -rho * water[1], zero, zero)
     top_g, top_rho = _at_face(upper, m)
     for j in range(first, last):
-        n_p, n_s, span = 1.0 - c2 * layers[j, 1], 1.0 - c2 * layers[j, 2], k * layers[j, 0]
-        rho, g, at = layers[j, 3], twice_inverse_c2 * layers[j, 4], 12 * j * WIDTH
+        n_p = 1.0 - c2 * layers[j, 1]
+        n_s = 1.0 - c2 * layers[j, 2]
+        span = k * layers[j, 0]
+        rho = layers[j, 3]
+        g = twice_inverse_c2 * layers[j, 4]
+        at = 12 * j * WIDTH
         m = (
             load(scratch, at),
             load(scratch, at + WIDTH),
@@ -171,11 +190,14 @@ def partials(layers: Array, first: int, omega: Lanes, c: Lanes, scratch: Array, 
             load(scratch, at + 3 * WIDTH),
             load(scratch, at + 4 * WIDTH),
         )
-        p_sinh, p_scale = load(scratch, at + 7 * WIDTH), load(scratch, at + 8 * WIDTH)
-        s_sinh, s_scale = load(scratch, at + 10 * WIDTH), load(scratch, at + 11 * WIDTH)
+        p_sinh = load(scratch, at + 7 * WIDTH)
+        p_scale = load(scratch, at + 8 * WIDTH)
+        s_sinh = load(scratch, at + 10 * WIDTH)
+        s_scale = load(scratch, at + 11 * WIDTH)
         p = (load(scratch, at + 6 * WIDTH), p_sinh, n_p * p_sinh)
         s = (load(scratch, at + 9 * WIDTH), s_sinh, n_s * s_sinh)
-        x, above = _to_potentials(m, g, rho), _to_potentials(upper, g, rho)
+        x = _to_potentials(m, g, rho)
+        above = _to_potentials(upper, g, rho)
         by_n_p = _pair(above, _cross(x, crossing_slope(n_p, span, p, p_scale), s, zero))
         by_n_s = _pair(above, _cross(x, p, crossing_slope(n_s, span, s, s_scale), zero))
         above = _cross(above, downward(p), downward(s), p_scale * s_scale)
@@ -185,10 +207,12 @@ def partials(layers: Array, first: int, omega: Lanes, c: Lanes, scratch: Array, 
         bottom_g, bottom_rho = _at_face(upper, m)
         by_vs = (2.0 * rho * rho) * (1.0 - n_s) * by_n_s + 2.0 * g * (top_g - bottom_g)
         write_partials(out, j, by_thickness, (2.0 * rho * rho) * (1.0 - n_p) * by_n_p, by_vs, top_rho - bottom_rho)
-        top_g, top_rho = bottom_g, bottom_rho
+        top_g = bottom_g
+        top_rho = bottom_rho
         upper = _scaled(upper, load(scratch, at + 5 * WIDTH))
 
-    rho, g = layers[last, 3], twice_inverse_c2 * layers[last, 4]
+    rho = layers[last, 3]
+    g = twice_inverse_c2 * layers[last, 4]
     above = _to_potentials(upper, g, rho)
     by_vp = (rho * rho * layers[last, 1]) * c2 * (above[2] + above[1] * s_decay) / p_decay
     by_vs = (rho * rho * layers[last, 2]) * c2 * (above[3] + above[1] * p_decay) / s_decay

@@ -35,20 +35,24 @@ def _unfolded(layers: Array, first: int, mode: int, omega: Lanes, root: Lanes) -
     A soft layer on rock has waves of negative group velocity, at which the count steps down, so one
     branch can have three roots. Where that is possible, the steps are counted upward on a fine grid.
     """
-    cutoff, slowest, delay = _cutoff(layers), 0.0, 0.0
+    cutoff = _cutoff(layers)
+    slowest = delay = 0.0
     for j in range(first, len(layers) - 1):
         if layers[j, 2] * cutoff * cutoff > _FOLD_SPEED**2:
-            slowest, delay = max(slowest, layers[j, 2]), delay + layers[j, 0] * layers[j, 2] ** 0.5
+            slowest = max(slowest, layers[j, 2])
+            delay = delay + layers[j, 0] * layers[j, 2] ** 0.5
     if slowest == 0.0:
         return root
     c = _FOLD_SPEED / slowest**0.5
     doubtful = scanning = (omega * delay > _FOLD_PHASE) & ~(root < c)
-    low, high, low_count, passed, steps = full(0.0), full(inf), full(0.0), full(0.0), full(0.0)
+    low = low_count = passed = steps = full(0.0)
+    high = full(inf)
     while any_lane(scanning):
         steps = where(scanning, rayleigh.evaluate(layers, first, omega, full(c))[1] - low_count, steps)
         high = where(scanning & (passed + abs(steps) > mode), c, high)
         scanning = scanning & (high > cutoff)
-        low, low_count = where(scanning, c, low), where(scanning, low_count + steps, low_count)
+        low = where(scanning, c, low)
+        low_count = where(scanning, low_count + steps, low_count)
         passed = where(scanning, passed + abs(steps), passed)
         if c == cutoff:
             break
@@ -58,11 +62,13 @@ def _unfolded(layers: Array, first: int, mode: int, omega: Lanes, root: Lanes) -
     wrong = doubtful & (high < inf) & ~is_unfolded
     if not any_lane(wrong):
         return root
-    low, high = where(wrong, low, 0.5 * cutoff), where(wrong, high, 0.5 * cutoff)
+    low = where(wrong, low, 0.5 * cutoff)
+    high = where(wrong, high, 0.5 * cutoff)
     for _ in range(56):
         middle = 0.5 * (low + high)
         beyond = passed + abs(rayleigh.evaluate(layers, first, omega, middle)[1] - low_count) > mode
-        low, high = where(beyond, low, middle), where(beyond, middle, high)
+        low = where(beyond, low, middle)
+        high = where(beyond, middle, high)
     return where(wrong, low, root)
 
 
@@ -70,20 +76,25 @@ def _unfolded(layers: Array, first: int, mode: int, omega: Lanes, root: Lanes) -
 def _on_branch(layers: Array, first: int, is_love: bool, mode: int, omega: Lanes, guess: Lanes, reach: float) -> Lanes:
     """A root at which the count steps from `mode` to `mode + 1`, accepted once those two counts bracket it."""
     cutoff = _cutoff(layers)
-    low, high = full(0.0), full(inf)
-    low_count, high_count = full(-1.0), full(-1.0)
+    low = full(0.0)
+    high = full(inf)
+    low_count = high_count = full(-1.0)
     c = where(guess < cutoff, guess, cutoff)
-    previous, previous_value = full(nan), full(nan)
-    last_step, older_step, stride = full(inf), full(inf), full(reach)
-    result, searching = full(nan), c > 0.0
+    previous = previous_value = full(nan)
+    last_step = older_step = full(inf)
+    stride = full(reach)
+    result = full(nan)
+    searching = c > 0.0
     for _ in range(_MAX_EVALUATIONS):
         if is_love:
             value, count = love.evaluate(layers, first, omega, c)
         else:
             value, count = rayleigh.evaluate(layers, first, omega, c)
         above = count > mode
-        low, low_count = where(above, low, c), where(above, low_count, count)
-        high, high_count = where(above, c, high), where(above, count, high_count)
+        low = where(above, low, c)
+        low_count = where(above, low_count, count)
+        high = where(above, c, high)
+        high_count = where(above, count, high_count)
 
         value = where((count == mode) | (count == mode + 1), value, nan)  # others belong to other roots
         secant = c - value * (c - previous) / (value - previous_value)
@@ -106,7 +117,9 @@ def _on_branch(layers: Array, first: int, is_love: bool, mode: int, omega: Lanes
         following = where(trusted, following, fallback)
         following = where(following < cutoff, following, cutoff)
         stride = where(trusted | (stride > 0.3), stride, stride * 3.0)
-        older_step, last_step = last_step, where(trusted, step, inf)
-        previous, previous_value = c, value
+        older_step = last_step
+        last_step = where(trusted, step, inf)
+        previous = c
+        previous_value = value
         c = where(searching, following, c)
     return result

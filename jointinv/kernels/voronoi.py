@@ -14,14 +14,17 @@ from jointinv.kernels.jit import Array, internal, kernel
 @internal
 def _within_cube(x: Array, axes: Array, axis: int) -> tuple[float, float]:
     """The range of one coordinate that keeps the point in the cube."""
-    low, high = -inf, inf
+    low = -inf
+    high = inf
     for k in range(len(x)):
         u = 0.0
         for i in range(len(x)):
             u += axes[i, k] * x[i]
         if axes[axis, k] != 0.0:
-            a, b = -u / axes[axis, k], (1.0 - u) / axes[axis, k]
-            low, high = max(low, min(a, b)), min(high, max(a, b))
+            a = -u / axes[axis, k]
+            b = (1.0 - u) / axes[axis, k]
+            low = max(low, min(a, b))
+            high = min(high, max(a, b))
     return x[axis] + min(low, 0.0), x[axis] + max(high, 0.0)
 
 
@@ -37,7 +40,8 @@ def _measure(sites: Array, x: Array, squares: Array) -> None:
 
 @internal
 def _move(along: Array, x: Array, axis: int, to: float, squares: Array) -> None:
-    shift, total = to - x[axis], to + x[axis]
+    shift = to - x[axis]
+    total = to + x[axis]
     for j in range(len(squares)):
         squares[j] += shift * (total - 2.0 * along[j])
     x[axis] = to
@@ -47,7 +51,8 @@ def _move(along: Array, x: Array, axis: int, to: float, squares: Array) -> None:
 def walk_in_cells(sites: Array, axes: Array, cells: Array, uniform: Array, out: Array) -> None:
     """A uniform point in each of `cells`; a repeated cell continues its walk (Sambridge 1999a)."""
     size = len(sites)
-    x, squares = np.empty(size), np.empty(sites.shape[1])
+    x = np.empty(size)
+    squares = np.empty(sites.shape[1])
     for number in range(len(cells)):
         cell = cells[number]
         if number == 0 or cell != cells[number - 1]:
@@ -57,9 +62,13 @@ def walk_in_cells(sites: Array, axes: Array, cells: Array, uniform: Array, out: 
         for axis in range(size):
             along = sites[axis]
             low, high = _within_cube(x, axes, axis)
-            down, up, own, centre = low - x[axis], high - x[axis], squares[cell], along[cell]
+            down = low - x[axis]
+            up = high - x[axis]
+            own = squares[cell]
+            centre = along[cell]
             for j in range(len(squares)):  # site j is as near as the cell's own after a step of gap/rate
-                gap, rate = squares[j] - own, 2.0 * (along[j] - centre)
+                gap = squares[j] - own
+                rate = 2.0 * (along[j] - centre)
                 if (gap < rate * up) | (gap < rate * down):
                     if rate > 0.0:
                         up = min(up, max(gap, 0.0) / rate)
@@ -78,22 +87,27 @@ def gibbs_walk(sites: Array, axes: Array, heights: Array, x: Array, uniform: Arr
     those segments. The walk starts at `x`.
     """
     size, count = sites.shape
-    squares, near = np.empty(count), np.empty(count, np.int64)
-    cells, edges, weights = np.empty(count + 1, np.int64), np.empty(count + 2), np.empty(count + 1)
+    squares = np.empty(count)
+    near = np.empty(count, np.int64)
+    cells = np.empty(count + 1, np.int64)
+    edges = np.empty(count + 2)
+    weights = np.empty(count + 1)
     for number in range(len(out)):
         _measure(sites, x, squares)
         for axis in range(size):
             along = sites[axis]
             low, high = _within_cube(x, axes, axis)
             pieces = _segments(along, squares, x[axis], low, high, near, cells, edges)
-            top, total = -inf, 0.0
+            top = -inf
+            total = 0.0
             for i in range(pieces):
                 top = max(top, heights[cells[i]])
             for i in range(pieces):
                 total += (edges[i + 1] - edges[i]) * exp(heights[cells[i]] - top)
                 weights[i] = total
             if total > 0.0:
-                target, i = uniform[number, axis] * total, 0
+                target = uniform[number, axis] * total
+                i = 0
                 while i < pieces - 1 and weights[i] <= target:
                     i += 1
                 before = weights[i - 1] if i else 0.0
@@ -118,35 +132,48 @@ def _segments(
     the cells are the lower envelope of these lines. Only lines that dip under the envelope of the sites
     nearest to the two ends and to the point itself can be part of it, and those are few.
     """
-    down, up, left, own, right = low - at, high - at, 0, 0, 0
+    down = low - at
+    up = high - at
+    left = own = right = 0
     least_left = least = least_right = inf
     for j in range(len(along)):
         rate = 2.0 * (along[j] - at)
         if squares[j] < least:
-            least, own = squares[j], j
+            least = squares[j]
+            own = j
         if squares[j] - rate * down < least_left:
-            least_left, left = squares[j] - rate * down, j
+            least_left = squares[j] - rate * down
+            left = j
         if squares[j] - rate * up < least_right:
-            least_right, right = squares[j] - rate * up, j
+            least_right = squares[j] - rate * up
+            right = j
     first = (squares[left] - least) / (2.0 * (along[left] - along[own])) if along[left] != along[own] else down
     second = (squares[right] - least) / (2.0 * (along[right] - along[own])) if along[right] != along[own] else up
     count = 0
     for j in range(len(along)):
-        gap, rate = squares[j] - least, 2.0 * (along[j] - along[own])
+        gap = squares[j] - least
+        rate = 2.0 * (along[j] - along[own])
         near[count] = j
         count += (gap <= rate * first) | (gap <= rate * second) | (j == left) | (j == right)
 
-    pieces, cell, step = 0, left, down
+    pieces = 0
+    cell = left
+    step = down
     while True:
-        cells[pieces], edges[pieces] = cell, at + step
+        cells[pieces] = cell
+        edges[pieces] = at + step
         pieces += 1
-        following, until = -1, up
+        following = -1
+        until = up
         for i in range(count):
             j = near[i]
-            gap, rate = squares[j] - squares[cell], 2.0 * (along[j] - along[cell])
+            gap = squares[j] - squares[cell]
+            rate = 2.0 * (along[j] - along[cell])
             if rate > 0.0 and gap < rate * until:
-                following, until = j, gap / rate
+                following = j
+                until = gap / rate
         if following < 0:
             edges[pieces] = high
             return pieces
-        cell, step = following, max(until, step)
+        cell = following
+        step = max(until, step)

@@ -32,11 +32,14 @@ def crossing(n: Lanes, span: Lanes) -> tuple[Crossing, Lanes]:
     while any_lane(abs(z) > _SERIES_LIMIT) and halvings < 64:
         z = z * 0.25
         halvings += 1
-    cosh, sinh = z * _COSH[0] + _COSH[1], z * _SINH[0] + _SINH[1]
+    cosh = z * _COSH[0] + _COSH[1]
+    sinh = z * _SINH[0] + _SINH[1]
     for k in range(2, 10):
-        cosh, sinh = cosh * z + _COSH[k], sinh * z + _SINH[k]
+        cosh = cosh * z + _COSH[k]
+        sinh = sinh * z + _SINH[k]
     scale = 1.0 / where(z > 0.0, cosh + root(z) * sinh, 1.0)
-    cosh, sinh = cosh * scale, sinh * scale
+    cosh = cosh * scale
+    sinh = sinh * scale
     for _ in range(halvings):
         cosh, sinh, scale, z = cosh * cosh + z * sinh * sinh, sinh * cosh, scale * scale, z * 4.0
     sinh = sinh * span

@@ -34,7 +34,8 @@ def profile(stage: Group, max_depth: float | None) -> Figure:
         depth_axis(axes, bottom)
     if len(bottoms) > 1:  # the crust has its own panel, so this one can spread the mantle out
         deep = (np.append(stage["top"][1:], np.inf) > 0.6 * bottoms[1]) & (stage["top"] < bottoms[0])
-        mean, std = stage["vs_mean"][deep], stage["vs_std"][deep]
+        mean = stage["vs_mean"][deep]
+        std = stage["vs_std"][deep]
         figure.axes[0].set_xlim((mean - std).min() - 0.4, (mean + std).max() + 0.1)
     figure.axes[-1].legend(loc="lower left")
     return figure

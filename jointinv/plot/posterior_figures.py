@@ -38,7 +38,8 @@ def density(by_depth: Group, root: Group, best: Group, max_depth: float | None) 
         depth_axis(axes, bottom)
     figure.colorbar(mesh, ax=panels, location="bottom", shrink=0.6, label="Density, relative to its peak at each depth")
     panels[-1].legend(loc="lower left")
-    edges, names = np.linspace(0, bottoms[-1], 241), by_depth["interface"]
+    edges = np.linspace(0, bottoms[-1], 241)
+    names = by_depth["interface"]
     for name, depths, colour in zip(names, by_depth["interface_depth"].T, member_colours(len(names)), strict=False):
         if (counts := np.histogram(depths, edges)[0]).any():
             interfaces.stairs(
@@ -71,7 +72,9 @@ def corner(draws: Group) -> Figure:
         len(names), len(names), left=1.05 / size, bottom=1.05 / size, right=0.98, top=0.98, hspace=0.07, wspace=0.07
     )
     for row, column in np.transpose(np.tril_indices(len(names))).tolist():
-        axes, x, y = figure.add_subplot(grid[row, column]), draws[names[column]].ravel(), draws[names[row]].ravel()
+        axes = figure.add_subplot(grid[row, column])
+        x = draws[names[column]].ravel()
+        y = draws[names[row]].ravel()
         if row == column:
             axes.stairs(*np.histogram(x, 30), fill=True, color=DARK)
         else:
@@ -101,7 +104,8 @@ def corner(draws: Group) -> Figure:
 def chains(trace: Group) -> Figure:
     """A few walkers of each ensemble, with the discarded steps in grey."""
     names = [name for name, variable in trace.variables.items() if len(variable.dims) == 3][:21]
-    rows, every = ceil(len(names) / 3), ceil(len(trace["step"]) / 300)
+    rows = ceil(len(names) / 3)
+    every = ceil(len(trace["step"]) / 300)
     figure = new_figure(9.0, 0.5 + 1.35 * rows)
     for index, name in enumerate(names):
         axes = figure.add_subplot(rows, 3, index + 1)
@@ -115,7 +119,8 @@ def chains(trace: Group) -> Figure:
 
 def searches(group: Group) -> Figure:
     """How each search closed in on its best model."""
-    figure, count = new_figure(6.0, 3.4), group["search"].max() + 1
+    figure = new_figure(6.0, 3.4)
+    count = group["search"].max() + 1
     axes = figure.subplots()
     for search, colour in enumerate(member_colours(count)):
         best = np.maximum.accumulate(group["lp"][group["search"] == search])

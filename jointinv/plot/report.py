@@ -88,13 +88,16 @@ def write_report(result: Result, folder: Path, suffix: str, max_depth: float | N
         parts.append(_table(columns, zip(*(column.tolist() for column in columns.values()), strict=True)))
     with styled():
         for plate in plates(result, max_depth):
-            figure, png, path = plate.draw(), io.BytesIO(), folder / "figures" / f"{plate.name}.{suffix}"
+            figure = plate.draw()
+            png = io.BytesIO()
+            path = folder / "figures" / f"{plate.name}.{suffix}"
             figure.savefig(png, format="png")
             if suffix == "png":
                 path.write_bytes(png.getvalue())
             else:
                 figure.savefig(path)
-            source, caption = base64.b64encode(png.getvalue()).decode(), escape(plate.caption)
+            source = base64.b64encode(png.getvalue()).decode()
+            caption = escape(plate.caption)
             parts.append(
                 f'<figure><img alt="{caption}" width="{figure.get_figwidth() * 110:.0f}" '
                 f'src="data:image/png;base64,{source}"><figcaption>{caption}</figcaption></figure>'

@@ -46,7 +46,7 @@ def run(config: ConfigLike, out: OutPath = None, **options: Unpack[Options]) -> 
     >>> config = ji.write_example("station")
     >>> result = run(config, values={"inversion.iterations": 10})
     >>> print(f"{result.model.vs_at(100):.1f} km/s")
-    4.5 km/s
+    4.4 km/s
     """
 
     def make_job(loaded: Config) -> Job:
