@@ -33,7 +33,9 @@ from jointinv.vectors import Array
 
 _MAX_WORKERS = 1024
 _REMOTE_WORKERS = 64  # assumed of an executor, to decide how many tasks are under way at once
+_libraries = cache(ThreadpoolController)  # finding them is slow
 
+Task = tuple[Any, ...]  # the arguments of one call
 TaskOutput = dict[str, Array]  # what a task returns
 Progress = Callable[[str, int, int], None]  # what is being done, how many are done, and out of how many
 
@@ -57,11 +59,6 @@ def stacked(outputs: Sequence[TaskOutput], name: str) -> Array:
 def available_cores() -> int:
     """The cores that this process may use."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-@cache
-def _libraries() -> ThreadpoolController:
-    return ThreadpoolController()
 
 
 def one_blas_thread() -> AbstractContextManager[Any]:
@@ -129,16 +126,13 @@ def dask_executor(address: str) -> Iterator[Executor]:
         yield client.get_executor(pure=False)
 
 
-Task = tuple[Any, ...]
-
-
 class Runner:
     """Runs lists of tasks, reports progress, and skips those that a checkpoint already has."""
 
     def __init__(self, workers: int | None = 1, progress: Progress | None = None) -> None:
         if workers is not None and not 1 <= workers <= _MAX_WORKERS:
             raise InputError(f"workers is {workers}; give 1 to {_MAX_WORKERS}, or leave it out to use all cores")
-        self.workers, self._asked = workers or available_cores(), workers
+        self._workers = workers
         self.progress = progress or (lambda label, done, total: None)
         self.executor: Executor | None = None
         self.checkpoint: Checkpoint | None = None
@@ -178,16 +172,17 @@ class Runner:
     def _finished(
         self, function: Callable[..., TaskOutput], indices: list[int], task: Callable[[int], Task]
     ) -> Generator[tuple[int, TaskOutput], None, None]:
-        workers = min(self.workers, len(indices))
+        workers = min(self._workers or available_cores(), len(indices))
         if workers <= 1 and not self.executor:
             yield from ((index, function(*task(index))) for index in indices)
             return
-        window = 4 * (self._asked or _REMOTE_WORKERS if self.executor else workers)
-        waiting, running = iter(indices), dict[Future[TaskOutput], int]()
+        most_running = 4 * ((self._workers or _REMOTE_WORKERS) if self.executor else workers)
+        waiting = iter(indices)
+        running: dict[Future[TaskOutput], int] = {}
         try:
             with nullcontext(self.executor) if self.executor else _local_pool(workers) as pool:
                 while True:
-                    for index in islice(waiting, window - len(running)):
+                    for index in islice(waiting, most_running - len(running)):
                         running[pool.submit(_call, cloudpickle.dumps((function, task(index))))] = index
                     if not running:
                         return
@@ -196,9 +191,8 @@ class Runner:
         except BrokenExecutor:
             raise Interrupted("a worker died, perhaps for lack of memory") from None
         finally:
-            if self.executor:
-                for future in running:
-                    future.cancel()
+            for future in running:  # an executor that is not ours lives on
+                future.cancel()
 
 
 def _result(future: Future[TaskOutput]) -> TaskOutput:

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
+import jointinv as ji
 from jointinv.cli.options import Out, Overwrite
 from jointinv.errors import InputError, naming, require_choice
 
@@ -37,38 +38,38 @@ def stack(
     overwrite: Overwrite = False,
 ) -> None:
     """Stack each station's receiver functions, with bootstrap errors that the inversion reads."""
-    from jointinv import rf, write_rf
     from jointinv.rf import archive
     from jointinv.rf.stacking import BIN_WIDTHS
 
     require_choice("--by", by.replace("_", "-"), ("all", "back-azimuth", "slowness"))
     key: Any = by.replace("-", "_")
     out = out or Path("runs", "rf_stacks")
-    headers = {"slowness_header": slowness_header, "onset_header": onset_header}
-    stations, paths = archive.read_stations(files, False, gauss=gauss, amplitude=amplitude, **headers)
+    stations, paths = archive.read_stations(
+        files, gauss=gauss, amplitude=amplitude, slowness_header=slowness_header, onset_header=onset_header
+    )
     prefix = {"all": "all", "back_azimuth": "baz", "slowness": "p"}[key]
     patterns = archive.in_folders(stations, f"stacks/[RQT]_{prefix}*.sac*", f"stacks/{key}.png")
     with archive.writing(out, patterns, overwrite, paths) as staging:
         for name, rfs in stations.items():
-            (folder := staging / name / "stacks").mkdir(parents=True)
+            folder = staging / name / "stacks"
+            folder.mkdir(parents=True)
             transverse = archive.transverse_of(rfs)
             for group in filter(None, (transverse, rfs)):
                 if key == "all":
-                    stacks = [rf.stack(group, slowness, seed)]
+                    stacks = [ji.rf.stack(group, slowness, seed)]
                 else:
                     size = BIN_WIDTHS[key] if width is None else width
-                    stacks = rf.binned_stacks(group, key, size, overlap, slowness, seed)
+                    stacks = ji.rf.binned_stacks(group, key, size, overlap, slowness, seed)
                 for one in stacks:
-                    write_rf(one, folder / f"{one.name}.sac")
+                    ji.write_rf(one, folder / f"{one.name}.sac")
             if figures and key != "all":
-                rf.plot_rfs(rfs, transverse, key, width).savefig(folder / f"{key}.png")
+                ji.rf.plot_rfs(rfs, transverse, key, width).savefig(folder / f"{key}.png")
             typer.echo(f"{name}: {len(rfs)} traces in {len(stacks)} stack{'s' * (len(stacks) > 1)}")
     typer.echo(f"Results are in {out}")
 
 
-def _with_interval(facts: dict[str, Any], key: str, digits: int) -> str:
-    interval = facts[f"{key}_interval"]
-    return f"{facts[key]:.{digits}f}" + (f" ({interval[0]:.{digits}f}–{interval[1]:.{digits}f})" if interval else "")
+def _with_interval(value: float, interval: Pair | None, digits: int) -> str:
+    return f"{value:.{digits}f}" + (f" ({interval[0]:.{digits}f}–{interval[1]:.{digits}f})" if interval else "")
 
 
 def hk(
@@ -90,35 +91,45 @@ def hk(
     overwrite: Overwrite = False,
 ) -> None:
     """Find each station's crustal thickness, Vp/Vs and near-surface Vs, with 95 % intervals."""
-    from jointinv import rf
-    from jointinv.io.model_files import write_model
     from jointinv.rf import archive
 
-    headers = {"slowness_header": slowness_header, "onset_header": onset_header}
-    stations, paths = archive.read_stations(files, True, gauss=gauss, amplitude=amplitude, **headers)
+    stations, paths = archive.read_stations(
+        files,
+        timing_only=True,
+        gauss=gauss,
+        amplitude=amplitude,
+        slowness_header=slowness_header,
+        onset_header=onset_header,
+    )
     crusts = {}
     for name, rfs in stations.items():
         with naming(name):
-            crusts[name] = rf.hk(rfs, vp, depth=depth, vp_vs=vp_vs, weights=weights, seed=seed)
+            crusts[name] = ji.rf.hk(rfs, vp, depth=depth, vp_vs=vp_vs, weights=weights, seed=seed)
     results = {name: crust.summary() for name, crust in crusts.items()}
     if out:
         patterns = archive.in_folders(stations, "hk.json", "hk.png", "crust.txt")
         with archive.writing(out, patterns, overwrite, paths) as staging:
             for name, crust in crusts.items():
-                (folder := staging / name).mkdir()
-                (folder / "hk.json").write_text(json.dumps(results[name], indent=2) + "\n", encoding="utf-8")
-                write_model(crust.model(), folder / "crust.txt")
+                (staging / name).mkdir()
+                (staging / name / "hk.json").write_text(json.dumps(results[name], indent=2) + "\n", encoding="utf-8")
+                ji.write_model(crust.model(), staging / name / "crust.txt")
                 if figures:
-                    rf.plot_hk(crust).savefig(folder / "hk.png")
+                    ji.rf.plot_hk(crust).savefig(staging / name / "hk.png")
     if as_json:
         typer.echo(json.dumps({"stations": results} if len(results) > 1 else results.popitem()[1], indent=2))
         return
-    for name, facts in results.items():
-        line = f"{name}: H {_with_interval(facts, 'depth_km', 1)} km, Vp/Vs {_with_interval(facts, 'vp_vs', 2)}, "
-        line += f"Poisson's ratio {_with_interval(facts, 'poisson', 3)}, "
-        if facts["surface_vs"] is not None:
-            line += f"near-surface Vs {_with_interval(facts, 'surface_vs', 2)} km/s, "
-        typer.echo(f"{line}n = {facts['count']}")
+    for name, crust in crusts.items():
+        surface = (
+            f"near-surface Vs {_with_interval(crust.surface_vs, crust.surface_vs_interval, 2)} km/s, "
+            if crust.surface_vs is not None
+            else ""
+        )
+        typer.echo(
+            f"{name}: H {_with_interval(crust.depth_km, crust.depth_km_interval, 1)} km, "
+            f"Vp/Vs {_with_interval(crust.vp_vs, crust.vp_vs_interval, 2)}, "
+            f"Poisson's ratio {_with_interval(crust.poisson, crust.poisson_interval, 3)}, "
+            f"{surface}n = {crust.count}"
+        )
     if out:
         typer.echo(f"Results are in {out}")
 
@@ -139,21 +150,19 @@ def piercing(
     overwrite: Overwrite = False,
 ) -> None:
     """List piercing points, and stack by them for the delays of P410s and P660s against iasp91."""
-    from jointinv import rf, write_rf
     from jointinv.rf import archive
 
-    out, headers = (
-        out or Path("runs", "rf_piercing"),
-        {"slowness_header": slowness_header, "onset_header": onset_header},
+    out = out or Path("runs", "rf_piercing")
+    stations, paths = archive.read_stations(
+        files, gauss=gauss, amplitude=amplitude, slowness_header=slowness_header, onset_header=onset_header
     )
-    stations, paths = archive.read_stations(files, False, gauss=gauss, amplitude=amplitude, **headers)
     rfs = [one for group in stations.values() for one in group]
     columns = ("file", "depth", "latitude", "longitude")
-    points = [dict(zip(columns, (one.name, depth, *rf.piercing_point(one, depth)), strict=True)) for one in rfs]
+    points = [dict(zip(columns, (one.name, depth, *ji.rf.piercing_point(one, depth)), strict=True)) for one in rfs]
     bins = {}
     if stacks:
-        bins["all"] = whole = rf.piercing_stacks(rfs, depth, None, seed=seed)[0]
-        found = rf.piercing_stacks(rfs, depth, radius, spacing, min_count, seed)
+        bins["all"] = whole = ji.rf.piercing_stacks(rfs, depth, None, seed=seed)[0]
+        found = ji.rf.piercing_stacks(rfs, depth, radius, spacing, min_count, seed)
         bins |= {f"{number:04}": one for number, one in enumerate(found, 1)}
     with archive.writing(out, ["piercing_points.csv", "mantle_bins.csv", "bins/bin_*.sac*"], overwrite, paths) as new:
         archive.write_rows(new / "piercing_points.csv", points, columns)
@@ -162,7 +171,7 @@ def piercing(
             archive.write_rows(new / "mantle_bins.csv", rows, list(rows[0])[:-1])  # all but the stack itself
             (new / "bins").mkdir()
         for name, one in bins.items():
-            write_rf(one.rf, new / "bins" / f"bin_{name}.sac")
+            ji.write_rf(one.rf, new / "bins" / f"bin_{name}.sac")
     if bins:
         for phase, delay, anomaly in (
             ("P410s", whole.delay_410, whole.anomaly_410),
@@ -191,20 +200,21 @@ def migrate(
     """Migrate receiver functions to depth along a profile."""
     import numpy as np
 
-    from jointinv import rf
     from jointinv.results.csv_files import write_csv
     from jointinv.rf import archive
 
     if not (start and end):
         raise InputError("give the profile as --start LAT LON --end LAT LON")
-    out, headers = out or Path("runs", "rf_section"), {"slowness_header": slowness_header, "onset_header": onset_header}
-    stations, paths = archive.read_stations(files, False, gauss=gauss, amplitude=amplitude, **headers)
+    out = out or Path("runs", "rf_section")
+    stations, paths = archive.read_stations(
+        files, gauss=gauss, amplitude=amplitude, slowness_header=slowness_header, onset_header=onset_header
+    )
     rfs = [one for group in stations.values() for one in group]
-    section = rf.migrate(rfs, start, end, half_width=half_width, depth=depth, step=step)
-    grids = (*np.meshgrid(section.distance, section.depth), section.amplitude, section.count)
+    section = ji.rf.migrate(rfs, start, end, half_width=half_width, depth=depth, step=step)
+    distances, depths = np.meshgrid(section.distance, section.depth)
+    grids = {"distance": distances, "depth": depths, "amplitude": section.amplitude, "count": section.count}
     with archive.writing(out, ["section.csv", "section.png"], overwrite, paths) as staging:
-        names = ("distance", "depth", "amplitude", "count")
-        write_csv(staging / "section.csv", {name: grid.ravel() for name, grid in zip(names, grids, strict=True)})
+        write_csv(staging / "section.csv", {name: grid.ravel() for name, grid in grids.items()})
         if figures:
-            rf.plot_section(section).savefig(staging / "section.png")
+            ji.rf.plot_section(section).savefig(staging / "section.png")
     typer.echo(f"Results are in {out}")

@@ -5,13 +5,12 @@ from typing import Annotated
 
 import typer
 
-from jointinv.cli import rf_analysis
 from jointinv.cli.console import progress_bars, reporting
 from jointinv.cli.options import Out, Overwrite
+from jointinv.cli.rf_analysis import OnsetHeader, Pair, SlownessHeader, hk, migrate, piercing, stack
 from jointinv.errors import InputError
 
 app = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help="From seismograms to receiver functions.")
-Pair = tuple[float, float]
 
 
 def _limits(texts: list[str]) -> dict[str, Pair]:
@@ -54,8 +53,8 @@ def compute(
     limit: Annotated[
         list[str] | None, typer.Option(metavar="NAME=LOW,HIGH", help="Replace one limit. Repeatable.")
     ] = None,
-    onset_header: rf_analysis.OnsetHeader = None,
-    slowness_header: rf_analysis.SlownessHeader = None,
+    onset_header: OnsetHeader = None,
+    slowness_header: SlownessHeader = None,
     figures: Annotated[bool, typer.Option(help="Draw each station's sections and selection statistics.")] = False,
     overwrite: Overwrite = False,
 ) -> None:
@@ -100,5 +99,5 @@ def compute(
     typer.echo(f"Results are in {out}; selection.csv says why each event was kept or dropped")
 
 
-for _command in (compute, rf_analysis.stack, rf_analysis.hk, rf_analysis.piercing, rf_analysis.migrate):
+for _command in (compute, stack, hk, piercing, migrate):
     app.command()(reporting(_command))

@@ -1,14 +1,14 @@
-"""What the lines above a table's rows say about its columns."""
+"""The cells of a table's lines, and what the lines above its rows say about its columns."""
 
+import csv
 import re
 import unicodedata
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from jointinv.errors import InputError, warn
 
 Names = Mapping[str, Sequence[str]]  # the headings of each role
-Split = Callable[[str, str | None], list[str]]  # a line and a delimiter to cells
 
 _UNIT = re.compile(r"[(\[]\s*([^)\]]*?)\s*[)\]]")
 _UNITS = {
@@ -48,30 +48,46 @@ class Label(NamedTuple):
             warn(f"the column {self.text!r} is taken as the {role}; name it `{names[role][0]}` if it is")
 
 
+def split_slots(line: str, delimiter: str | None) -> list[str]:
+    """The parts of a line as they stand, between delimiters or, for None, runs of white space."""
+    if delimiter is None:
+        return re.findall(r'"[^"]*"|\S+', line)
+    return next(csv.reader([line[:100_000]], delimiter=delimiter, skipinitialspace=True), [])
+
+
+def split_cells(line: str, delimiter: str | None) -> list[str]:
+    """The cells of a line, without quotes, outer spaces and trailing empty cells."""
+    cells = [cell.strip().strip("\"'").strip() for cell in split_slots(line, delimiter)]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
 def _label(cell: str, roles: Mapping[str, str]) -> Label:
     text = unicodedata.normalize("NFKC", cell).lower().replace("^", "").replace("−", "-")
     unit = match[1].replace(" ", "") if (match := _UNIT.search(text)) else ""
     text = re.sub(r"[\s.\-]+", "_", _UNIT.sub("", text).strip()).strip("_:")
-    if text not in roles and (
-        suffix := max((u for u in _UNITS if u and text.endswith((f"_{u}", f"/{u}"))), key=len, default="")
-    ):
-        text, unit = text[: -len(suffix) - 1].rstrip("_/"), suffix
-    within = {roles[word] for word in text.split("_") if len(word) > 2 and word in roles}
-    if unit.endswith("hz") and "frequency" in roles:
-        within = {"frequency"}
+    suffixes = [known for known in _UNITS if known and text.endswith((f"_{known}", f"/{known}"))]
+    if suffixes and text not in roles:  # a unit without brackets, as in vs_km/s
+        unit = max(suffixes, key=len)
+        text = text[: -len(unit) - 1].rstrip("_/")
     if text in roles or _LOOKALIKES.search(text):
         return Label(text, roles.get(text), unit)
-    return Label(text, "error" if "error" in within else within.pop() if len(within) == 1 else None, unit)
+    if unit.endswith("hz") and "frequency" in roles:
+        return Label(text, "frequency", unit)
+    named = {roles[word] for word in text.split("_") if len(word) > 2 and word in roles}
+    if "error" in named:
+        return Label(text, "error", unit)
+    return Label(text, named.pop() if len(named) == 1 else None, unit)
 
 
-def _cells(line: str, width: int, split: Split) -> list[str]:
+def _cells(line: str, width: int) -> list[str]:
     """The line cut into `width` headings by whichever separator does so; else into words."""
-    line = re.sub(r"(?<=\w) (?=[(\[])", "", _UNIT.sub(lambda match: f"({match[1].replace(' ', '')})", line.strip()))
-    delimited, words = (
-        [split(line, mark) for mark in "\t;,|" if mark in line],
-        split(_TWO_WORDS.sub(r"\1_", line), None),
-    )
-    ways = [*delimited, re.split(r"\s{2,}", line), split(line, None), words, re.split(r"(?<=\))\s+", line)]
+    line = _UNIT.sub(lambda match: f"({match[1].replace(' ', '')})", line.strip())
+    line = re.sub(r"(?<=\w) (?=[(\[])", "", line)  # a unit is one word with its name
+    delimited = [split_cells(line, mark) for mark in "\t;,|" if mark in line]
+    words = split_cells(_TWO_WORDS.sub(r"\1_", line), None)
+    ways = [*delimited, re.split(r"\s{2,}", line), split_cells(line, None), words, re.split(r"(?<=\))\s+", line)]
     return next((cells for cells in ways if len(cells) == width), [*delimited, words][0])
 
 
@@ -100,18 +116,18 @@ def _names_the_columns(line: str, labels: list[Label], order: Sequence[str], wid
     return False
 
 
-def find_labels(
-    heading: Sequence[tuple[str, bool]], names: Names, order: Sequence[str], width: int, split: Split
-) -> list[Label]:
+def find_labels(heading: Sequence[tuple[str, bool]], names: Names, order: Sequence[str], width: int) -> list[Label]:
     """A label for each column, from the nearest of the lines `(text, is a comment)` that names columns."""
     roles = {name: role for role, aliases in names.items() for name in aliases}
     units: list[str] = []
     for distance, (line, is_comment) in enumerate(reversed(heading)):
-        cells = [] if "=" in line else _cells(line, width, split)
-        if len(cells) == width and all(cell.strip("()[]").lower() in _UNITS for cell in cells):
-            units = [cell.strip("()[]").lower() for cell in cells]
+        cells = [] if "=" in line else _cells(line, width)
+        bare = [cell.strip("()[]").lower() for cell in cells]
+        if len(cells) == width and all(cell in _UNITS for cell in bare):
+            units = bare
             continue
-        labels, is_adjacent = _labels(cells, roles), distance == bool(units) and not is_comment
+        labels = _labels(cells, roles)
+        is_adjacent = not is_comment and distance == (1 if units else 0)  # to the rows, or to their line of units
         has_names = len({label.role for label in labels[:width]} - {None}) > 1
         is_candidate = has_names or (len(labels) == width and (labels[0].role or is_adjacent))
         if is_candidate and _names_the_columns(line.strip(), labels, order, width, is_comment):

@@ -30,12 +30,12 @@ META = {
 @dataclass(frozen=True)
 class _Convention:
     label: str
-    slowness: str | None = None
-    gauss: str | None = None
-    zero: Literal["b", "a", "middle"] = "b"
+    slowness: str | None = None  # the header slot that holds it
+    gauss: str | None = None  # likewise
+    zero: Literal["b", "a", "middle"] = "b"  # the direct P wave is at the reference time, at A, or mid-trace
     amplitude: str | None = None
     component: str | None = None
-    per_degree: bool = False
+    per_degree: bool = False  # the slowness is in s/°
 
 
 _CONVENTIONS = {
@@ -83,20 +83,20 @@ class FileTrace:
 def _recognise(trace: Waveform) -> str | None:
     """The producer, by its mark or by a pattern of header slots that only it leaves."""
     header = trace.header
-    mark = header.get("kuser0", "").lower()
-    if mark:
+    if mark := header.get("kuser0", "").lower():
         return {"rftn": "cps", "rf": "rf", "ray para": "seispy"}.get(mark)
     used = {key for key in ("user0", "user1", "user2", "user3", "user4") if key in header}
-    first, begins_early = header.get("user0", 0.0), header.get("b", 0.0) < 0
+    user0 = header.get("user0", 0.0)
+    begins_early = header.get("b", 0.0) < 0
     if "a" in header and header.get("kuser1") in ("P", "S", "PP", "Pdiff", "PKP", "SKS") and "user0" not in used:
         return "rf"  # its stack() keeps the phase and the onset, and drops the mark
-    if "user2" in used and not used & {"user1", "user4"} and first < limits.SLOWNESS and begins_early:
+    if "user2" in used and not used & {"user1", "user4"} and user0 < limits.SLOWNESS and begins_early:
         is_water_level = 0 < header.get("user3", 0) < 1
         return "pwaveqn" if is_water_level or trace.name.lower().endswith(".eqr") else None
-    if used == {"user0"} and begins_early and 0.3 <= first <= 20:
-        could_be_slowness = 4.2 < first < 9 and (2 * first) % 1 != 0  # s/°, unlike a round Gaussian width
+    if used == {"user0"} and begins_early and 0.3 <= user0 <= 20:
+        could_be_slowness = 4.2 < user0 < 9 and (2 * user0) % 1 != 0  # s/°, unlike a round Gaussian width
         return None if could_be_slowness else "iterdecon"
-    if used == {"user0"} and 0 < first < limits.SLOWNESS:
+    if used == {"user0"} and 0 < user0 < limits.SLOWNESS:
         length = header["delta"] * (len(trace.values) - 1)
         centred = not begins_early or abs(header["b"] + length / 2) < 2 * header["delta"]
         peak = np.nan_to_num(np.abs(trace.values)).argmax() * header["delta"]
@@ -123,38 +123,40 @@ def interpreted(trace: Waveform, hints: HeaderHints) -> FileTrace:
     """A SAC trace under its producer's conventions, or with the slots that `hints` name."""
     header = trace.header
     producer = hints.producer or _recognise(trace)
-    usual = _CONVENTIONS[producer]
-    if (usual.gauss and hints.slowness_header == usual.gauss) or (
-        usual.slowness and hints.gauss_header == usual.slowness
-    ):
-        producer = None  # the slots are not used as that program uses them
     rule = _CONVENTIONS[producer]
-    own = header.get("kuser1") == OWN_MARK
-    origin = f"SAC from {OWN_MARK if own else rule.label}"
-    facts = FileTrace(trace.name, origin, header["delta"], trace.values, amplitude=rule.amplitude)
-    facts.meta = {name: header[slot] for name, slot in META.items() if slot in header}
+    if (rule.gauss and hints.slowness_header == rule.gauss) or (rule.slowness and hints.gauss_header == rule.slowness):
+        producer, rule = None, _CONVENTIONS[None]  # the slots are not used as that program uses them
+    is_own = header.get("kuser1") == OWN_MARK
+    facts = FileTrace(
+        name=trace.name,
+        origin=f"SAC from {OWN_MARK if is_own else rule.label}",
+        dt=header["delta"],
+        values=trace.values,
+        amplitude=rule.amplitude,
+        meta={name: header[slot] for name, slot in META.items() if slot in header},
+    )
 
-    if slot := hints.slowness_header:
-        value = _named(trace, "slowness_header", slot)
-        per_degree = 2 < value < limits.SLOWNESS * KM_PER_DEGREE  # the two units' ranges lie far apart
-    else:
-        slot, per_degree = rule.slowness or "", rule.per_degree
-        value = header.get(slot, 0.0)
-    if value:
-        facts.slowness = value / KM_PER_DEGREE if per_degree else value
-        facts.sources["slowness"] = f"{slot.upper()} in {'s/°' if per_degree else 's/km'}"
+    if slot := hints.slowness_header or rule.slowness:
+        value = _named(trace, "slowness_header", slot) if hints.slowness_header else header.get(slot, 0.0)
+        # Of a slot that the user names, the value tells the unit: the two units' ranges lie far apart.
+        per_degree = 2 < value < limits.SLOWNESS * KM_PER_DEGREE if hints.slowness_header else rule.per_degree
+        if value:
+            facts.slowness = value / KM_PER_DEGREE if per_degree else value
+            facts.sources["slowness"] = f"{slot.upper()} in {'s/°' if per_degree else 's/km'}"
     if slot := hints.gauss_header or rule.gauss:
         facts.gauss = _named(trace, "gauss_header", slot) if hints.gauss_header else header.get(slot)
         facts.sources["gauss"] = slot.upper()
 
     begin = header.get("b", 0.0)
     if slot := hints.onset_header or ("a" if rule.zero == "a" and "a" in header else None):
-        facts.start, facts.sources["time zero"] = begin - _named(trace, "onset_header", slot), slot.upper()
+        facts.start = begin - _named(trace, "onset_header", slot)
+        facts.sources["time zero"] = slot.upper()
     elif rule.zero == "middle":
-        centre = len(trace.values) // 2
-        facts.start, facts.sources["time zero"] = -header["delta"] * centre, "the middle of the trace"
+        facts.start = -header["delta"] * (len(trace.values) // 2)
+        facts.sources["time zero"] = "the middle of the trace"
     elif rule.zero == "b" and (begin < 0 or (producer and "b" in header)):
-        facts.start, facts.sources["time zero"] = begin, "B"
+        facts.start = begin
+        facts.sources["time zero"] = "B"
 
     letter = header.get("kcmpnm", "")[-1:].upper()
     # Ammon's programs can leave the channel of the seismogram that they divided by.
@@ -165,7 +167,7 @@ def interpreted(trace: Waveform, hints: HeaderHints) -> FileTrace:
 
     if producer == "rf":
         _add_rf_facts(trace, facts)
-    if own:
+    if is_own:
         facts.incidence = header.get("user6")
         if "user9" in header:
             corners = round(np.clip(header["user9"], -99, 99))

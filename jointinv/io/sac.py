@@ -1,18 +1,23 @@
 """SAC files and ObsPy traces as samples with a plain header."""
 
 import io
-import struct
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from jointinv.errors import InputError
 from jointinv.vectors import Array
 
-_HEADER_BYTES, _HEADER_LINES = 632, 30
-_VERSION_AT, _COUNT_AT = 304, 316
+_HEADER_BYTES, _HEADER_LINES = 632, 30  # in the binary and in the text form
+_NVHDR, _NPTS = slice(304, 308), slice(316, 320)  # the bytes of the header's version and of the number of samples
+_BYTE_ORDERS: dict[bytes, Literal["little", "big"]] = {  # by NVHDR, which is 6 or 7
+    b"\6\0\0\0": "little",
+    b"\7\0\0\0": "little",
+    b"\0\0\0\6": "big",
+    b"\0\0\0\7": "big",
+}
 
 
 @dataclass
@@ -56,18 +61,21 @@ def parse_sac(path: Path, content: bytes, alphanumeric: bool = False) -> Wavefor
     return Waveform(path.name, np.asarray(values, dtype=float), header)
 
 
+def byte_order(content: bytes) -> Literal["little", "big"] | None:
+    """The byte order of a binary SAC file that begins so; None if it is not one."""
+    return _BYTE_ORDERS.get(content[_NVHDR])
+
+
 def _check_size(content: bytes) -> None:
-    if len(content) >= _COUNT_AT + 4:
-        for order in "<>":
-            if struct.unpack_from(order + "i", content, _VERSION_AT)[0] in (6, 7):
-                count = struct.unpack_from(order + "i", content, _COUNT_AT)[0]
-                if len(content) < _HEADER_BYTES + 4 * count or count < 2:
-                    held = max(len(content) - _HEADER_BYTES, 0) // 4
-                    raise InputError(f"this SAC file is truncated: it holds {held} of {count} samples; copy it again")
-                return
-    if len(content) < _HEADER_BYTES:
+    if len(content) >= _NPTS.stop and (order := byte_order(content)):
+        count = int.from_bytes(content[_NPTS], order, signed=True)
+        held = max(len(content) - _HEADER_BYTES, 0) // 4
+        if held < count or count < 2:
+            raise InputError(f"this SAC file is truncated: it holds {held} of {count} samples; copy it again")
+    elif len(content) < _HEADER_BYTES:
         raise InputError(f"this file is truncated: its {len(content)} bytes are less than a SAC header; copy it again")
-    raise InputError("this is neither a SAC file nor text; convert it, or read it with ObsPy and pass the stream")
+    else:
+        raise InputError("this is neither a SAC file nor text; convert it, or read it with ObsPy and pass the stream")
 
 
 def _plain(header: Any) -> dict[str, Any]:
@@ -78,7 +86,7 @@ def _plain(header: Any) -> dict[str, Any]:
             value = float(str(value)) if isinstance(value, np.float32) else value.item()
         if isinstance(value, str):
             value = value.split("\0")[0].strip()
-        if value not in (-12345, "-12345", "", None) and value == value:
+        if value not in (-12345, "-12345", "", None) and value == value:  # not NaN
             values[key] = value
     return values
 
@@ -99,8 +107,16 @@ def from_trace(trace: Any) -> Waveform:
     header |= _plain({"delta": stats.delta, "kcmpnm": stats.channel, "kstnm": stats.station})
     if "onset" in stats:  # the attributes of `rf`, which are newer than any SAC header beside them
         header |= {"kuser0": "rf", "b": 0.0, "a": stats.onset - stats.starttime}
-        slots = {"slowness": "user1", "inclination": "user0", "phase": "kuser1", "moveout": "kuser2"}
-        slots |= {"back_azimuth": "baz", "distance": "gcarc", "station_latitude": "stla", "station_longitude": "stlo"}
+        slots = {
+            "slowness": "user1",
+            "inclination": "user0",
+            "phase": "kuser1",
+            "moveout": "kuser2",
+            "back_azimuth": "baz",
+            "distance": "gcarc",
+            "station_latitude": "stla",
+            "station_longitude": "stlo",
+        }
         header |= {slot: stats[name] for name, slot in slots.items() if name in stats}
     return Waveform(trace.id, np.ma.filled(trace.data.astype(float), np.nan), header)
 

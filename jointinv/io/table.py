@@ -1,6 +1,5 @@
 """The one reader of text tables, as people and spreadsheets save them."""
 
-import csv
 import re
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
@@ -10,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from jointinv.errors import InputError, naming, warn
-from jointinv.io.headings import find_labels
+from jointinv.io.headings import find_labels, split_cells, split_slots
 from jointinv.vectors import Array
 
 _NO_CELL_ERROR = r"(?!N/A|VALUE!|DIV/0!|REF!|NAME\?|NUM!|NULL!)"  # a spreadsheet's, which begins no comment
@@ -18,6 +17,8 @@ _COMMENT = re.compile(rf'^"?\s*(#{_NO_CELL_ERROR}|%|!|//)+')
 _TRAILING_COMMENT = re.compile(rf'(\s+(#|!|//)|(?<=\d)#){_NO_CELL_ERROR}[^"]*$')
 _DECLARATION = re.compile(r'"?#\s*(\w+)\s*=\s*([^#"]*?)[\s,;"]*(#.*)?')
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eEdD][+-]?\d+)?")
+# A comma that is no decimal mark: it is beside a space or a letter, or in one word with another comma or a point.
+_SEPARATING_COMMA = r",\s|\s,|,[^\s,]*,|\.\d*,|,[^\s,]*\.|,[^\d]|[^\d\s+-],"
 ERROR_NAMES = ("sigma", "σ", "error", "err", "errors", "std", "stdev", "std_dev", "sd", "stderr", "uncertainty", "unc")
 ESTIMATED = "sigma_estimated"  # the comment that marks a file's errors as guesses
 MISSING = {"", "nan", "-nan", "+nan", "na", "n/a", "#n/a", "null", "none", "-", "--"}
@@ -46,7 +47,7 @@ class TextTable:
     titles: dict[str, str] = field(default_factory=dict)  # once `columns` has run: each role's heading
     units: dict[str, str] = field(default_factory=dict)  # what stood in brackets after it
     unused: dict[int, str] = field(default_factory=dict)  # and the headings of the other columns
-    _decimal: tuple[str, int] | None = None
+    _decimal: tuple[str, int] | None = None  # the decimal mark, and the line where it was first seen
 
     def error(self, line: int, message: str) -> InputError:
         """An error at a line of the file."""
@@ -58,7 +59,7 @@ class TextTable:
             return np.nan
         if not _NUMBER.fullmatch(cell):
             raise self.error(line, f"{cell!r} is not a number; mend it, or begin the line with #")
-        if mark := "," if "," in cell else "." if "." in cell else "":
+        if mark := next((mark for mark in ",." if mark in cell), None):
             self._decimal = self._decimal or (mark, line)
             if mark != self._decimal[0]:
                 raise self.error(
@@ -81,7 +82,7 @@ class TextTable:
         width = self._squared()
         heading = [(_COMMENT.sub("", line), bool(_COMMENT.match(line))) for line in self.heading]
         with naming(self.path):
-            labels = find_labels(heading, names, order, width, _split)
+            labels = find_labels(heading, names, order, width)
             places = {label.role: i for i, label in enumerate(labels) if label.role}
             in_place = all(role not in order or order.index(role) == i for role, i in places.items())
             for i, role in enumerate(order):
@@ -125,20 +126,6 @@ class TextTable:
         return width
 
 
-def _slots(line: str, delimiter: str | None) -> list[str]:
-    if delimiter is None:
-        return re.findall(r'"[^"]*"|\S+', line)
-    return next(csv.reader([line[:100_000]], delimiter=delimiter, skipinitialspace=True), [])
-
-
-def _split(line: str, delimiter: str | None) -> list[str]:
-    """The cells of a line, without quotes, outer spaces and trailing empty cells."""
-    cells = [cell.strip().strip("\"'").strip() for cell in _slots(line, delimiter)]
-    while cells and not cells[-1]:
-        cells.pop()
-    return cells
-
-
 def _delimiter(lines: list[str]) -> str | None:
     """The separator that most lines have; None for runs of white space."""
     lines = [re.sub(r'"[^"]*"', '""', line) for line in lines]
@@ -151,8 +138,10 @@ def _delimiter(lines: list[str]) -> str | None:
             return mark
     if most("\t"):  # tabs that only line up columns vary in number, or stand beside spaces
         aligned = len({line.count("\t") for line in lines}) > 1 and any("\t\t" in line.strip() for line in lines)
-        return None if aligned or most(r"\d +[-+.\d]") or most(r"^\t") else "," if most(r",\t") else "\t"
-    decimal_commas = most(r"^\s*(\S+\s+)+\S") and not most(r",\s|\s,|,[^\s,]*,|\.\d*,|,[^\s,]*\.|,[^\d]|[^\d\s+-],")
+        if aligned or most(r"\d +[-+.\d]") or most(r"^\t"):
+            return None
+        return "," if most(r",\t") else "\t"
+    decimal_commas = most(r"^\s*(\S+\s+)+\S") and not most(_SEPARATING_COMMA)  # within cells that spaces separate
     return "," if most(",") and not decimal_commas else None
 
 
@@ -167,19 +156,19 @@ def _is_data(cells: list[str], width: int) -> bool:
 def parse_table(path: Path, text: str, *, first_line: int = 1, numeric: bool = True) -> TextTable:
     """Split text into a heading and rows. Unless `numeric`, every line that is no comment is a row."""
     lines = [
-        (number, line, None if _COMMENT.match(line) else _TRAILING_COMMENT.sub("", line) if numeric else line)
+        (number, line, _TRAILING_COMMENT.sub("", line) if numeric else line)
         for number, line in enumerate(text.translate(_PLAIN).split("\n"), first_line)
-        if line.strip(' \t,;|"\f') and not re.fullmatch(r'"?sep=."?\s*|\s*[-=_*+| ]{4,}', line)
+        if line.strip(' \t,;|"\f') and not re.fullmatch(r'"?sep=."?\s*|\s*[-=_*+| ]{4,}', line)  # blanks and rules
     ]
-    body = [content for _, _, content in lines if content]
-    if numeric:
+    body = [content for _, line, content in lines if content and not _COMMENT.match(line)]
+    if numeric:  # the delimiter is judged on the lines with more digits than letters
         body = [line for line in body if len(re.findall(r"\d", line)) > len(re.findall(r"[^\W\d]", line))] or body
     table = TextTable(path, [], [], _delimiter(body[-200:]))
-    width = len(_split(body[-1], table.delimiter)) if body else 0
+    width = len(split_cells(body[-1], table.delimiter)) if body else 0
     for number, line, content in lines:
-        cells = _split(content, table.delimiter) if content else []
+        cells = [] if _COMMENT.match(line) else split_cells(content, table.delimiter)
         if cells and (table.rows or not numeric or _is_data(cells, width)):
-            table.rows.append(Row(number, cells, len(_slots(content or "", table.delimiter))))
+            table.rows.append(Row(number, cells, len(split_slots(content, table.delimiter))))
         elif table.rows:
             table.remarks.append(Row(number, [line], 1))
         else:
@@ -198,11 +187,8 @@ def declared(table: TextTable, keys: Collection[str]) -> dict[str, str]:
     matches = (_DECLARATION.fullmatch(line.strip()) for line in table.heading)
     said = {match[1].lower(): match[2] for match in matches if match and match[1].lower() in keys}
     for remark in table.remarks:
-        if (
-            (match := _DECLARATION.fullmatch(remark.cells[0].strip()))
-            and match[1].lower() in keys
-            and said.get(match[1].lower()) != match[2]
-        ):
+        match = _DECLARATION.fullmatch(remark.cells[0].strip())
+        if match and match[1].lower() in keys and said.get(match[1].lower()) != match[2]:
             raise table.error(remark.line, f"`{match[1]}` changes within the file; put each block in a file of its own")
     return said
 

@@ -57,6 +57,7 @@ def decode(content: bytes) -> str | None:
     encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8-sig")
     head = content[:400]
     if encoding == "utf-8-sig" and b"\0" in head.rstrip(b"\0"):
+        # Unmarked UTF-16 has a zero in every other byte.
         even, odd = head[::2].count(0), head[1::2].count(0)
         if min(even, odd) > 0.05 * len(head) or max(even, odd) < 0.4 * len(head):
             return None

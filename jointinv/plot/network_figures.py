@@ -44,8 +44,8 @@ def _along_profile(group: Group) -> tuple[Array, Array, str]:
         heading = (end - start) / np.linalg.norm(end - start)
         distance = (points - start) @ heading
     else:
-        heading = np.linalg.svd(points - points.mean(axis=0), full_matrices=False)[2][0]
-        heading *= np.sign(heading[np.abs(heading).argmax()])
+        heading = np.linalg.svd(points - points.mean(axis=0), full_matrices=False).Vh[0]  # the array's long axis
+        heading *= np.sign(heading[np.abs(heading).argmax()])  # rather east or north than west or south
         distance = points @ heading - (points @ heading).min()
     return usable, distance, f"Distance towards {np.degrees(np.arctan2(*heading)) % 360:.0f}° (km)"
 
@@ -55,7 +55,8 @@ def _has_room(x: Array, y: Array) -> bool:
     if len(x) > _NAMED:
         return False
     gaps = np.hypot(x - x[:, None], y - y[:, None])
-    return bool(np.median(np.where(gaps > 0, gaps, np.inf).min(axis=1)) > 0.07 * gaps.max())
+    to_nearest = gaps.min(axis=1, where=gaps > 0, initial=np.inf)
+    return bool(np.median(to_nearest) > 0.07 * gaps.max())
 
 
 def maps(group: Group) -> Figure:
@@ -64,11 +65,13 @@ def maps(group: Group) -> Figure:
     x, y = _unwrapped(group, group["longitude"][shown]), group["latitude"][shown]
     known = (one for one in FIT_MEASURES if one.name in group and np.isfinite(group[one.name]).any())
     measure = next(known, FIT_MEASURES[0])
-    fit = (measure.name, measure.heading, "cividis" if measure.perfect else "cividis_r")
-    figure, failed = new_figure(9.0, 4.6), group["status"][shown] != "ok"
-    for axes, (name, label, colours) in zip(
-        figure.subplots(1, 2), [("moho_depth_km", "Moho depth (km)", "viridis_r"), fit], strict=True
-    ):
+    panels = [
+        ("moho_depth_km", "Moho depth (km)", "viridis_r"),
+        (measure.name, measure.heading, "cividis" if measure.perfect else "cividis_r"),
+    ]
+    failed = group["status"][shown] != "ok"
+    figure = new_figure(9.0, 4.6)
+    for axes, (name, label, colours) in zip(figure.subplots(1, 2), panels, strict=True):
         values = group[name][shown]
         dots = axes.scatter(
             x, y, c=values, cmap=colours, s=70 if len(x) <= _NAMED else 28, edgecolors="black", linewidths=0.4
@@ -79,19 +82,13 @@ def maps(group: Group) -> Figure:
                 axes.plot(x[marked], y[marked], marker, color="black", label=meaning)
                 axes.legend()
         if ends := json.loads(group.attrs["profile"]):
-            axes.plot(
-                _unwrapped(group, np.array(ends)[:, 1]),
-                np.array(ends)[:, 0],
-                "--",
-                color="grey",
-                linewidth=0.8,
-                zorder=0,
-            )
-        for code, *place in zip(group["station"][shown], x, y, strict=True) if _has_room(x, y) else ():
-            axes.annotate(code[:12], tuple(place), xytext=(5, 5), textcoords="offset points", fontsize=6.5)
-        axes.set(xlabel="Longitude (°)", ylabel="Latitude (°)")
+            latitudes, longitudes = np.array(ends).T
+            axes.plot(_unwrapped(group, longitudes), latitudes, "--", color="grey", linewidth=0.8, zorder=0)
+        if _has_room(x, y):
+            for code, east, north in zip(group["station"][shown], x, y, strict=True):
+                axes.annotate(code[:12], (east, north), xytext=(5, 5), textcoords="offset points", fontsize=6.5)
+        axes.set(xlabel="Longitude (°)", ylabel="Latitude (°)", xmargin=0.12, ymargin=0.12)
         axes.set_aspect(1 / max(np.cos(np.radians(y.mean())), 0.05), adjustable="datalim")
-        axes.margins(0.12)
         axes.locator_params(nbins=5)
     return figure
 
@@ -100,22 +97,21 @@ def section(group: Group, max_depth: float | None) -> Figure:
     """Each station's profile, out to halfway to its neighbours; nothing is interpolated."""
     usable, distance, label = _along_profile(group)
     order = np.argsort(distance, kind="stable")
-    usable, distance, depth = usable[order], distance[order], group["depth"]
-    bottom, margin = max_depth or min(depth[-1], _SECTION_DEPTH), (np.ptp(distance) or 1.0) / len(distance) / 2
+    usable, distance = usable[order], distance[order]
+    margin = (np.ptp(distance) or 1.0) / len(distance) / 2
     edges = np.concatenate([[distance[0] - margin], (distance[1:] + distance[:-1]) / 2, [distance[-1] + margin]])
-    figure, vs = new_figure(9.0, 4.4), group["vs_mean"][usable][:, :-1][:, depth[:-1] < bottom]
-    axes, (low, high) = figure.subplots(), np.nanpercentile(vs, [2, 99.5])
-    mesh = axes.pcolormesh(edges, depth[: vs.shape[1] + 1], vs.T, cmap="viridis", vmin=low, vmax=high, rasterized=True)
-    figure.colorbar(mesh, ax=axes, label="Vs (km/s)", extend="both")
-    axes.plot(
-        distance,
-        group["moho_depth_km"][usable],
-        "o",
-        color="white",
-        markeredgecolor="black",
-        markersize=4,
-        label="Moho",
+    bottom = max_depth or min(group["depth"][-1], _SECTION_DEPTH)
+    layers = np.count_nonzero(group["depth"][:-1] < bottom)
+    vs = group["vs_mean"][usable, :layers]
+    low, high = np.nanpercentile(vs, [2, 99.5])
+
+    figure = new_figure(9.0, 4.4)
+    axes = figure.subplots()
+    mesh = axes.pcolormesh(
+        edges, group["depth"][: layers + 1], vs.T, cmap="viridis", vmin=low, vmax=high, rasterized=True
     )
+    figure.colorbar(mesh, ax=axes, label="Vs (km/s)", extend="both")
+    axes.plot(distance, group["moho_depth_km"][usable], "o", color="white", mec="black", markersize=4, label="Moho")
     depth_axis(axes, bottom, label)
     axes.legend(loc="lower left")
     if len(usable) <= _NAMED:

@@ -47,7 +47,8 @@ def _bottom(group: Group, max_depth: float | None) -> float:
 
 def matrices(group: Group, max_depth: float | None) -> Figure:
     """The resolution matrix of one step, and of all iterations."""
-    figure, bottom = new_figure(8.6, 4.0), _bottom(group, max_depth)
+    figure = new_figure(8.6, 4.0)
+    bottom = _bottom(group, max_depth)
     edges = np.append(group["top"], group["top"][-1] + group["thickness"][-1])
     for axes, name, title in zip(
         figure.subplots(1, 2), ("matrix", "matrix_iterated"), ("One step", "All iterations"), strict=True
@@ -68,18 +69,16 @@ def matrices(group: Group, max_depth: float | None) -> Figure:
 
 def kernels(group: Group, max_depth: float | None) -> Figure:
     """Averaging kernels at a few depths, their widths, and the errors."""
-    figure, bottom, top = new_figure(8.6, 5.2), _bottom(group, max_depth), group["top"]
+    top, bottom = group["top"], _bottom(group, max_depth)
+    figure = new_figure(8.6, 5.2)
     shapes, widths, errors = figure.subplots(1, 3, sharey=True)
-    layers = np.unique(np.searchsorted(top, bottom * np.linspace(0.2, 0.85, _KERNELS) ** 2, side="right") - 1)
+    depths = bottom * np.linspace(0.2, 0.85, _KERNELS) ** 2
+    layers = np.unique(np.searchsorted(top, depths, side="right") - 1)
     for layer, colour in zip(layers, member_colours(len(layers)), strict=True):
         kernel = group["matrix_iterated"][layer] / group["thickness"]
         centre = top[layer] + group["thickness"][layer] / 2
-        shapes.plot(
-            *staircase(top, kernel / (np.abs(kernel[top >= top[layer] / 2]).max() or 1), bottom),
-            color=colour,
-            linewidth=1,
-            label=f"{centre:.4g} km",
-        )
+        peak = np.abs(kernel[top >= top[layer] / 2]).max() or 1
+        shapes.plot(*staircase(top, kernel / peak, bottom), color=colour, linewidth=1, label=f"{centre:.4g} km")
     shapes.legend(title="Layer at", loc="lower left")
     shapes.set_xlim(-1.3, 1.3)
     for suffix, style, label in (("", "--", "One step"), ("_iterated", "-", "All iterations")):

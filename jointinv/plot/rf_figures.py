@@ -20,7 +20,8 @@ from jointinv.rf.stacking import BIN_WIDTHS, binned_stacks, stack
 
 def _wiggle(axes: Any, rf: ReceiverFunction, base: float, gain: float, window: tuple[float, float]) -> None:
     shown = (rf.time >= window[0]) & (rf.time <= window[1])
-    time, values = rf.time[shown], base + gain * rf.values[shown]
+    time = rf.time[shown]
+    values = base + gain * rf.values[shown]
     axes.fill_between(time, base, np.maximum(values, base), color=DARK, linewidth=0)
     axes.fill_between(time, base, np.minimum(values, base), color=LIGHT, linewidth=0)
     axes.plot(time, values, color="black", linewidth=0.4)
@@ -34,7 +35,33 @@ def plot_rfs(
     width: float | None = None,
     window: tuple[float, float] = (-5.0, 30.0),
 ) -> Figure:
-    """Stacks of R or Q, and of T on the same scale, in half-overlapping bins, beneath the stack of all."""
+    """Draw stacks in half-overlapping bins, beneath the stack of all traces.
+
+    Parameters
+    ----------
+    rfs
+        One station's R or Q receiver functions.
+    transverse
+        Its T receiver functions, which are drawn beside them on the same scale.
+    by
+        `back_azimuth`, which each trace's `meta` must then have, or `slowness`.
+    width
+        Of a bin; by default 20 degrees, or 0.005 s/km.
+    window
+        The first and last time to show, s after P.
+
+    Returns
+    -------
+    Figure
+        Of Matplotlib, and unknown to pyplot.
+
+    Examples
+    --------
+    >>> import jointinv as ji
+    >>> earth = ji.LayeredModel([35, 0], [6.3, 8.1], [3.6, 4.5], [2.8, 3.3])
+    >>> rfs = [ji.synthetic_rf(earth, slowness, 2.5) for slowness in (0.05, 0.06, 0.07)]
+    >>> ji.rf.plot_rfs(rfs, by="slowness").savefig("slowness.png")
+    """
     width = BIN_WIDTHS.get(by, 0.0) if width is None else width
     groups = [rfs, transverse] if len(transverse) else [rfs]
     binned = [binned_stacks(group, by, width) for group in groups]
@@ -57,7 +84,25 @@ def plot_rfs(
 
 @styled()
 def plot_hk(crust: Crust) -> Figure:
-    """The H-κ stack with its maximum, the 95 % intervals and any rival."""
+    """Draw an H-κ stack with its maximum, the 95 % intervals and any rival.
+
+    Parameters
+    ----------
+    crust
+        From `hk`.
+
+    Returns
+    -------
+    Figure
+        Of Matplotlib, and unknown to pyplot.
+
+    Examples
+    --------
+    >>> import jointinv as ji
+    >>> earth = ji.LayeredModel([35, 0], [6.3, 8.1], [3.6, 4.5], [2.8, 3.3])
+    >>> rfs = [ji.synthetic_rf(earth, slowness, 2.5) for slowness in (0.04, 0.05, 0.06, 0.07, 0.08)]
+    >>> ji.rf.plot_hk(ji.rf.hk(rfs, depth=(25, 45))).savefig("hk.png")
+    """
     title = f"{crust.station}  H = {crust.depth_km:.1f} km, Vp/Vs = {crust.vp_vs:.2f} for Vp = {crust.vp:g} km/s"
     figure = new_figure(7, 5.2, title.strip())
     axes = figure.subplots()
@@ -76,7 +121,27 @@ def plot_hk(crust: Crust) -> Figure:
 
 @styled()
 def plot_selection(station: Station) -> Figure:
-    """A histogram of each selection parameter, kept and dropped events apart, with its limits."""
+    """Draw a histogram of each selection parameter, kept and dropped events apart, with its limits.
+
+    Parameters
+    ----------
+    station
+        From `compute`, with at least one event.
+
+    Returns
+    -------
+    Figure
+        Of Matplotlib, and unknown to pyplot.
+
+    Examples
+    --------
+    >>> import jointinv as ji
+    >>> events = [{"snr": snr, "kept": snr >= 2} for snr in (1.2, 3.5, 4.0, 9.0)]
+    >>> station = ji.rf.Station("ONE", events=events, limits={"snr": (2, float("inf"))})
+    >>> figure = ji.rf.plot_selection(station)
+    >>> figure.axes[0].get_xlabel()
+    'snr: signal over noise on Z'
+    """
     figure = new_figure(11, 7.5, f"{station.name}: {len(station.rfs)} of {len(station.events)} events kept")
     panels = figure.subplots(3, 4).ravel()
     if not station.events:
@@ -107,15 +172,36 @@ def plot_selection(station: Station) -> Figure:
 
 @styled()
 def plot_section(section: Section) -> Figure:
-    """A migrated section. Colours saturate at amplitudes typical of its deeper part; hatching marks no rays."""
-    ends = ["{:.2f}°, {:.2f}°".format(*place) for place in (section.start, section.end)]
-    figure = new_figure(9, 6, f"From {ends[0]} to {ends[1]}")
+    """Draw a migrated section. Colours saturate at amplitudes typical of its deeper part; hatching marks no rays.
+
+    Parameters
+    ----------
+    section
+        From `migrate`.
+
+    Returns
+    -------
+    Figure
+        Of Matplotlib, and unknown to pyplot.
+
+    Examples
+    --------
+    >>> import jointinv as ji
+    >>> import numpy as np
+    >>> time = np.arange(-5, 90, 0.1)
+    >>> place = {"station_latitude": 0, "station_longitude": 1, "back_azimuth": 90}
+    >>> rf = ji.ReceiverFunction(time, np.exp(-((time - 44) ** 2)), slowness=0.0576, gauss=1.0, meta=place)
+    >>> ji.rf.plot_section(ji.rf.migrate([rf], start=(0, 0), end=(0, 5))).savefig("section.png")
+    """
+    figure = new_figure(9, 6, "From {:.2f}°, {:.2f}° to {:.2f}°, {:.2f}°".format(*section.start, *section.end))
     axes = figure.subplots()
     deep = section.amplitude[len(section.depth) // 5 :]
     limit = np.nanpercentile(np.abs(deep if np.isfinite(deep).any() else section.amplitude), 98)
     axes.patch.set(hatch="///", edgecolor="#bbbbbb")
-    style: dict[str, Any] = {"cmap": "cividis_r", "vmin": -limit, "vmax": limit, "rasterized": True}
-    image = axes.pcolormesh(section.distance, section.depth, section.amplitude, **style)
+    axes.grid(False)  # it would cut through the hatching
+    image = axes.pcolormesh(
+        section.distance, section.depth, section.amplitude, cmap="cividis_r", vmin=-limit, vmax=limit, rasterized=True
+    )
     figure.colorbar(image, label="Amplitude (unit peak); positive where Vs rises with depth", extend="both")
     for depth in (410, 660):
         axes.axhline(depth, color="white", linestyle="--", linewidth=0.8)

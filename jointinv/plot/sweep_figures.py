@@ -8,7 +8,6 @@ from matplotlib.figure import Figure
 
 from jointinv.plot.style import ACCENT, depth_axis, log_axis, member_colours, new_figure
 from jointinv.results.group import Group
-from jointinv.vectors import Array
 
 _MARKERS = "osD^v<>p"
 _MAPS = {
@@ -27,6 +26,7 @@ def varied_keys(group: Group) -> list[str]:
 
 
 def _label(value: object) -> str:
+    """Three significant digits, but 1000 rather than 1e+03."""
     return f"{float(f'{value:.3g}'):g}" if isinstance(value, float) else str(value)
 
 
@@ -34,21 +34,29 @@ def l_curves(group: Group) -> Figure:
     """Misfit against roughness along the first key, with a curve for each setting of the others."""
     along, *others = varied_keys(group)
     names = np.array([", ".join(f"{key} {_label(group[key][i])}" for key in others) for i in range(len(group[along]))])
-    figure, best, curves = new_figure(7.0, 4.8), group["recommended"].argmax(), list(dict.fromkeys(names))
+    curves = list(dict.fromkeys(names))
+    best = group["recommended"].argmax()
+    figure = new_figure(7.0, 4.8)
     axes = figure.subplots()
     for number, (name, colour) in enumerate(zip(curves, member_colours(len(curves)), strict=True)):
-        on = np.flatnonzero(names == name)
-        on = on[np.argsort(group[along][on], kind="stable")] if group[along].dtype.kind != "U" else on
-        x, y = group["roughness"][on], group["chi2"][on]
+        points = np.flatnonzero(names == name)
+        if group[along].dtype.kind != "U":  # words keep the order in which they were given
+            points = points[np.argsort(group[along][points], kind="stable")]
+        x, y = group["roughness"][points], group["chi2"][points]
         axes.plot(
             x, y, marker=_MARKERS[number % 8], markersize=4, color=colour, label=name if len(curves) <= 12 else None
         )
-        if best in on:
-            for value, position in zip(group[along][on], zip(x, y, strict=True), strict=True):
+        if best in points:
+            for value, position in zip(group[along][points], zip(x, y, strict=True), strict=True):
                 axes.annotate(_label(value), position, xytext=(6, 5), textcoords="offset points", fontsize=8)
     axes.plot(group["roughness"][best], group["chi2"][best], "*", color=ACCENT, markersize=14, label="Recommended")
-    axes.set(xscale="log", yscale="log", title=f"L-curves along {along}")
-    axes.set(xlabel="Roughness (km/s)", ylabel="χ² per independent sample")
+    axes.set(
+        title=f"L-curves along {along}",
+        xlabel="Roughness (km/s)",
+        ylabel="χ² per independent sample",
+        xscale="log",
+        yscale="log",
+    )
     axes.margins(0.08)
     log_axis(axes.xaxis)
     log_axis(axes.yaxis)
@@ -56,25 +64,25 @@ def l_curves(group: Group) -> Figure:
     return figure
 
 
-def _best_in_cells(group: Group, x: str, y: str) -> tuple[list[object], list[object], Array]:
-    """The values of two keys, and for each pair the point of lowest criterion."""
-    columns, rows = (list(dict.fromkeys(group[key].tolist())) for key in (x, y))
-    criterion = np.nan_to_num(group["criterion"], nan=1e300)
-    cells = [[np.where((group[x] == a) & (group[y] == b), criterion, np.inf).argmin() for a in columns] for b in rows]
-    return columns, rows, np.array(cells)
-
-
 def maps(group: Group) -> Figure:
     """Scores over the first two keys, at the best setting of any others."""
     x, y = varied_keys(group)[:2]
-    columns, rows, points = _best_in_cells(group, x, y)
+    columns, rows = (list(dict.fromkeys(group[key].tolist())) for key in (x, y))
+    criterion = np.nan_to_num(group["criterion"], nan=1e300)
+    # Each cell shows its point of lowest criterion.
+    points = np.array(
+        [[np.where((group[x] == a) & (group[y] == b), criterion, np.inf).argmin() for a in columns] for b in rows]
+    )
     shown = [name for name in _MAPS if name in group and np.nan_to_num(group[name]).any()][:3]
     figure = new_figure(max(5.0, 2.2 + 0.7 * len(columns)), (1.1 + 0.35 * len(rows)) * len(shown))
     for axes, name in zip(figure.subplots(len(shown), 1, squeeze=False)[:, 0], shown, strict=True):
         values = group[name][points]
-        norm = LogNorm() if name == "criterion" else None
         image = axes.imshow(
-            values, origin="lower", aspect="auto", cmap="cividis" if name == "checkerboard" else "cividis_r", norm=norm
+            values,
+            origin="lower",
+            aspect="auto",
+            cmap="cividis" if name == "checkerboard" else "cividis_r",
+            norm=LogNorm() if name == "criterion" else None,
         )
         for (row, column), value in np.ndenumerate(values):
             is_dark = np.isfinite(value) and sum(image.cmap(image.norm(value))[:3]) < 1.5
@@ -89,14 +97,16 @@ def maps(group: Group) -> Figure:
 
 def profiles(group: Group, max_depth: float | None) -> Figure:
     """Every point's mean profile."""
-    figure, depth = new_figure(4.4, 5.2), group["depth"]
-    axes, bottom = figure.subplots(), max_depth or min(depth[-1], 300.0)
-    shown = depth <= bottom
-    lines = axes.plot(group["vs_mean"][:, shown].T, depth[shown], color="#b8b8b8", linewidth=0.6)
+    bottom = max_depth or min(group["depth"][-1], 300.0)
+    shown = group["depth"] <= bottom
+    depth = group["depth"][shown]
+    figure = new_figure(4.4, 5.2)
+    axes = figure.subplots()
+    lines = axes.plot(group["vs_mean"][:, shown].T, depth, color="#b8b8b8", linewidth=0.6)
     lines[0].set_label("All points")
     if "vs_true" in group:
-        axes.plot(group["vs_true"][shown], depth[shown], "--", color="black", linewidth=1.1, label="Truth")
-    axes.plot(group["vs_mean"][group["recommended"].argmax(), shown], depth[shown], color=ACCENT, label="Recommended")
+        axes.plot(group["vs_true"][shown], depth, "--", color="black", linewidth=1.1, label="Truth")
+    axes.plot(group["vs_mean"][group["recommended"].argmax(), shown], depth, color=ACCENT, label="Recommended")
     depth_axis(axes, bottom)
     axes.legend(loc="lower left")
     return figure

@@ -32,13 +32,13 @@ def write_rows(path: Path, rows: Sequence[Mapping[str, Any]], columns: Iterable[
 
 
 def read_stations(
-    files: Sequence[str], timing_only: bool = False, **keys: Any
+    files: Sequence[str], *, timing_only: bool = False, **keys: Any
 ) -> tuple[dict[str, list[ReceiverFunction]], list[Path]]:
     """Receiver functions of any producer by station name, and their paths. Each `meta` has its `path`."""
     paths = expand(files, Path())
-    table = RFTable(files=list(map(str, paths)), **{key: value for key, value in keys.items() if value is not None})
+    rfs = RFTable(files=list(map(str, paths)), **keys).load(Path(), timing_only)
     groups = defaultdict(list)
-    for path, rf in zip(paths, table.load(Path(), timing_only), strict=True):
+    for path, rf in zip(paths, rfs, strict=True):
         codes = rf.meta.get("network", ""), rf.meta.get("station", "")
         groups[codes].append(replace(rf, meta={**rf.meta, "path": path}))
     return {name: groups[codes] for codes, name in station_names(sorted(groups)).items()}, paths

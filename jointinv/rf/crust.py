@@ -1,6 +1,6 @@
 """The crust from receiver functions: H-κ stacking, near-surface Vs, and a starting model from the two."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any
 
@@ -15,7 +15,7 @@ from jointinv.errors import InputError, warn
 from jointinv.rf.settings import require_range
 from jointinv.vectors import Array
 
-_DEPTH_STEP, _RATIO_STEP = 0.1, 0.005
+_DEPTH_STEP, _RATIO_STEP = 0.1, 0.005  # of the grid: km, and in Vp/Vs
 _RIVAL = 0.85  # of the maximum: another peak as high as this is a rival
 _APART = (3.0, 0.1)  # km, and in Vp/Vs: nearer peaks are one and the same
 _FEWEST = 3  # traces for a bootstrap
@@ -23,7 +23,7 @@ _LAYER = 2.0  # km, in a starting crust
 _MANTLE = (8.04, 4.47)  # Vp and Vs beneath it, km/s
 _GRADIENT_DEPTH = 6.0  # km over which a starting crust leaves its near-surface Vs
 _SEDIMENT_VS = 2.6  # km/s; a lower near-surface Vs means a cover that delays all three phases
-Interval = tuple[float, float] | None
+ConfidenceInterval = tuple[float, float] | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,13 +38,13 @@ class Crust:
     count: int
     vp: float
     depth_km: float
-    depth_km_interval: Interval
+    depth_km_interval: ConfidenceInterval
     vp_vs: float
-    vp_vs_interval: Interval
+    vp_vs_interval: ConfidenceInterval
     poisson: float
-    poisson_interval: Interval
+    poisson_interval: ConfidenceInterval
     surface_vs: float | None
-    surface_vs_interval: Interval
+    surface_vs_interval: ConfidenceInterval
     on_edge: bool
     rival: tuple[float, float, float] | None
     warnings: tuple[str, ...]
@@ -62,25 +62,44 @@ class Crust:
         Vs runs from `surface_vs` to a constant within 6 km, and keeps the vertical S time that H-κ found.
         """
         count = max(round(self.depth_km / _LAYER), 2)
-        thickness, mean = self.depth_km / count, self.vp / self.vp_vs
-        share = np.maximum(1 - np.arange(count) * thickness / min(_GRADIENT_DEPTH, self.depth_km / 2), 0)
-        top = float(np.clip(self.surface_vs or mean, 0.5 * mean, mean))
-        beneath = (count / mean - share.sum() / top) / (count - share.sum())  # a slowness
-        vs = 1 / (share / top + (1 - share) * max(beneath, 1 / (1.15 * mean)))
-        vp, vs = np.append(vs * self.vp_vs, _MANTLE[0]), np.append(vs, _MANTLE[1])
-        return LayeredModel(np.full(count, thickness), vp, vs, density(vp, "gardner-berteussen"))
+        thickness = self.depth_km / count
+        mean_vs = self.vp / self.vp_vs
+        top_vs = float(np.clip(self.surface_vs or mean_vs, 0.5 * mean_vs, mean_vs))
+        # Each layer's S slowness is a mixture of the top's and of a deep one, which makes up the travel time.
+        top_share = np.maximum(1 - np.arange(count) * thickness / min(_GRADIENT_DEPTH, self.depth_km / 2), 0)
+        deep_slowness = (count / mean_vs - top_share.sum() / top_vs) / (count - top_share.sum())
+        vs = 1 / (top_share / top_vs + (1 - top_share) * max(deep_slowness, 1 / (1.15 * mean_vs)))
+        vp = np.append(vs * self.vp_vs, _MANTLE[0])
+        return LayeredModel(np.full(count, thickness), vp, np.append(vs, _MANTLE[1]), density(vp, "gardner-berteussen"))
 
 
 def near_surface_vs(rf: ReceiverFunction) -> float:
-    """Vs (km/s) from the direct P wave's amplitude A₀ at unit peak: sin(½ atan A₀)/p (Saul et al. 2000).
+    """The S velocity just beneath the station, from the direct P wave's amplitude (Saul et al. 2000).
 
-    It is an average over about a wavelength. NaN if the trace cannot tell: its scale or Q's angle is unknown,
-    it carries a band-pass, or A₀ is not positive.
+    With A₀ that amplitude at unit peak, Vs = sin(½ atan A₀)/p. It is an average over about a wavelength.
+
+    Parameters
+    ----------
+    rf
+        An R or Q receiver function that includes time zero.
+
+    Returns
+    -------
+    float
+        km/s. NaN if the trace cannot tell: its scale or Q's angle is unknown, it carries a band-pass, or A₀ is
+        not positive.
+
+    Examples
+    --------
+    >>> import jointinv as ji
+    >>> earth = ji.LayeredModel([35, 0], [6.3, 8.1], [3.6, 4.5], [2.8, 3.3])
+    >>> round(ji.rf.near_surface_vs(ji.synthetic_rf(earth, slowness=0.06, gauss=2.5)), 2)
+    3.6
     """
-    known = rf.component == "R" or (rf.component == "Q" and rf.incidence is not None)
-    if not known or rf.meta.get("unscaled") or rf.band or not rf.time[0] <= 1e-6 <= rf.time[-1]:
-        return float("nan")
-    return vs if (vs := rf.surface_vs()) > 0 else float("nan")
+    has_angle = rf.component == "R" or (rf.component == "Q" and rf.incidence is not None)
+    has_amplitude = not rf.meta.get("unscaled") and not rf.band and rf.time[0] <= 1e-6 <= rf.time[-1]
+    vs = rf.surface_vs() if has_angle and has_amplitude else np.nan
+    return vs if vs > 0 else np.nan
 
 
 def hk(
@@ -92,48 +111,70 @@ def hk(
     weights: tuple[float, float, float] = (0.6, 0.3, 0.1),
     seed: int = 0,
 ) -> Crust:
-    """One station's crustal thickness and Vp/Vs for a mean `vp` km/s (Zhu and Kanamori 2000).
+    """One station's crustal thickness and Vp/Vs, by H-κ stacking (Zhu and Kanamori 2000).
 
-    The traces, without moveout, are summed at the delays of Ps, PpPs and, negated, PpSs + PsPs, with `weights`.
+    The traces are summed at the delays of Ps, PpPs and, negated, PpSs + PsPs.
+
+    Parameters
+    ----------
+    rfs
+        R or Q receiver functions, without moveout.
+    vp
+        The crust's mean Vp, km/s.
+    depth
+        The least and the greatest thickness to try, km.
+    vp_vs
+        The lowest and the highest ratio to try.
+    weights
+        Of the three phases, in the order above.
+    seed
+        Of the bootstrap.
+
+    Returns
+    -------
+    Crust
+        The thickness (km), Vp/Vs and near-surface Vs (km/s) with their 95 % intervals, and the stack itself.
 
     Examples
     --------
     >>> import jointinv as ji
-    >>> earth = LayeredModel([35, 0], [6.3, 8.1], [3.6, 4.5], [2.8, 3.3])
-    >>> crust = hk([ji.synthetic_rf(earth, slowness, 2.5) for slowness in (0.05, 0.06, 0.07)], vp=6.3)
+    >>> earth = ji.LayeredModel([35, 0], [6.3, 8.1], [3.6, 4.5], [2.8, 3.3])
+    >>> rfs = [ji.synthetic_rf(earth, slowness, 2.5, window=(-5, 40)) for slowness in (0.04, 0.05, 0.06, 0.07, 0.08)]
+    >>> crust = ji.rf.hk(rfs, vp=6.3)
     >>> print(f"{crust.depth_km:.0f} km, {crust.vp_vs:.2f}")
     35 km, 1.75
     """
     _check(rfs, vp, depth, vp_vs, weights)
-    depths, ratios = (
-        np.linspace(low, high, max(round((high - low) / step), 2) + 1).round(6)
-        for (low, high), step in ((depth, _DEPTH_STEP), (vp_vs, _RATIO_STEP))
-    )
+    depths, ratios = _axis(*depth, _DEPTH_STEP), _axis(*vp_vs, _RATIO_STEP)
     limits.require_at_most(len(depths) * len(ratios), limits.VALUES // RESAMPLES, "grid points", "narrow the ranges")
-    draws = np.vstack([np.full(len(rfs), 1 / len(rfs)), resampling_weights(len(rfs), seed)]).astype(np.float32)
-    sums = np.zeros((len(draws), len(depths) * len(ratios)), np.float32)
-    for start in range(0, len(rfs), 100):
+
+    # The first row of `shares`, and so of `sums`, is the plain mean. The others are the bootstrap's.
+    shares = np.vstack([np.full(len(rfs), 1 / len(rfs)), resampling_weights(len(rfs), seed)]).astype(np.float32)
+    sums = np.zeros((len(shares), len(depths) * len(ratios)), np.float32)
+    for start in range(0, len(rfs), 100):  # in batches, to bound the memory
         grids = [_summed(rf, vp, depths, ratios, weights).ravel() for rf in rfs[start : start + 100]]
-        sums += draws[:, start : start + 100] @ np.array(grids, np.float32)
+        sums += shares[:, start : start + 100] @ np.array(grids, np.float32)
     if not sums[0].max() > 0:
         raise InputError("the H-κ stack is nowhere positive; check the traces' sign and time zero")
     rows, columns = np.unravel_index(sums.argmax(axis=1), (len(depths), len(ratios)))
     stack = (sums[0] / sums[0].max()).reshape(len(depths), -1).astype(float)
     best = float(depths[rows[0]]), float(ratios[columns[0]])
 
-    enough = len(rfs) >= _FEWEST
-    rival, held = _rival(stack, depths, ratios, best), [best]
+    rival = _rival(stack, depths, ratios, best)
+    held = [best]  # the peaks that the intervals must hold
     if rival:
         cells = sums.reshape(-1, *stack.shape)
         lead = cells[:, rows[0], columns[0]] - cells[:, depths.searchsorted(rival[0]), ratios.searchsorted(rival[1])]
         if lead[0] < 2 * lead[1:].std():  # the data cannot tell the two apart, though a third peak may win the draws
             held.append(rival[:2])
     held_depths, held_ratios = zip(*held, strict=True)
+    enough = len(rfs) >= _FEWEST
     ratio_interval = _interval(ratios[columns[1:]], held_ratios, _RATIO_STEP / 2) if enough else None
+
     surface, surface_interval = _surface_vs(rfs, seed)
     on_edge = rows[0] in (0, len(depths) - 1) or columns[0] in (0, len(ratios) - 1)
+    doubts = tuple(_doubts(rfs, vp, surface, on_edge, rival, latest_multiple=depths[-1] * (ratios[-1] + 1) / vp))
     station = str(rfs[0].meta.get("station", ""))
-    doubts = _doubts(rfs, vp, depths[-1] * (ratios[-1] + 1) / vp, surface, on_edge, rival)
     for doubt in doubts:
         warn(f"{station}: {doubt}" if station else doubt)
     return Crust(
@@ -150,7 +191,7 @@ def hk(
         surface_vs_interval=surface_interval,
         on_edge=on_edge,
         rival=rival,
-        warnings=tuple(doubts),
+        warnings=doubts,
         depths=depths,
         ratios=ratios,
         stack=stack,
@@ -170,11 +211,20 @@ def _check(rfs: Sequence[ReceiverFunction], vp: float, depth: Any, vp_vs: Any, w
         raise InputError(f"weights are {tuple(weights)}; give three, none negative and at least two positive")
 
 
+def _axis(low: float, high: float, step: float) -> Array:
+    return np.linspace(low, high, max(round((high - low) / step), 2) + 1).round(6)
+
+
 def _summed(rf: ReceiverFunction, vp: float, depths: Array, ratios: Array, weights: Sequence[float]) -> Array:
-    p, s = np.sqrt(vp**-2 - rf.slowness**2), np.sqrt((ratios / vp) ** 2 - rf.slowness**2)
+    """One trace's weighted unit-peak amplitudes at the three phases' delays, by depth and Vp/Vs."""
+    eta_p = np.sqrt(vp**-2 - rf.slowness**2)  # vertical slownesses, s/km
+    eta_s = np.sqrt((ratios / vp) ** 2 - rf.slowness**2)
+    ps, ppps, ppss = (
+        np.interp(np.outer(depths, delay_per_km), rf.time, rf.values, left=0, right=0)
+        for delay_per_km in (eta_s - eta_p, eta_s + eta_p, 2 * eta_s)
+    )
     scale = np.abs(rf.values).max() if rf.meta.get("unscaled") else peak_to_area(rf.gauss)
-    phases = zip((s - p, s + p, 2 * s), (weights[0], weights[1], -weights[2]), strict=True)
-    return np.sum([w / scale * np.interp(np.outer(depths, t), rf.time, rf.values, 0, 0) for t, w in phases], axis=0)
+    return weights[0] / scale * ps + weights[1] / scale * ppps - weights[2] / scale * ppss
 
 
 def _poisson(ratio: float) -> float:
@@ -182,13 +232,14 @@ def _poisson(ratio: float) -> float:
 
 
 def _interval(draws: Array, held: Sequence[float], margin: float) -> tuple[float, float]:
+    """The middle 95 % of `draws`, widened to take in the values `held`, and then by `margin`."""
     low, high = np.percentile(draws, [2.5, 97.5])
     return round(float(min(low, *held) - margin), 4), round(float(max(high, *held) + margin), 4)
 
 
-def _surface_vs(rfs: Sequence[ReceiverFunction], seed: int) -> tuple[float | None, Interval]:
-    values = np.array([near_surface_vs(rf) for rf in rfs])
-    values = values[np.isfinite(values)]
+def _surface_vs(rfs: Sequence[ReceiverFunction], seed: int) -> tuple[float | None, ConfidenceInterval]:
+    """The median over the traces, and its interval, if at least half of them can tell."""
+    values = [vs for vs in map(near_surface_vs, rfs) if np.isfinite(vs)]
     if 2 * len(values) < len(rfs):
         return None, None
     median = round(float(np.median(values)), 4)
@@ -209,26 +260,24 @@ def _rival(stack: Array, depths: Array, ratios: Array, best: tuple[float, float]
 
 
 def _doubts(
-    rfs: Sequence[ReceiverFunction], vp: float, latest: float, surface: float | None, on_edge: bool, rival: Any
-) -> list[str]:
-    doubts = []
+    rfs: Sequence[ReceiverFunction], vp: float, surface: float | None, on_edge: bool, rival: Any, latest_multiple: float
+) -> Iterator[str]:
     if on_edge:
-        doubts.append("the maximum lies on the grid's edge, so it may not be the Moho; widen depth or vp_vs")
+        yield "the maximum lies on the grid's edge, so it may not be the Moho; widen depth or vp_vs"
     if rival:
-        doubts.append("a rival maximum at {:.1f} km and Vp/Vs {:.2f} is {:.0%} as high".format(*rival))
+        yield "a rival maximum at {:.1f} km and Vp/Vs {:.2f} is {:.0%} as high".format(*rival)
     if len(rfs) < 5:
-        doubts.append(f"{len(rfs)} trace{'s are' if len(rfs) > 1 else ' is'} too few for trustworthy intervals")
-    if (end := min(rf.time[-1] for rf in rfs)) < 0.9 * latest:
-        doubts.append(f"traces end as early as {end:.0f} s, before the multiples of the grid's thickest crusts")
+        yield f"{len(rfs)} trace{'s are' if len(rfs) > 1 else ' is'} too few for trustworthy intervals"
+    if (end := min(rf.time[-1] for rf in rfs)) < 0.9 * latest_multiple:
+        yield f"traces end as early as {end:.0f} s, before the multiples of the grid's thickest crusts"
     if surface is not None and surface < min(_SEDIMENT_VS, vp / 2):
-        doubts.append(f"a near-surface Vs of {surface:.1f} km/s suggests sediments, which bias both results")
+        yield f"a near-surface Vs of {surface:.1f} km/s suggests sediments, which bias both results"
     if surface is not None and surface > 5:
-        doubts.append(f"a near-surface Vs of {surface:.1f} km/s is too high; check gains and the amplitudes' scale")
+        yield f"a near-surface Vs of {surface:.1f} km/s is too high; check gains and the amplitudes' scale"
     direct = [np.interp(np.linspace(0, 1, 11), rf.time, rf.values).sum() for rf in rfs if rf.component == "R"]
     if 2 * sum(value < 0 for value in direct) > len(rfs):
-        doubts.append("the direct P wave is negative on most traces; check their sign and time zero")
+        yield "the direct P wave is negative on most traces; check their sign and time zero"
     if any("moveout" in note and note != "no moveout" for rf in rfs for note in rf.notes):
-        doubts.append("traces have had moveout, which misplaces the multiples; use them as they were")
+        yield "traces have had moveout, which misplaces the multiples; use them as they were"
     if len({rf.meta.get("station") for rf in rfs}) > 1:
-        doubts.append("the traces are from several stations")
-    return doubts
+        yield "the traces are from several stations"

@@ -1,6 +1,6 @@
 """Three ways to take the source out of a seismogram. All give traces of unit area."""
 
-from math import ceil, floor
+from math import ceil, floor, log2
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,7 +22,8 @@ class Spectra:
     def __init__(self, count: int, dt: float, size: int | None = None) -> None:
         from scipy.fft import next_fast_len
 
-        self.dt, self.size = dt, size or next_fast_len(2 * count, real=True)
+        self.dt = dt
+        self.size = size or next_fast_len(2 * count, real=True)
         self.omega = 2 * np.pi * np.fft.rfftfreq(self.size, dt)
 
     def of(self, traces: Array) -> Array:
@@ -32,6 +33,10 @@ class Spectra:
     def back(self, spectrum: Array) -> Array:
         """Traces by lag; a negative index is a negative lag."""
         return np.fft.irfft(spectrum, self.size)
+
+    def autocorrelation(self, spectrum: Array) -> Array:
+        """That of the spectrum's trace, by lag."""
+        return self.back(np.abs(spectrum) ** 2)
 
     def gaussian(self, gauss: float) -> Array:
         """exp(−ω²/4a²)."""
@@ -65,29 +70,54 @@ def deconvolve(
     spikes: int = ComputeSettings.spikes,
     causal: bool = False,
 ) -> tuple[Array, Array]:
-    """The times (s) and unit-area amplitudes of `response` (one trace, or one a row) deconvolved by `source`.
+    """Take the source out of a seismogram, which leaves a receiver function.
 
-    Both are sampled `dt` s apart from the same instant, and are neither detrended nor tapered here.
+    Parameters
+    ----------
+    response, source
+        Such as R and Z, in any one unit; `response` may hold several traces, one a row. All have the same length
+        and begin at the same instant. They are neither detrended nor tapered here.
+    dt
+        The sampling interval, s.
+    method
+        `iterative` (Ligorría and Ammon 1999) adds spikes one by one. `waterlevel` (Clayton and Wiggins 1976)
+        divides spectra. `wiener` (Berkhout 1977) solves the Toeplitz equations of the least-squares filter in the
+        time domain. The last two are scaled so that the source deconvolved by itself peaks at a/√π.
+    gauss
+        The a of the filter exp(−ω²/4a²), 1/s.
+    window
+        The first and last time of the result, s, as far as the traces are that long.
+    water_level
+        For `waterlevel`: the source's power is held above this share of its maximum.
+    damping
+        For `wiener`: the share by which the zero lag of the source's autocorrelation is raised, at `dt` = 0.05 s.
+        It is scaled to have the same effect at any other sampling.
+    spikes, causal
+        For `iterative`: the most spikes to add, and whether none may come before time zero.
 
-    - `iterative` (Ligorría and Ammon 1999) adds up to `spikes` spikes, none before time zero if `causal`.
-    - `waterlevel` (Clayton and Wiggins 1976) divides spectra, with the source's power held above `water_level`
-      times its maximum.
-    - `wiener` (Berkhout 1977) solves the Toeplitz equations of the least-squares filter in the time domain, with
-      the zero lag of the source's autocorrelation raised by the share `damping`.
-
-    The last two are scaled so that the source deconvolved by itself peaks at a/√π.
+    Returns
+    -------
+    time : array
+        s.
+    values : array
+        Amplitudes of unit area, 1/s; a row for each row of `response`.
 
     Examples
     --------
+    An echo of half the source's size, 4 s after it:
+
+    >>> import jointinv as ji
+    >>> import numpy as np
     >>> source = np.zeros(400)
     >>> source[50:54] = 1, -3, 2, 1
-    >>> time, values = deconvolve(0.5 * np.roll(source, 40), source, 0.1, gauss=np.sqrt(np.pi))
+    >>> time, values = ji.rf.deconvolve(0.5 * np.roll(source, 40), source, 0.1, gauss=np.sqrt(np.pi))
     >>> print(f"{values.max():.2f} at {time[values.argmax()]:.1f} s")
     0.50 at 4.0 s
     """
     require_choice("method", method, DECONVOLUTIONS)
     require_range("window", window)
-    responses, pulse = np.atleast_2d(np.asarray(response, float)), np.asarray(source, float)
+    responses = np.atleast_2d(np.asarray(response, float))
+    pulse = np.asarray(source, float)
     if pulse.ndim != 1 or responses.shape[1:] != pulse.shape:
         raise InputError(f"response has the shape {np.shape(response)}, and source {pulse.shape}; cut them alike")
     if not (np.isfinite(responses).all() and np.isfinite(pulse).all() and pulse.any()):
@@ -100,20 +130,21 @@ def deconvolve(
         raise InputError(f"window is {window}, but the traces are only {longest:g} s long")
 
     # A water level's result depends on the transform's length; the next power of two is that of Ammon's pwaveqn.
-    size = 1 << (max(len(pulse), len(lags)) - 1).bit_length() if method == "waterlevel" else None
-    grid = Spectra(len(pulse), dt, size)
-    above, below, gaussian = grid.of(responses), grid.of(pulse), grid.gaussian(gauss)
+    power_of_two = 2 ** ceil(log2(max(len(pulse), len(lags))))
+    grid = Spectra(len(pulse), dt, power_of_two if method == "waterlevel" else None)
+    numerators, denominator = grid.of(responses), grid.of(pulse)
+    gaussian = grid.gaussian(gauss)
     if method == "iterative":
         allowed = np.arange(0 if causal else min(lags[0], 0), max(lags[-1], 0) + 1)
-        trains = [_spike_train(grid, row * gaussian, below * gaussian, allowed, spikes) for row in above]
+        trains = [_spike_train(grid, row * gaussian, denominator * gaussian, allowed, spikes) for row in numerators]
         values = grid.back(grid.of(np.array(trains)) * gaussian) / dt
     else:
         if method == "waterlevel":
-            power = np.abs(below) ** 2
-            inverse = below.conj() / np.maximum(power, water_level * power.max())
+            power = np.abs(denominator) ** 2
+            inverse = denominator.conj() / np.maximum(power, water_level * power.max())
         else:
-            inverse = _wiener_filter(grid, below, len(pulse), damping)
-        values = grid.unit_peak(above, below, inverse * gaussian) * peak_to_area(gauss)
+            inverse = _wiener_filter(grid, denominator, len(pulse), damping)
+        values = grid.unit_peak(numerators, denominator, inverse * gaussian) * peak_to_area(gauss)
     return lags * dt, values[:, lags] if np.ndim(response) == 2 else values[0, lags]
 
 
@@ -125,15 +156,17 @@ def weighted_by_noise(traces: Array, time: Array, dt: float) -> Array:
     """
     from scipy.signal.windows import cosine, parzen
 
-    grid, half = Spectra(len(time), dt), round(_SMOOTHING / dt)
+    grid = Spectra(len(time), dt)
+    half = round(_SMOOTHING / dt)
     lag_window = np.zeros(grid.size)
     lag_window[np.arange(-half, half + 1)] = parzen(2 * half + 1)
 
-    def power(samples: Array) -> Array:
-        return grid.of(grid.back(np.abs(grid.of(samples)) ** 2) * lag_window).real
+    def smooth_power(samples: Array) -> Array:
+        return grid.of(grid.autocorrelation(grid.of(samples)) * lag_window).real
 
     before = traces[0, time < -3]
-    noise, whole = 2 * len(time) / len(before) * power(before * cosine(len(before))), power(traces[0])
+    noise = 2 * len(time) / len(before) * smooth_power(before * cosine(len(before)))  # the taper halves the power
+    whole = smooth_power(traces[0])
     misfit = np.maximum(noise + _MODEL_ERROR * whole, 1e-6 * whole.max())
     return grid.back(grid.of(traces) / np.sqrt(misfit))[:, : len(time)]
 
@@ -141,9 +174,9 @@ def weighted_by_noise(traces: Array, time: Array, dt: float) -> Array:
 def _spike_train(grid: Spectra, response: Array, source: Array, lags: Array, spikes: int) -> Array:
     """Spikes by lag. Each lowers the cross-correlation by a shifted autocorrelation, so no step needs a transform."""
     count = len(lags)
-    auto = grid.back(np.abs(source) ** 2)
+    auto = grid.autocorrelation(source)
     cross = grid.back(response * source.conj())[lags] / auto[0]
-    enough = _SMALLEST_GAIN * grid.back(np.abs(response) ** 2)[0] / auto[0]
+    enough = _SMALLEST_GAIN * grid.autocorrelation(response)[0] / auto[0]
     shape = auto[np.arange(1 - count, count) % grid.size] / auto[0]
     train = np.zeros(grid.size)
     for _ in range(spikes):
@@ -161,10 +194,9 @@ def _wiener_filter(grid: Spectra, source: Array, count: int, damping: float) -> 
     from scipy.linalg import solve_toeplitz
 
     half = (count - 1) // 2
-    auto = grid.back(np.abs(source) ** 2)[: 2 * half + 1]
+    auto = grid.autocorrelation(source)[: 2 * half + 1]
     auto[0] *= 1 + damping * _DAMPING_DT / grid.dt
-    spike = np.zeros(len(auto))
-    spike[half] = 1.0
+    spike = np.where(np.arange(len(auto)) == half, 1.0, 0.0)
     whitening = np.zeros(grid.size)
     whitening[np.arange(-half, half + 1)] = solve_toeplitz(auto, spike)
     return grid.of(whitening) * source.conj()

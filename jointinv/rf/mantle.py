@@ -4,7 +4,6 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from math import ceil
-from typing import Any
 
 import numpy as np
 
@@ -55,6 +54,7 @@ class Section:
 
 
 def _unit(latitude: float, longitude: float) -> Array:
+    """The unit vector from the Earth's centre to a place."""
     if not (abs(latitude) <= 90 and abs(longitude) <= 360):
         raise InputError(f"{latitude:g}, {longitude:g} is not a latitude and a longitude in degrees")
     lat, lon = np.radians([latitude, longitude])
@@ -66,14 +66,15 @@ def _place(vector: Array) -> Place:
     return float(np.degrees(np.arctan2(z, np.hypot(x, y)))), float(np.degrees(np.arctan2(y, x)))
 
 
-def _ray(rf: ReceiverFunction, depths: Array) -> Array:
+def _ray(rf: ReceiverFunction, depths: Array | list[float]) -> Array:
     """Unit vectors to where the converted S wave crosses each depth."""
-    longitude, azimuth = fact(rf, "station_longitude"), np.radians(fact(rf, "back_azimuth"))
+    longitude = fact(rf, "station_longitude")
+    azimuth = np.radians(fact(rf, "back_azimuth"))
     up = _unit(fact(rf, "station_latitude"), longitude)
     east = np.array([-np.sin(np.radians(longitude)), np.cos(np.radians(longitude)), 0])
-    towards = np.cos(azimuth) * np.cross(up, east) + np.sin(azimuth) * east
+    to_source = np.cos(azimuth) * np.cross(up, east) + np.sin(azimuth) * east
     arc = np.interp(depths, DEPTHS, s_offsets(rf.slowness)) / RADIUS
-    return np.outer(np.cos(arc), up) + np.outer(np.sin(arc), towards)
+    return np.outer(np.cos(arc), up) + np.outer(np.sin(arc), to_source)
 
 
 def _check_depth(depth: float) -> None:
@@ -82,9 +83,34 @@ def _check_depth(depth: float) -> None:
 
 
 def piercing_point(rf: ReceiverFunction, depth: float) -> Place:
-    """Latitude and longitude at which the converted S wave of `rf` crosses `depth` km in iasp91."""
+    """Where a receiver function's converted S wave crosses a depth, in iasp91.
+
+    Parameters
+    ----------
+    rf
+        Its `meta` must have `station_latitude`, `station_longitude` and `back_azimuth`, in degrees.
+    depth
+        km, from 0 to 1500.
+
+    Returns
+    -------
+    latitude, longitude : float
+        Degrees.
+
+    Examples
+    --------
+    A wave from the east converts east of the station:
+
+    >>> import jointinv as ji
+    >>> from dataclasses import replace
+    >>> earth = ji.LayeredModel([35, 0], [6.3, 8.1], [3.6, 4.5], [2.8, 3.3])
+    >>> place = {"station_latitude": 50, "station_longitude": 20, "back_azimuth": 90}
+    >>> rf = replace(ji.synthetic_rf(earth, slowness=0.06, gauss=2.5), meta=place)
+    >>> print("{:.1f}, {:.1f}".format(*ji.rf.piercing_point(rf, depth=410)))
+    50.0, 21.7
+    """
     _check_depth(depth)
-    return _place(_ray(rf, np.array([depth]))[0])
+    return _place(_ray(rf, [depth])[0])
 
 
 def piercing_stacks(
@@ -95,10 +121,40 @@ def piercing_stacks(
     min_count: int = 5,
     seed: int = 0,
 ) -> list[MantleStack]:
-    """Stacks of the traces that pierce `depth` km within `radius` km of points `spacing` km apart.
+    """Stack receiver functions by their piercing points, and pick P410s and P660s in each stack.
 
-    The default spacing is the radius, so bins overlap. Those with under `min_count` traces are not stacked.
-    With `radius=None` all traces make one stack.
+    Parameters
+    ----------
+    rfs
+        Of one Gaussian and component, with the `meta` that `piercing_point` needs. Those that end too early for
+        P660s are left out.
+    depth
+        Of the piercing points, km.
+    radius
+        Of a bin, km. With None, all traces make one stack.
+    spacing
+        Between the bins' centres, km. The default is the radius, so bins overlap.
+    min_count
+        Bins with fewer traces are not stacked.
+    seed
+        Of the bootstrap.
+
+    Returns
+    -------
+    list of MantleStack
+        Each bin's centre (degrees), its stack at 6.4 s/°, and the two delays (s).
+
+    Examples
+    --------
+    >>> import jointinv as ji
+    >>> import numpy as np
+    >>> time = np.arange(-5, 90, 0.1)
+    >>> pulses = np.exp(-((time - 43) ** 2)) + np.exp(-((time - 68) ** 2))
+    >>> place = {"station_latitude": 50, "station_longitude": 20, "back_azimuth": 90}
+    >>> rf = ji.ReceiverFunction(time, pulses, slowness=6.4 / 111.195, gauss=1.0, meta=place)
+    >>> (whole,) = ji.rf.piercing_stacks([rf], radius=None)
+    >>> print(f"P410s at {whole.delay_410:.1f} s, {whole.anomaly_410:+.0f} s from iasp91")
+    P410s at 43.0 s, -1 s from iasp91
     """
     require_alike(rfs)
     _check_depth(depth)
@@ -108,7 +164,7 @@ def piercing_stacks(
         raise InputError(f"no trace reaches {needed:.0f} s after moveout, as P660s needs; compute longer ones")
     if len(usable) < len(rfs):
         warn(f"{len(rfs) - len(usable)} traces end too early for P660s, and are left out of the mantle stacks")
-    points = np.array([_ray(rf, np.array([depth]))[0] for rf in usable])
+    points = np.array([_ray(rf, [depth])[0] for rf in usable])
     if radius is None:
         return [_mantle_stack(usable, _place(points.mean(axis=0)), seed)]
     spacing = radius if spacing is None else spacing
@@ -118,23 +174,23 @@ def piercing_stacks(
     for rf, point in zip(usable, points, strict=True):
         for centre in _centres_near(point, radius, spacing):
             bins[centre].append(rf)
-    full = [
-        _mantle_stack(members, centre, seed) for centre, members in sorted(bins.items()) if len(members) >= min_count
-    ]
-    if not full:
+    stacks = [_mantle_stack(bins[centre], centre, seed) for centre in sorted(bins) if len(bins[centre]) >= min_count]
+    if not stacks:
         warn(f"no bin holds {min_count} traces; raise radius, or lower min_count")
-    return full
+    return stacks
 
 
 def _centres_near(point: Array, radius: float, spacing: float) -> list[Place]:
     """The nodes within `radius` km of a point, on parallels `spacing` km apart that are divided about as finely."""
-    (latitude, longitude), step, reach = _place(point), spacing / KM_PER_DEGREE, ceil(radius / spacing) + 1
+    latitude, longitude = _place(point)
+    step = spacing / KM_PER_DEGREE
+    reach = ceil(radius / spacing) + 1  # in nodes
     nodes = set()
     for row in range(round(latitude / step) - reach, round(latitude / step) + reach + 1):
         if abs(row * step) <= 90:
-            count = max(round(360 * np.cos(np.radians(row * step)) / step), 1)
-            middle = round(longitude / 360 * count)
-            columns = {column % count for column in range(middle - 3 * reach, middle + 3 * reach + 1)}
+            count = max(round(360 * np.cos(np.radians(row * step)) / step), 1)  # of nodes on this parallel
+            nearest = round(longitude / 360 * count)
+            columns = {column % count for column in range(nearest - 3 * reach, nearest + 3 * reach + 1)}
             nodes |= {(row * step, (360 * column / count + 180) % 360 - 180) for column in columns}
     return [node for node in nodes if _unit(*node) @ point >= np.cos(radius / RADIUS)]
 
@@ -147,17 +203,22 @@ def _mantle_stack(rfs: Sequence[ReceiverFunction], place: Place, seed: int) -> M
     traces = np.array([np.interp(mean.time, rf.time, rf.values) for rf in moved])
     if mean.gauss > _PICK_GAUSS:
         traces = gaussian_filter1d(traces, np.sqrt((_PICK_GAUSS**-2 - mean.gauss**-2) / 2) / mean.dt)
-    picks: list[Any] = []
-    for expected in np.interp([410, 660], DEPTHS, ps_delays(REFERENCE_SLOWNESS)):
-        near = np.abs(mean.time - expected) <= _SEARCH
-        time, values = mean.time[near], traces[:, near].mean(axis=0)
-        if not (0 < values.argmax() < len(values) - 1 and values.max() > 0):
-            picks += [np.nan] * 3
-            continue
-        draws = time[(resampling_weights(len(rfs), seed) @ traces[:, near]).argmax(axis=1)]
-        delay = float(time[values.argmax()])
-        picks += [delay, delay - float(expected), float(draws.std()) if len(rfs) >= 3 else np.nan]
-    return MantleStack(*place, len(rfs), *picks, rf=mean)  # type: ignore[misc]
+    return MantleStack(
+        *place, len(rfs), *_pick(410, mean.time, traces, seed), *_pick(660, mean.time, traces, seed), rf=mean
+    )
+
+
+def _pick(depth: float, time: Array, traces: Array, seed: int) -> tuple[float, float, float]:
+    """The delay, anomaly and error (s) of the mean trace's peak near iasp91's conversion from `depth` km."""
+    expected = float(np.interp(depth, DEPTHS, ps_delays(REFERENCE_SLOWNESS)))
+    near = np.abs(time - expected) <= _SEARCH
+    mean = traces[:, near].mean(axis=0)
+    if not (0 < mean.argmax() < len(mean) - 1 and mean.max() > 0):
+        return np.nan, np.nan, np.nan
+    delay = float(time[near][mean.argmax()])
+    resampled = resampling_weights(len(traces), seed) @ traces[:, near]
+    error = float(time[near][resampled.argmax(axis=1)].std()) if len(traces) >= 3 else np.nan
+    return delay, delay - expected, error
 
 
 def migrate(
@@ -171,13 +232,43 @@ def migrate(
 ) -> Section:
     """Map each sample to its Ps conversion point in iasp91, and average along a great circle.
 
-    `start` and `end` are (latitude, longitude). Points within `half_width` km of the profile count. `step` is the
-    cell size in km, along the profile and in depth. A sample is spread along the profile over its Fresnel zone.
+    A sample is spread along the profile over its Fresnel zone.
+
+    Parameters
+    ----------
+    rfs
+        Of one Gaussian and component, with the `meta` that `piercing_point` needs.
+    start, end
+        The profile's ends as (latitude, longitude), degrees.
+    half_width
+        Points within this distance of the profile count, km.
+    depth
+        The section's bottom, km.
+    step
+        The size of a cell along the profile and in depth, km.
+
+    Returns
+    -------
+    Section
+        Mean unit-peak amplitudes by depth and distance (km); NaN where no ray passes.
+
+    Examples
+    --------
+    A pulse 44 s after P comes from the 410 km discontinuity:
+
+    >>> import jointinv as ji
+    >>> import numpy as np
+    >>> time = np.arange(-5, 90, 0.1)
+    >>> place = {"station_latitude": 0, "station_longitude": 1, "back_azimuth": 90}
+    >>> rf = ji.ReceiverFunction(time, np.exp(-((time - 44) ** 2)), slowness=0.0576, gauss=1.0, meta=place)
+    >>> section = ji.rf.migrate([rf], start=(0, 0), end=(0, 5), step=(10, 10))
+    >>> float(section.depth[np.nansum(section.amplitude, axis=1).argmax()])
+    410.0
     """
     require_alike(rfs)
     _check_depth(depth)
     origin, target = _unit(*start), _unit(*end)
-    pole = np.cross(origin, target)
+    pole = np.cross(origin, target)  # of the great circle
     if np.linalg.norm(pole) < 1e-5:
         raise InputError("the profile's start and end must be neither the same point nor opposite ones")
     if not (half_width > 0 and step[0] > 0 and 0 < step[1] <= depth):
@@ -185,21 +276,23 @@ def migrate(
     length = RADIUS * np.arctan2(np.linalg.norm(pole), origin @ target)
     pole /= np.linalg.norm(pole)
     limits.require_at_most((length / step[0] + 1) * (depth / step[1] + 1), 5_000_000, "cells", "take larger steps")
-    distance, depths = np.arange(0, length + step[0] / 2, step[0]), np.arange(0, depth + 1e-6, step[1])
+    distance = np.arange(0, length + step[0] / 2, step[0])
+    depths = np.arange(0, depth + 1e-6, step[1])
     wavelength = 4.5 * 2 * np.pi / rfs[0].gauss  # of mantle S at the frequency ω = a
-    reach = np.maximum(np.sqrt(wavelength * depths + wavelength**2 / 4), step[0])[:, None]
+    fresnel_radius = np.maximum(np.sqrt(wavelength * depths + wavelength**2 / 4), step[0])[:, None]
 
     total, weight, count = np.zeros((3, len(depths), len(distance)))
     for rf in rfs:
-        points, delay = _ray(rf, depths), np.interp(depths, DEPTHS, ps_delays(rf.slowness))
+        points = _ray(rf, depths)
         along = RADIUS * np.arctan2(points @ np.cross(pole, origin), points @ origin)
-        valid = (RADIUS * np.abs(np.arcsin(points @ pole)) <= half_width) & (depths <= turning_depth(rf.slowness))
-        valid &= (delay >= rf.time[0]) & (delay <= rf.time[-1])
-        share = np.maximum(1 - np.abs(distance - along[:, None]) / reach, 0) * valid[:, None]
+        across = RADIUS * np.abs(np.arcsin(points @ pole))
+        delay = np.interp(depths, DEPTHS, ps_delays(rf.slowness))
+        is_recorded = (depths <= turning_depth(rf.slowness)) & (delay >= rf.time[0]) & (delay <= rf.time[-1])
+        share = np.maximum(1 - np.abs(distance - along[:, None]) / fresnel_radius, 0)
+        share *= (is_recorded & (across <= half_width))[:, None]
         total += share * np.interp(delay, rf.time, rf.values / peak_to_area(rf.gauss))[:, None]
         weight += share
         count += share > 0
     if not count.any():
         raise InputError(f"no ray comes within {half_width:g} km of the profile; give latitude before longitude")
-    amplitude = np.divide(total, weight, out=np.full_like(total, np.nan), where=count > 0)
-    return Section(start, end, distance, depths, amplitude, count.astype(int))
+    return Section(start, end, distance, depths, total / np.where(count > 0, weight, np.nan), count.astype(int))

@@ -17,7 +17,7 @@ from jointinv.rf.deconvolution import Spectra, deconvolve, weighted_by_noise
 from jointinv.rf.reading import Holdings
 from jointinv.rf.records import EventRecord, add_geometry, arrival, station_records
 from jointinv.rf.reference import SURFACE_VS
-from jointinv.rf.settings import Bounds, ComputeSettings
+from jointinv.rf.settings import ComputeSettings, SelectionLimits
 from jointinv.rf.waveforms import ground_motion
 from jointinv.vectors import Array
 
@@ -50,7 +50,7 @@ class Station:
     events: list[dict[str, Any]] = field(default_factory=list)
     misorientation: float | None = None
     misorientation_error: float | None = None
-    limits: Bounds = field(default_factory=dict)
+    limits: SelectionLimits = field(default_factory=dict)
 
     def __repr__(self) -> str:
         return f"<Station {self.name}: {len(self.rfs)} of {len(self.events)} events kept>"
@@ -58,8 +58,12 @@ class Station:
 
 def station_names(codes: Sequence[tuple[str, str]]) -> dict[tuple[str, str], str]:
     """A folder's name for each pair of network and station code."""
-    shared, taken = Counter(code for _, code in codes), set[str]()
-    return {pair: safe_name(pair[1] if shared[pair[1]] == 1 else ".".join(pair), taken) for pair in codes}
+    networks_with = Counter(code for _, code in codes)
+    taken: set[str] = set()
+    return {
+        (network, code): safe_name(code if networks_with[code] == 1 else f"{network}.{code}", taken)
+        for network, code in codes
+    }
 
 
 def process(
@@ -70,13 +74,13 @@ def process(
         raise InputError("onset_header and slowness_header are for event-cut SAC; leave them or the QuakeML out")
     records = station_records(held)
     stations: dict[str, Station] = {}
-    done, total = 0, sum(map(len, records.values()))
+    done, total = 0, sum(map(len, records.values()))  # events
     for (network, code), name in station_names(list(records)).items():
         stations[name] = station = Station(name, limits=settings.bounds)
         labels: set[str] = set()
         for record in records[network, code]:
-            record.facts |= {"network": network, "station": code}
-            _add_event(station, record, safe_name(_label(record), labels), settings)
+            record.facts |= {"network": network, "station": code, "event": safe_name(_label(record), labels)}
+            _add_event(station, record, settings)
             if progress:
                 progress("Records", done := done + 1, total)
         _conclude(station, settings)
@@ -90,24 +94,23 @@ def _label(record: EventRecord) -> str:
     return f"{datetime(1970, 1, 1, tzinfo=UTC) + timedelta(seconds=round(seconds, 3)):%Y%m%dT%H%M%S}"
 
 
-def _add_event(station: Station, record: EventRecord, label: str, settings: ComputeSettings) -> None:
+def _add_event(station: Station, record: EventRecord, settings: ComputeSettings) -> None:
     """Add the event's row and, if it passes, its receiver functions."""
     row = record.facts
-    row["event"] = label
     if record.is_cut:
         row["file"] = record.pieces[0].source
     try:
         add_geometry(record)
-        if not settings.distance[0] <= row.get("distance", settings.distance[0]) <= settings.distance[1]:
+        if "distance" in row and not settings.distance[0] <= row["distance"] <= settings.distance[1]:
             raise InputError("distance {:.1f}° is outside {:g} to {:g}°".format(row["distance"], *settings.distance))
-        if (row.get("magnitude") or np.inf) < settings.min_magnitude - 1e-6:  # SAC writers put 0 for unknown
+        if row.get("magnitude") and row["magnitude"] < settings.min_magnitude - 1e-6:  # SAC writers put 0 for unknown
             raise InputError(f"magnitude {row['magnitude']:.1f} is below {settings.min_magnitude:g}")
         onset, row["slowness"] = arrival(record, settings)
         row["sensor"], time, zne = ground_motion(record, onset, settings)
         back_azimuth = _measure(row, time, zne, settings)
-        if found := selection.objections(row, settings.bounds):
-            raise InputError("; ".join(found))
-        main, transverse = _receiver_functions(f"{station.name}.{label}", row, time, zne, back_azimuth, settings)
+        if objections := "; ".join(selection.objections(row, settings.bounds)):
+            raise InputError(objections)
+        main, transverse = _receiver_functions(station.name, row, time, zne, back_azimuth, settings)
     except InputError as error:
         row |= {"kept": False, "reason": str(error)}
     else:
@@ -120,35 +123,43 @@ def _add_event(station: Station, record: EventRecord, label: str, settings: Comp
 def _measure(row: dict[str, Any], time: Array, zne: Array, settings: ComputeSettings) -> float:
     """Put the record's angles and quality parameters in `row`, and return the back-azimuth to rotate by."""
     grid = Spectra(len(time), settings.dt)
-    spectra, search = grid.of(zne), settings.rotation == "search"
+    vertical, north, east = spectra = grid.of(zne)
     found = rotation.search_back_azimuth(grid, spectra, settings.search_window)
     row |= {"found_back_azimuth": found, "misorientation": float(rotation.wrapped(row["back_azimuth"] - found))}
-    back_azimuth = found if search else row["back_azimuth"]
-    radial, transverse = rotation.to_rt(spectra[1], spectra[2], back_azimuth)
-    if search:
-        inverse = grid.wiener(spectra[0], selection.DAMPING) * grid.gaussian(selection.GAUSS)
-        row["incidence"] = rotation.search_incidence(grid, spectra[0], radial, inverse)
+    back_azimuth = found if settings.rotation == "search" else row["back_azimuth"]
+    radial, transverse = rotation.to_rt(north, east, back_azimuth)
+    if settings.rotation == "search":
+        inverse = grid.wiener(vertical, selection.DAMPING) * grid.gaussian(selection.GAUSS)
+        row["incidence"] = rotation.search_incidence(grid, vertical, radial, inverse)
     else:
         row["incidence"] = float(np.degrees(2 * np.arcsin(row["slowness"] * SURFACE_VS)))
-    lqt = np.array([*rotation.to_lq(spectra[0], radial, row["incidence"]), transverse])
-    row["snr"] = selection.signal_to_noise(grid, spectra[0], time)
+    lqt = np.array([*rotation.to_lq(vertical, radial, row["incidence"]), transverse])
+    row["snr"] = selection.signal_to_noise(grid, vertical, time)
     row |= selection.measure(grid, lqt, (time[0], time[-1]))
     return back_azimuth
 
 
 def _receiver_functions(
-    name: str, row: dict[str, Any], time: Array, zne: Array, back_azimuth: float, settings: ComputeSettings
+    station: str, row: dict[str, Any], time: Array, zne: Array, back_azimuth: float, settings: ComputeSettings
 ) -> list[ReceiverFunction]:
-    source, (main, transverse) = zne[0], rotation.to_rt(zne[1], zne[2], back_azimuth)
-    components: Any = settings.components[1:]
-    if components == "QT":
-        source, main = rotation.to_lq(source, main, row["incidence"])
-    options = {key: getattr(settings, key) for key in ("method", "gauss", "water_level", "damping", "spikes")}
-    window = (settings.window[0], min(settings.window[1], time[-1]))
-    rotated = np.array([source, main, transverse])
+    """The event's R and T, or its Q and T."""
+    rotated = np.array([zne[0], *rotation.to_rt(zne[1], zne[2], back_azimuth)])
+    if settings.components == "LQT":
+        rotated[:2] = rotation.to_lq(rotated[0], rotated[1], row["incidence"])
     if settings.method == "iterative":
         rotated = weighted_by_noise(rotated, time, settings.dt)
-    lags, traces = deconvolve(rotated[1:], rotated[0], settings.dt, window=window, **options)
+    lags, traces = deconvolve(
+        rotated[1:],
+        rotated[0],
+        settings.dt,
+        method=settings.method,
+        gauss=settings.gauss,
+        window=(settings.window[0], min(settings.window[1], time[-1])),
+        water_level=settings.water_level,
+        damping=settings.damping,
+        spikes=settings.spikes,
+    )
+    components: Any = settings.components[1:]
     return [
         ReceiverFunction(
             lags,
@@ -157,7 +168,7 @@ def _receiver_functions(
             settings.gauss,
             component=component,
             incidence=row["incidence"] if component == "Q" else None,
-            name=f"{name}.{component}",
+            name=f"{station}.{row['event']}.{component}",
             notes=(f"{settings.method} deconvolution", f"rotated to back-azimuth {back_azimuth:.1f}°"),
             meta={key: row[key] for key in META if key in row},
         )
@@ -174,8 +185,8 @@ def _conclude(station: Station, settings: ComputeSettings) -> None:
     usable = kept if settings.rotation == "search" else [row for row in station.events if row.get("snr", 0) >= 2]
     if not usable:
         return
-    angles, snr = np.array([[row["misorientation"], row["snr"]] for row in usable]).T
-    weights = np.minimum(snr, _CLEAR) ** 2
+    angles = np.array([row["misorientation"] for row in usable])
+    weights = np.minimum([row["snr"] for row in usable], _CLEAR) ** 2
     angle, error, scatter = rotation.typical_angle(angles, weights)
     station.misorientation, station.misorientation_error = angle, error
     if abs(angle) > max(_TURNED, 2 * (_SCATTERED if error is None else error)):

@@ -14,14 +14,15 @@ from jointinv.io import sac
 from jointinv.io.files import expand, locate
 from jointinv.vectors import Array
 
-_SAC_VERSIONS = {number.to_bytes(4, order) for number in (6, 7) for order in ("little", "big")}
-
 
 @dataclass(eq=False)
 class Piece:
     """An unbroken run of one channel's samples. Times are POSIX seconds; `header` is its SAC header, if any."""
 
-    codes: tuple[str, str, str, str]  # network, station, location, channel
+    network: str
+    station: str
+    location: str
+    channel: str
     start: float
     dt: float
     count: int
@@ -53,14 +54,16 @@ class Holdings:
 
 def gather(sources: Any) -> Holdings:
     """Read paths, globs, folders and ObsPy streams, catalogues and inventories, in any mixture."""
-    held, patterns = Holdings(), []
+    held = Holdings()
+    patterns = []
     # Long records stay on disk until an event needs them; neighbouring events then share the last few files.
     whole_file = lru_cache(maxsize=12)(_read_stream)
     for source in _flattened(sources):
         if isinstance(source, str | os.PathLike):
             patterns.append(os.fspath(source))
         elif hasattr(source, "stats"):
-            held.pieces += [_piece(trace, partial(np.asarray, trace.data), trace.id) for trace in _unmasked(source)]
+            unbroken = source.split() if np.ma.isMaskedArray(source.data) else [source]
+            held.pieces += [_piece(trace, partial(np.asarray, trace.data), trace.id) for trace in unbroken]
         elif hasattr(source, "origins"):
             held.events.append(source)
         elif hasattr(source, "networks"):
@@ -82,25 +85,21 @@ def _input_files(patterns: list[str]) -> list[Path]:
     names = []
     for pattern in patterns:
         if (folder := locate(pattern, Path())).is_dir():
-            inside = sorted(path for path in folder.rglob("*") if path.is_file())
-            names += [str(path) for path in inside if not any(p[0] == "." for p in path.relative_to(folder).parts)]
+            inside = sorted(path.relative_to(folder) for path in folder.rglob("*") if path.is_file())
+            names += [str(folder / path) for path in inside if not any(part.startswith(".") for part in path.parts)]
         else:
             names.append(pattern)
     return expand(names, Path())
 
 
 def _flattened(source: Any) -> Iterator[Any]:
-    members = source if isinstance(source, list | tuple | Iterator) else None
-    members = getattr(source, "traces", getattr(source, "events", members))
-    if members is None:
-        yield source
-    else:
+    """Each path, trace, event and inventory within lists, streams and catalogues."""
+    members = getattr(source, "traces", getattr(source, "events", source))
+    if isinstance(members, list | tuple | Iterator):
         for member in members:
             yield from _flattened(member)
-
-
-def _unmasked(trace: Any) -> list[Any]:
-    return list(trace.split()) if np.ma.isMaskedArray(trace.data) else [trace]
+    else:
+        yield source
 
 
 def _add_file(held: Holdings, path: Path, whole_file: Callable[[Path], Any]) -> None:
@@ -109,7 +108,7 @@ def _add_file(held: Holdings, path: Path, whole_file: Callable[[Path], Any]) -> 
     with path.open("rb") as file:
         head = file.read(4096)
         file.seek(0)
-        if head[304:308] in _SAC_VERSIONS and not head[:6].isdigit():  # miniSEED begins with a record number
+        if sac.byte_order(head) and not head[:6].isdigit():  # miniSEED begins with a record number
             held.pieces.append(_sac_piece(path, sac.parse_sac(path, file.read())))
         elif head.lstrip(b"\xef\xbb\xbf \r\n\t").startswith(b"<"):
             if b"quakeml" in head.lower():
@@ -119,7 +118,8 @@ def _add_file(held: Holdings, path: Path, whole_file: Callable[[Path], Any]) -> 
         else:
             for trace in _read_stream(path, headonly=True):
                 load = partial(_samples, whole_file, path, trace.id, trace.stats.starttime, trace.stats.npts)
-                held.pieces += [_piece(trace, load, str(path))] if trace.stats.sampling_rate else []  # not a log
+                if trace.stats.sampling_rate:  # a log has none
+                    held.pieces.append(_piece(trace, load, str(path)))
 
 
 def _read_stream(path: Path, headonly: bool = False) -> Any:
@@ -145,9 +145,18 @@ def _samples(whole_file: Callable[[Path], Any], path: Path, code: str, start: An
 
 def _piece(trace: Any, load: Callable[[], Array], source: str) -> Piece:
     stats = trace.stats
-    codes = (stats.network, stats.station, stats.location, stats.channel)
-    header = sac.from_trace(trace).header if "sac" in stats else {}
-    return Piece(codes, stats.starttime.timestamp, stats.delta, stats.npts, load, source, header)
+    return Piece(
+        network=stats.network,
+        station=stats.station,
+        location=stats.location,
+        channel=stats.channel,
+        start=stats.starttime.timestamp,
+        dt=stats.delta,
+        count=stats.npts,
+        load=load,
+        source=source,
+        header=sac.from_trace(trace).header if "sac" in stats else {},
+    )
 
 
 def _sac_piece(path: Path, trace: sac.Waveform) -> Piece:
@@ -155,7 +164,15 @@ def _sac_piece(path: Path, trace: sac.Waveform) -> Piece:
 
     header = trace.header
     reference = get_sac_reftime(header).timestamp if "nzyear" in header else 0.0
-    channel = header.get("kcmpnm") or path.name.upper().removesuffix(".SAC").rpartition(".")[2]
-    codes = (header.get("knetwk", ""), header.get("kstnm", ""), header.get("khole", ""), channel)
-    load = partial(np.asarray, trace.values.astype(np.float32))
-    return Piece(codes, reference + header.get("b", 0.0), header["delta"], len(trace.values), load, str(path), header)
+    return Piece(
+        network=header.get("knetwk", ""),
+        station=header.get("kstnm", ""),
+        location=header.get("khole", ""),
+        channel=header.get("kcmpnm") or path.name.upper().removesuffix(".SAC").rpartition(".")[2],
+        start=reference + header.get("b", 0.0),
+        dt=header["delta"],
+        count=len(trace.values),
+        load=partial(np.asarray, trace.values.astype(np.float32)),
+        source=str(path),
+        header=header,
+    )

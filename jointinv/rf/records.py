@@ -1,6 +1,6 @@
 """Which pieces of seismogram belong to one event at one station, and where and when its P wave arrives."""
 
-from collections import defaultdict
+from collections import ChainMap, defaultdict
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -44,7 +44,7 @@ def station_records(held: Holdings) -> dict[tuple[str, str], list[EventRecord]]:
     """Each station's records in order of time, by network and station code."""
     by_station = defaultdict(list)
     for piece in held.pieces:
-        by_station[piece.codes[:2]].append(piece)
+        by_station[piece.network, piece.station].append(piece)
     if not by_station:
         raise InputError("no seismogram could be read; give event-cut SAC, or miniSEED with QuakeML and StationXML")
     if not held.events and not any(piece.header for piece in held.pieces):
@@ -55,32 +55,38 @@ def station_records(held: Holdings) -> dict[tuple[str, str], list[EventRecord]]:
     records = {}
     for (network, code), pieces in sorted(by_station.items()):
         pieces.sort(key=lambda piece: piece.start)
-        epochs = [s for n in held.networks if n.code == network for s in n.stations if s.code == code]
+        epochs = [epoch for one in held.networks if one.code == network for epoch in one.stations if epoch.code == code]
         if held.events:
             site = {key: value for key, value in _header_facts(pieces).items() if key.startswith("station_")}
-            found = [EventRecord(pieces, epochs, origin, site | facts, is_cut=False) for origin, facts in events]
+            records[network, code] = [
+                EventRecord(pieces, epochs, origin, site | facts, is_cut=False) for origin, facts in events
+            ]
         else:
-            found = [EventRecord(group, epochs, _origin(group), _header_facts(group)) for group in _by_event(pieces)]
-        records[network, code] = found
+            records[network, code] = [
+                EventRecord(group, epochs, _origin(group), _header_facts(group)) for group in _by_event(pieces)
+            ]
     return records
 
 
-def _catalogue(events: list[Any]) -> list[tuple[float | None, dict[str, Any]]]:
+def _catalogue(events: list[Any]) -> list[tuple[float, dict[str, Any]]]:
     """Origin times and facts, in order of time. An event listed twice is taken once."""
-    found: list[tuple[Any, dict[str, Any]]] = []
+    found = []
     for event in events:
         origin = event.preferred_origin() or next(iter(event.origins), None)
         if origin is None or any(value is None for value in (origin.time, origin.latitude, origin.longitude)):
             warn(f"the event {event.resource_id} has no origin time or place, and is left out")
             continue
         magnitude = event.preferred_magnitude() or next(iter(event.magnitudes), None)
-        facts = {"event_latitude": origin.latitude, "event_longitude": origin.longitude}
-        facts |= {"event_depth": origin.depth and origin.depth / 1000, "magnitude": magnitude and magnitude.mag}
-        found.append((origin.time.timestamp, {key: float(v) for key, v in facts.items() if v is not None}))
-    found.sort(key=lambda entry: entry[0])
-    once = found[:1]
-    for time, facts in found[1:]:
-        if time - once[-1][0] < 5 and abs(facts["event_latitude"] - once[-1][1]["event_latitude"]) < 1:
+        facts = {
+            "event_latitude": origin.latitude,
+            "event_longitude": origin.longitude,
+            "event_depth": origin.depth and origin.depth / 1000,
+            "magnitude": magnitude and magnitude.mag,
+        }
+        found.append((origin.time.timestamp, {key: float(value) for key, value in facts.items() if value is not None}))
+    once: list[tuple[float, dict[str, Any]]] = []
+    for time, facts in sorted(found, key=lambda entry: entry[0]):
+        if once and time - once[-1][0] < 5 and abs(facts["event_latitude"] - once[-1][1]["event_latitude"]) < 1:
             warn("some events are listed twice, within 5 s and 1°; each is used once")
         else:
             once.append((time, facts))
@@ -88,6 +94,7 @@ def _catalogue(events: list[Any]) -> list[tuple[float | None, dict[str, Any]]]:
 
 
 def _place(piece: Piece) -> tuple[float, ...] | None:
+    """Where the piece's header puts the event."""
     for slots in (("evla", "evlo"), ("gcarc", "baz")):
         if all(slot in piece.header for slot in slots):
             return tuple(round(piece.header[slot], 2) for slot in slots)
@@ -97,14 +104,14 @@ def _place(piece: Piece) -> tuple[float, ...] | None:
 def _by_event(pieces: list[Piece]) -> list[list[Piece]]:
     """Event-cut pieces, in order of time, grouped: they name the same source, and share its origin time or overlap."""
     groups: list[list[Piece]] = []
-    latest: dict[tuple[float, ...] | None, list[Piece]] = {}
-    for piece in sorted(pieces, key=lambda piece: _place(piece) is None):
+    latest: dict[tuple[float, ...] | None, list[list[Piece]]] = {}  # by place: the only group that may still grow
+    for piece in sorted(pieces, key=lambda piece: _place(piece) is None):  # those without a place join last
         place = _place(piece)
-        candidates = groups if place is None else [latest[place]] if place in latest else []
+        candidates = groups if place is None else latest.get(place, [])
         group = next((group for group in candidates if _same_time(piece, group[0])), None)
         if group is None:
             groups.append(group := [])
-            latest[place] = group
+            latest[place] = [group]
         group.append(piece)
     return sorted(groups, key=lambda group: group[0].start)
 
@@ -115,26 +122,31 @@ def _same_time(one: Piece, other: Piece) -> bool:
 
 
 def _vertical_first(pieces: list[Piece]) -> list[Piece]:
-    return sorted(pieces, key=lambda piece: not piece.codes[3].endswith("Z"))
+    return sorted(pieces, key=lambda piece: not piece.channel.endswith("Z"))
+
+
+def _header(pieces: list[Piece]) -> ChainMap[str, Any]:
+    """The pieces' headers as one; where they differ, the vertical's holds."""
+    return ChainMap(*(piece.header for piece in _vertical_first(pieces)))
 
 
 def _header_facts(pieces: list[Piece]) -> dict[str, Any]:
-    facts: dict[str, Any] = {}
-    for piece in _vertical_first(pieces):
-        facts = {name: piece.header[slot] for name, slot in _FROM_SAC.items() if slot in piece.header} | facts
+    header = _header(pieces)
+    facts = {name: header[slot] for name, slot in _FROM_SAC.items() if slot in header}
     if abs(facts.get("event_depth", 0)) > _DEEPEST:
         facts["event_depth"] /= 1000
     return facts
 
 
 def _header_time(pieces: list[Piece], slot: str) -> float | None:
-    return next((time for piece in _vertical_first(pieces) if (time := piece.time_of(slot)) is not None), None)
+    times = (piece.time_of(slot) for piece in _vertical_first(pieces))
+    return next((time for time in times if time is not None), None)
 
 
 def _origin(pieces: list[Piece]) -> float | None:
-    origin, first = _header_time(pieces, "o"), pieces[0]
-    if origin is None and first.header.get("iztype") == _REFERENCE_IS_ORIGIN:
-        return first.start - first.header.get("b", 0.0)
+    origin = _header_time(pieces, "o")
+    if origin is None and pieces[0].header.get("iztype") == _REFERENCE_IS_ORIGIN:
+        return pieces[0].start - pieces[0].header.get("b", 0.0)
     return origin
 
 
@@ -166,29 +178,28 @@ def add_geometry(record: EventRecord) -> None:
 
 def arrival(record: EventRecord, settings: ComputeSettings) -> tuple[float, float]:
     """The onset and slowness (s/km) of P: from headers that the user names, else iasp91's, else the pick in A."""
-    facts, onset, slowness = record.facts, None, None
-    if "distance" in facts:
-        depth = facts.get("event_depth", _USUAL_DEPTH)
+    onset = slowness = None
+    if "distance" in record.facts:
+        depth = record.facts.get("event_depth", _USUAL_DEPTH)
         if not -10 <= depth <= _DEEPEST:
             raise InputError(f"the event's depth is {depth:g} km")
-        travel_time, slowness = first_p(facts["distance"], depth)
+        travel_time, slowness = first_p(record.facts["distance"], depth)
         onset = None if record.origin is None else record.origin + travel_time
     if not record.is_cut and onset is not None and slowness is not None:
         return onset, slowness
 
-    pieces = record.pieces
-    pick = _header_time([piece for piece in pieces if piece.header.get("ka", "P").upper()[:1] != "S"], "a")
+    not_picked_as_s = [piece for piece in record.pieces if not piece.header.get("ka", "").upper().startswith("S")]
     if settings.onset_header:
-        onset = _header_time(pieces, settings.onset_header.lower())
-    elif pick is not None:
-        inside = onset is not None and any(piece.start < onset < piece.end for piece in pieces)
-        onset = onset if inside and "event_depth" in facts else pick
+        onset = _header_time(record.pieces, settings.onset_header.lower())
+    elif (pick := _header_time(not_picked_as_s, "a")) is not None:
+        is_recorded = onset is not None and any(piece.start < onset < piece.end for piece in record.pieces)
+        onset = onset if is_recorded and "event_depth" in record.facts else pick
     if onset is None:
         slot = (settings.onset_header or "O or A").upper()
         raise InputError(f"no onset: {slot} is not set; name the header that holds it with onset_header")
 
     slot = (settings.slowness_header or "user0").lower()
-    stated = next((piece.header[slot] for piece in _vertical_first(pieces) if slot in piece.header), None)
+    stated = _header(record.pieces).get(slot)
     if settings.slowness_header:
         if not isinstance(stated, int | float):
             raise InputError(f"no slowness: {slot.upper()} holds no number")

@@ -30,7 +30,7 @@ def _branches(depth: int) -> list[tuple[Array, Array, Array]]:
 
     model = _taup().depth_correct(float(depth))
     phases = [SeismicPhase(name, model) for name in ("p", "P", "Pdiff")]
-    return [(np.degrees(ph.dist), ph.time, np.radians(ph.ray_param)) for ph in phases if ph.dist is not None]
+    return [(np.degrees(one.dist), one.time, np.radians(one.ray_param)) for one in phases if one.dist is not None]
 
 
 def first_p(distance: float, depth: float) -> tuple[float, float]:
@@ -40,7 +40,8 @@ def first_p(distance: float, depth: float) -> tuple[float, float]:
     """
     arrivals = []
     for reach, time, slowness in _branches(max(round(depth), 0)):
-        for i in np.flatnonzero(((reach[:-1] - distance) * (reach[1:] - distance) <= 0) & (reach[:-1] != reach[1:])):
+        brackets = (reach[:-1] - distance) * (reach[1:] - distance) <= 0  # neighbouring rays that land on either side
+        for i in np.flatnonzero(brackets & (reach[:-1] != reach[1:])):
             step = distance - reach[i]
             here = slowness[i] + (slowness[i + 1] - slowness[i]) * step / (reach[i + 1] - reach[i])
             arrivals.append((float(time[i] + step * (slowness[i] + here) / 2), float(here / KM_PER_DEGREE)))
@@ -52,17 +53,19 @@ def first_p(distance: float, depth: float) -> tuple[float, float]:
 @cache
 def _shells() -> tuple[Array, Array, Array]:
     """Radius (as a fraction of the Earth's), Vp and Vs in the middle of each step of `DEPTHS`."""
-    table = np.loadtxt((files("obspy") / "taup" / "data" / "iasp91.tvel").read_text().splitlines()[2:])
+    depth, vp, vs, _ = np.loadtxt(str(files("obspy") / "taup" / "data" / "iasp91.tvel"), skiprows=2, unpack=True)
     middle = (DEPTHS[1:] + DEPTHS[:-1]) / 2
-    return 1 - middle / RADIUS, np.interp(middle, table[:, 0], table[:, 1]), np.interp(middle, table[:, 0], table[:, 2])
+    return 1 - middle / RADIUS, np.interp(middle, depth, vp), np.interp(middle, depth, vs)
 
 
 def _vertical(slowness: float, radius: Array, velocity: Array) -> Array:
+    """The vertical slowness in each shell, s/km; zero where the wave cannot enter."""
     return np.sqrt(np.maximum(velocity**-2 - (slowness / radius) ** 2, 0.0))
 
 
-def _downward(steps: Array) -> Array:
-    return np.append(0.0, np.cumsum(steps * np.diff(DEPTHS)))
+def _downward(per_km: Array) -> Array:
+    """The integral from the surface to each of `DEPTHS`."""
+    return np.append(0.0, np.cumsum(per_km * np.diff(DEPTHS)))
 
 
 def ps_delays(slowness: float) -> Array:

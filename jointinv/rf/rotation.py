@@ -48,11 +48,13 @@ def search_incidence(grid: Spectra, vertical: Array, radial: Array, inverse: Arr
     The scan stops where Q's power is least or, before that, where Q turns negative: where the sum of its negative
     amplitudes falls at over half the rate of a wholly negative pulse. Noise alone makes that sum fall more slowly.
     """
-    z, r = grid.unit_peak(np.array([vertical, radial]), vertical, inverse)[:, lag_range((-2.0, 0.0), grid.dt)]
+    traces = grid.unit_peak(np.array([vertical, radial]), vertical, inverse)
+    z, r = traces[:, lag_range((-2.0, 0.0), grid.dt)]
     q = np.outer(np.cos(_POLARISATIONS), r) - np.outer(np.sin(_POLARISATIONS), z)
     fall = -np.diff(np.minimum(q, 0).sum(axis=1)) / np.diff(_POLARISATIONS)
-    turns = np.append(fall > 0.5 * np.maximum(z, 0).sum(), True)
-    return float(np.degrees(_POLARISATIONS[min(turns.argmax(), (q**2).sum(axis=1).argmin())]))
+    first_negative = np.append(fall > 0.5 * np.maximum(z, 0).sum(), True).argmax()
+    least_power = (q**2).sum(axis=1).argmin()
+    return float(np.degrees(_POLARISATIONS[min(first_negative, least_power)]))
 
 
 def wrapped(angle: Array | float) -> Array:
@@ -62,9 +64,11 @@ def wrapped(angle: Array | float) -> Array:
 
 def typical_angle(angles: Array, weights: Array) -> tuple[float, float | None, float]:
     """The weighted mean of the angles near their circular median, its standard error, and the rms of all about it."""
-    median = angles[(np.abs(wrapped(angles[:, None] - angles)) @ weights).argmin()]
+    separations = np.abs(wrapped(angles[:, None] - angles))
+    median = angles[(separations @ weights).argmin()]
     near = np.where(np.abs(wrapped(angles - median)) <= _OUTLYING, weights, 0)
     mean = float(wrapped(median + np.average(wrapped(angles - median), weights=near)))
-    squares, count = wrapped(angles - mean) ** 2, near.sum() ** 2 / (near**2).sum()
+    squares = wrapped(angles - mean) ** 2
+    count = near.sum() ** 2 / (near**2).sum()  # the effective number of angles
     error = float(np.sqrt(np.average(squares, weights=near) / (count - 1))) if count > 1.01 else None
     return mean, error, float(np.sqrt(np.average(squares, weights=weights)))

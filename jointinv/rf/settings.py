@@ -11,7 +11,7 @@ from jointinv.errors import InputError, require_choice
 
 Deconvolution = Literal["iterative", "waterlevel", "wiener"]
 DECONVOLUTIONS = ("iterative", "waterlevel", "wiener")
-Bounds = Mapping[str, tuple[float, float]]
+SelectionLimits = Mapping[str, tuple[float, float]]  # the lowest and highest value of each parameter
 SHORTEST = (-10.0, 30.0)  # s about the onset that every record must cover
 
 # Wilde-Piórko (2015), Table 2.
@@ -41,7 +41,7 @@ _DEFAULT = {
     "ex8": (0.0, 0.2),
     "ex9": (0.0, 10.0),
 }
-PRESETS: dict[str, Bounds] = {"default": _DEFAULT, "published": _PUBLISHED, "none": {}}
+PRESETS: dict[str, SelectionLimits] = {"default": _DEFAULT, "published": _PUBLISHED, "none": {}}
 PARAMETERS = tuple(_DEFAULT)
 
 
@@ -64,7 +64,7 @@ class ComputeSettings:
     damping: float = 0.01
     spikes: int = 400
     selection: str = "default"
-    limits: Bounds = field(default_factory=dict)
+    limits: SelectionLimits = field(default_factory=dict)
     onset_header: str | None = None
     slowness_header: str | None = None
 
@@ -73,7 +73,7 @@ class ComputeSettings:
         require_choice("components", self.components, ("ZRT", "LQT"))
         require_choice("rotation", self.rotation, ("search", "theoretical"))
         require_choice("selection", self.selection, tuple(PRESETS))
-        check_rf_settings(0.06, self.gauss, None)
+        check_rf_settings(slowness=0.06, gauss=self.gauss, incidence=None)  # only `gauss` is in question
         for name, (low, high) in self.limits.items():
             require_choice("a limit's name", name, PARAMETERS)
             if not low <= high:
@@ -96,7 +96,7 @@ class ComputeSettings:
         limits.require_at_most((self.cut[1] - self.cut[0]) / self.dt, limits.SAMPLES, "samples", "raise dt")
 
     @property
-    def bounds(self) -> Bounds:
+    def bounds(self) -> SelectionLimits:
         """The preset's limits, with the user's own in their place."""
         return {**PRESETS[self.selection], **self.limits}
 

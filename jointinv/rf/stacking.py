@@ -18,29 +18,73 @@ BIN_WIDTHS = {"back_azimuth": 20.0, "slowness": 0.005}  # where the user gives n
 
 
 def moveout(rf: ReceiverFunction, slowness: float) -> ReceiverFunction:
-    """`rf` stretched so that its Ps conversions come when they would at `slowness` s/km in iasp91.
+    """Stretch a receiver function so that its Ps conversions come when they would at another slowness, in iasp91.
 
     Amplitudes and times before P are unchanged. Multiples move the wrong way.
+
+    Parameters
+    ----------
+    rf
+        Of any component.
+    slowness
+        The new one, s/km.
+
+    Returns
+    -------
+    ReceiverFunction
+        With that slowness and the same sampling interval; amplitudes in 1/s.
+
+    Examples
+    --------
+    The Moho conversion of a steep ray comes later after moveout to a flatter one:
+
+    >>> import jointinv as ji
+    >>> earth = ji.LayeredModel([35, 0], [6.3, 8.1], [3.6, 4.5], [2.8, 3.3])
+    >>> rf = ji.synthetic_rf(earth, slowness=0.04, gauss=2.5, window=(2, 10))
+    >>> moved = ji.rf.moveout(rf, slowness=0.08)
+    >>> print(f"{rf.time[rf.values.argmax()]:.2f} s, then {moved.time[moved.values.argmax()]:.2f} s")
+    4.25 s, then 4.50 s
     """
     check_slowness(slowness)
     own, wanted = ps_delays(rf.slowness), ps_delays(slowness)
     end = np.interp(rf.time[-1], own, wanted) if rf.time[-1] > 0 else rf.time[-1]
     time = rf.time[0] + rf.dt * np.arange(floor((end - rf.time[0]) / rf.dt + 1e-6) + 1)
-    source = np.where(time > 0, np.interp(time, wanted, own), time)
+    former_time = np.where(time > 0, np.interp(time, wanted, own), time)
     return replace(
         rf,
         time=time,
-        values=np.interp(source, rf.time, rf.values),
-        sigma=None if rf.sigma is None else np.interp(source, rf.time, rf.sigma),
+        values=np.interp(former_time, rf.time, rf.values),
+        sigma=None if rf.sigma is None else np.interp(former_time, rf.time, rf.sigma),
         slowness=slowness,
         notes=(*rf.notes, f"moveout from {rf.slowness:.4f} s/km"),
     )
 
 
 def stack(rfs: Sequence[ReceiverFunction], slowness: float | None = None, seed: int = 0) -> ReceiverFunction:
-    """The mean of receiver functions after moveout to `slowness` s/km, with its bootstrap error in `sigma`.
+    """The mean of receiver functions after moveout, with its bootstrap error.
 
-    The default is their mean slowness, the only one at which the stack's amplitudes suit an inversion.
+    Parameters
+    ----------
+    rfs
+        Of one Gaussian, component and band.
+    slowness
+        Of the moveout, s/km. The default is their mean slowness, the only one at which the stack's amplitudes suit
+        an inversion.
+    seed
+        Of the bootstrap.
+
+    Returns
+    -------
+    ReceiverFunction
+        Over the times that all traces cover, with its standard error in `sigma`; both in 1/s.
+
+    Examples
+    --------
+    >>> import jointinv as ji
+    >>> earth = ji.LayeredModel([35, 0], [6.3, 8.1], [3.6, 4.5], [2.8, 3.3])
+    >>> mean = ji.rf.stack([ji.synthetic_rf(earth, slowness, 2.5) for slowness in (0.05, 0.06, 0.07)])
+    >>> print(f"{mean.meta['count']} traces at {mean.slowness:.2f} s/km")
+    3 traces at 0.06 s/km
     """
     require_alike(rfs)
     target = float(np.mean([rf.slowness for rf in rfs])) if slowness is None else slowness
@@ -56,39 +100,65 @@ def binned_stacks(
     slowness: float | None = None,
     seed: int = 0,
 ) -> list[ReceiverFunction]:
-    """A stack for each bin that holds a trace. Bins are `width` (° or s/km) wide and share the part `overlap`.
+    """Stack receiver functions in bins of back-azimuth or of slowness.
 
-    Back-azimuth bins get moveout to `slowness`, by default each bin's mean. Slowness bins get none unless
-    `slowness` is given, and so keep their multiples. `meta` has each stack's `count` and `bin_centre`.
+    Parameters
+    ----------
+    rfs
+        Of one Gaussian, component and band.
+    by
+        `back_azimuth`, which each trace's `meta` must then have, or `slowness`.
+    width
+        Of a bin, in degrees or s/km.
+    overlap
+        The part of a bin that the next one shares, from 0 to 0.95.
+    slowness
+        Of the moveout, s/km. Without it, back-azimuth bins get moveout to each bin's mean; slowness bins get none,
+        and so keep their multiples.
+    seed
+        Of the bootstrap.
+
+    Returns
+    -------
+    list of ReceiverFunction
+        A stack (1/s) for each bin that holds a trace. `meta` has its `count`, and its `bin_centre` in the unit
+        of `width`.
+
+    Examples
+    --------
+    >>> import jointinv as ji
+    >>> earth = ji.LayeredModel([35, 0], [6.3, 8.1], [3.6, 4.5], [2.8, 3.3])
+    >>> rfs = [ji.synthetic_rf(earth, slowness, 2.5) for slowness in (0.052, 0.058, 0.071)]
+    >>> [(one.name, one.meta["count"]) for one in ji.rf.binned_stacks(rfs, "slowness", width=0.01, overlap=0)]
+    [('R_p0.05000-0.06000', 2), ('R_p0.07000-0.08000', 1)]
     """
     require_alike(rfs)
     require_choice("by", by, ("back_azimuth", "slowness"))
-    round_about = by == "back_azimuth"
-    if not 0 < width <= (360 if round_about else 0.2):
-        raise InputError(f"width is {width:g}; it must be above 0, and at most {'360°' if round_about else '0.2 s/km'}")
+    by_azimuth = by == "back_azimuth"
+    if not 0 < width <= (360 if by_azimuth else 0.2):
+        raise InputError(f"width is {width:g}; it must be above 0, and at most {'360°' if by_azimuth else '0.2 s/km'}")
     if not 0 <= overlap <= 0.95:
         raise InputError(f"overlap is {overlap:g}; it must be from 0 to 0.95")
     step = width * (1 - overlap)
-    if round_about:
-        values, starts = np.array([fact(rf, "back_azimuth") for rf in rfs]), range(ceil(360 / step - 1e-9))
+    values = np.array([fact(rf, by) if by_azimuth else rf.slowness for rf in rfs])
+    if by_azimuth:
+        numbers = range(ceil(360 / step - 1e-9))
     else:
-        values = np.array([rf.slowness for rf in rfs])
-        starts = range(floor((values.min() - width) / step), floor(values.max() / step) + 2)
-    limits.require_at_most(starts.stop - starts.start, 100_000, "bins", "widen them")
+        numbers = range(floor((values.min() - width) / step), floor(values.max() / step) + 2)
+    limits.require_at_most(numbers.stop - numbers.start, 100_000, "bins", "widen them")
     stacks = []
-    for number in starts:
+    for number in numbers:
         low = number * step
-        offset = (values - low) / width + 1e-9
-        offset = offset % (360 / width) if round_about else offset
-        if not (members := [rfs[i] for i in np.flatnonzero((offset >= 0) & (offset < 1)).tolist()]):
+        position = (values - low) / width + 1e-9  # from 0 to 1 within the bin
+        position = position % (360 / width) if by_azimuth else position
+        if not (members := [rfs[i] for i in np.flatnonzero((position >= 0) & (position < 1)).tolist()]):
             continue
-        name = f"baz{low:05.1f}-{low + width:05.1f}" if round_about else f"p{low:.5f}-{low + width:.5f}"
-        one = (
-            stack(members, slowness, seed) if round_about or slowness else mean_trace(members, name, seed, "no moveout")
-        )
-        centre = low + width / 2
-        meta = {"bin_centre": centre % 360} | ({"back_azimuth": centre % 360} if round_about else {})
-        stacks.append(replace(one, name=f"{one.component}_{name}", meta={**one.meta, **meta}))
+        name = f"baz{low:05.1f}-{low + width:05.1f}" if by_azimuth else f"p{low:.5f}-{low + width:.5f}"
+        gets_moveout = by_azimuth or slowness
+        mean = stack(members, slowness, seed) if gets_moveout else mean_trace(members, name, seed, "no moveout")
+        centre = (low + width / 2) % 360
+        meta = {"bin_centre": centre, "back_azimuth": centre} if by_azimuth else {"bin_centre": centre}
+        stacks.append(replace(mean, name=f"{mean.component}_{name}", meta={**mean.meta, **meta}))
     return stacks
 
 

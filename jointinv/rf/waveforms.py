@@ -24,16 +24,15 @@ def ground_motion(record: EventRecord, onset: float, settings: ComputeSettings) 
     start, end = onset + settings.cut[0], onset + settings.cut[1]
     sensors: dict[str, dict[str, list[Piece]]] = defaultdict(lambda: defaultdict(list))
     near = [piece for piece in record.pieces if piece.start < end and piece.end > start]
-    for piece in sorted(near, key=lambda piece: (piece.dt, piece.codes)):
-        location, channel = piece.codes[2:]
-        sensors[f"{location}.{channel[:-1]}".lstrip(".")][channel].append(piece)
+    for piece in sorted(near, key=lambda piece: (piece.dt, piece.location, piece.channel)):
+        sensors[f"{piece.location}.{piece.channel[:-1]}".lstrip(".")][piece.channel].append(piece)
     faults = []
     for name, channels in sensors.items():
         try:
             return name, *_one_sensor(channels, record, onset, settings)
         except InputError as error:
             faults.append(str(error))
-    if len(sensors) > 1 and len({piece.codes[2] + piece.codes[3][1:2] for piece in near}) == 1:
+    if len(sensors) > 1 and len({piece.location + piece.channel[1:2] for piece in near}) == 1:
         mixed = {channel: pieces for channels in sensors.values() for channel, pieces in channels.items()}
         if len(mixed) == 3:  # one sensor, whose channels have different rates and so different band codes
             return "+".join(sensors), *_one_sensor(mixed, record, onset, settings)
@@ -48,22 +47,24 @@ def _one_sensor(
     if len(channels) != 3:
         fault = "missing channel" if len(channels) < 3 else "more than three channels"
         raise InputError(f"{fault}: the record has {', '.join(channels)}")
-    firsts = [pieces[0] for pieces in channels.values()]
     runs = [_joined(name, pieces, onset, settings) for name, pieces in channels.items()]
-    angles, gains = _calibration(firsts, [values for *_, values in runs], record, onset)
+    firsts = [pieces[0] for pieces in channels.values()]
+    angles, gains = _calibration(firsts, [values for _, _, values in runs], record, onset)
 
-    dt, anchor = settings.dt, runs[0][0]  # the axis falls on one channel's samples, which then need no interpolation
+    dt = settings.dt
+    anchor = runs[0][0]  # the axis falls on one channel's samples, which then need no interpolation
     begin = max(settings.cut[0], *(start for start, _, _ in runs))
     end = min(settings.cut[1], *(start + step * (len(values) - 1) for start, step, values in runs))
     time = anchor + dt * np.arange(ceil((begin - anchor) / dt - 0.01), floor((end - anchor) / dt + 0.01) + 1)
-    traces = _filtered(np.array([_resampled(*run, time, dt) for run in runs]) / gains[:, None], settings)
+    resampled = np.array([_resampled(*run, time, dt) for run in runs])
+    traces = _filtered(resampled / gains[:, None], settings)
 
     noise = traces[:, time < -2].std(axis=1)
     for i, name in enumerate(channels):
         if traces[i].std() < _DEAD * np.delete(noise, i).min():
             raise InputError(f"dead channel: {name} is far weaker than the noise on the others")
     try:
-        zne = rotate2zne(*(item for trace, pair in zip(traces, angles, strict=True) for item in (trace, *pair)))
+        zne = rotate2zne(traces[0], *angles[0], traces[1], *angles[1], traces[2], *angles[2])
     except ValueError:
         raise InputError(f"the azimuths and dips of {', '.join(channels)}, {angles}, are not independent") from None
     return time, np.array(zne) / np.abs(zne).max()
@@ -72,11 +73,13 @@ def _one_sensor(
 def _joined(name: str, pieces: list[Piece], onset: float, settings: ComputeSettings) -> tuple[float, float, Array]:
     """One channel within the cut: its first sample's time after the onset, its interval and its samples."""
     pieces = sorted(pieces, key=lambda piece: piece.start)
-    dt, start, values = pieces[0].dt, 0.0, np.empty(0)
+    dt = pieces[0].dt
+    start, values = 0.0, np.empty(0)  # of the run so far
     for piece in pieces:
         first = max(ceil((onset + settings.cut[0] - _MARGIN - piece.start) / piece.dt), 0)
         last = floor((onset + settings.cut[1] + _MARGIN - piece.start) / piece.dt)
-        more, at = np.asarray(piece.load()[first : last + 1], float), piece.start - onset + first * piece.dt
+        more = np.asarray(piece.load()[first : last + 1], float)
+        at = piece.start - onset + first * piece.dt
         if not len(values):
             start, values = at, more
             continue
@@ -101,7 +104,7 @@ def _check_samples(name: str, time: Array, values: Array) -> None:
     changes = np.diff(values) != 0
     if not changes.any():
         raise InputError(f"dead channel: {name} is constant")
-    edges = np.concatenate([[0], np.flatnonzero(changes) + 1, [len(values)]])
+    edges = np.concatenate([[0], np.flatnonzero(changes) + 1, [len(values)]])  # of the stretches of equal samples
     longest = int(np.diff(edges).argmax())
     first, last = time[edges[longest]], time[edges[longest + 1] - 1]
     has_noise = changes[time[1:] < -2].mean() > 0.3  # without it, as in a synthetic, flat stretches are real
@@ -115,19 +118,24 @@ def _calibration(
     """Each channel's azimuth and dip, and its sensitivity: from the inventory, else from SAC headers."""
     inclinations = sorted(piece.header.get("cmpinc", 1) for piece in pieces)
     up = 0 if inclinations == [-90, 0, 0] else 90  # some programs put the dip in CMPINC
-    station, angles, gains = pieces[0].codes[1], [], []
+    angles, gains = [], []
     for piece in pieces:
-        header, (location, channel) = piece.header, piece.codes[2:]
-        azimuth, dip = _NOMINAL.get(channel[-1:].upper(), (None, 0.0))
-        azimuth, dip = header.get("cmpaz", azimuth), header["cmpinc"] - up if "cmpinc" in header else dip
-        listed = [c for s in record.epochs for c in s.channels if (c.location_code, c.code) == (location, channel)]
+        azimuth, dip = _NOMINAL.get(piece.channel[-1:].upper(), (None, 0.0))
+        azimuth = piece.header.get("cmpaz", azimuth)
+        dip = piece.header["cmpinc"] - up if "cmpinc" in piece.header else dip
         gain = None
+        listed = [
+            entry
+            for epoch in record.epochs
+            for entry in epoch.channels
+            if entry.location_code == piece.location and entry.code == piece.channel
+        ]
         if (entry := epoch_at(listed, time)) is not None:
             azimuth = azimuth if entry.azimuth is None else entry.azimuth
             dip = dip if entry.dip is None else entry.dip
             gain = getattr(getattr(entry.response, "instrument_sensitivity", None), "value", None)
         if azimuth is None and abs(dip) != 90:
-            raise InputError(f"no azimuth of {channel}: set CMPAZ, or list the channel in the StationXML")
+            raise InputError(f"no azimuth of {piece.channel}: set CMPAZ, or list the channel in the StationXML")
         angles.append((float(azimuth or 0), float(dip)))
         gains.append(gain)
     if all(gains):
@@ -136,12 +144,15 @@ def _calibration(
         raise InputError("no sensitivity: the StationXML gives one for only some of the three channels")
     scales = np.array([piece.header.get("scale") or 1.0 for piece in pieces])
     if not pieces[0].header:
-        warn(f"{station}: the StationXML gives no sensitivities; they are taken to be equal on all channels")
+        warn(f"{pieces[0].station}: the StationXML gives no sensitivities; they are taken to be equal on all channels")
     elif np.ptp(scales) > 0.01 * np.abs(scales).max():
         steps = np.concatenate([np.diff(values) for values in samples])
         if np.abs(scales).min() > 1e3 and np.abs(steps).max() >= 1 and np.abs(steps - steps.round()).max() < 0.01:
             return angles, scales  # raw counts with their sensitivities, as data centres write them
-        warn(f"{station}: SCALE differs between channels, but is not applied, since the samples are not raw counts")
+        warn(
+            f"{pieces[0].station}: SCALE differs between channels, but is not applied, since the samples are not "
+            "raw counts"
+        )
     return angles, np.ones(3)
 
 
@@ -159,7 +170,7 @@ def _resampled(start: float, step: float, values: Array, time: Array, dt: float)
 
     position = (time - start) / step
     first = round(position[0])
-    if np.abs(position - first - np.arange(len(time))).max() < 0.011:
+    if np.abs(position - first - np.arange(len(time))).max() < 0.011:  # the samples are there already
         return values[first : first + len(time)]
     if step < 0.99 * dt:
         values = sosfiltfilt(_butterworth(8, 0.4 / dt, "lowpass", step), values)
@@ -173,9 +184,10 @@ def _filtered(traces: Array, settings: ComputeSettings) -> Array:
     count = traces.shape[1]
     ramp = np.linspace(-1, 1, count)
     traces = traces - traces.mean(axis=1, keepdims=True) - np.outer(traces @ ramp / (ramp @ ramp), ramp)
-    edge = np.minimum(np.arange(count), np.arange(count)[::-1]) * settings.dt / _TAPER
-    traces *= np.sin(np.pi / 2 * np.minimum(edge, 1)) ** 2
+    from_end = np.minimum(np.arange(count), np.arange(count)[::-1]) * settings.dt  # s to the nearer end
+    taper = np.sin(np.pi / 2 * np.minimum(from_end / _TAPER, 1)) ** 2
+    traces *= taper
     if settings.highpass:
         traces = sosfilt(_butterworth(2, settings.highpass, "highpass", settings.dt), traces)
-        traces[:, count // 2 :] *= np.sin(np.pi / 2 * np.minimum(edge[count // 2 :], 1)) ** 2
+        traces[:, count // 2 :] *= taper[count // 2 :]  # the filter rings on past the taper
     return traces

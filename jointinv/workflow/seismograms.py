@@ -17,11 +17,35 @@ from jointinv.rf.settings import ComputeSettings
 from jointinv.rf.stacking import stack
 
 # All that `compute` writes. Stacks end otherwise than single events, so that no glob for those takes them too.
-COMPUTED = ["selection.csv", "stations.csv", f"*/*.{'[0-9]' * 8}T{'[0-9]' * 6}*.[RQT].sac", "*/stacks/[RQT]_all.sac*"]
-COMPUTED += ["*/back_azimuth.png", "*/slowness.png", "*/selection.png"]
-_EVENT_COLUMNS = ["network", "station", "event", "kept", "reason", "sensor", "event_latitude", "event_longitude"]
-_EVENT_COLUMNS += ["event_depth", "magnitude", "distance", "slowness", "back_azimuth", "found_back_azimuth"]
-_EVENT_COLUMNS += ["misorientation", "incidence", *COLUMNS, "file"]
+COMPUTED = [
+    "selection.csv",
+    "stations.csv",
+    f"*/*.{'[0-9]' * 8}T{'[0-9]' * 6}*.[RQT].sac",
+    "*/stacks/[RQT]_all.sac*",
+    "*/back_azimuth.png",
+    "*/slowness.png",
+    "*/selection.png",
+]
+_EVENT_COLUMNS = [
+    "network",
+    "station",
+    "event",
+    "kept",
+    "reason",
+    "sensor",
+    "event_latitude",
+    "event_longitude",
+    "event_depth",
+    "magnitude",
+    "distance",
+    "slowness",
+    "back_azimuth",
+    "found_back_azimuth",
+    "misorientation",
+    "incidence",
+    *COLUMNS,
+    "file",
+]
 
 
 def compute(
@@ -33,7 +57,7 @@ def compute(
     progress: Callable[[str, int, int], None] | None = None,
     **settings: Any,
 ) -> dict[str, Station]:
-    """Compute and select the P receiver functions of every station in `sources`, and return them by station.
+    """Compute and select the P receiver functions of every station in some seismograms.
 
     Parameters
     ----------
@@ -47,7 +71,29 @@ def compute(
     progress
         Called with what is being done, how many parts are done, and how many there are.
     settings
-        Such as `method`, `gauss`, `components`, `rotation` and `selection`; docs/rf.md lists them.
+        Such as `method`, `gauss` (1/s), `components`, `rotation` and `selection`; docs/rf.md lists them.
+
+    Returns
+    -------
+    dict of Station
+        By name: each station's receiver functions (unit area, 1/s), a row for each event, and the sensor's
+        misorientation (degrees).
+
+    Examples
+    --------
+    With files, this is `ji.rf.compute("data/*.sac", "rfs")`. Here a P wave from the north is made up, 60 s into
+    its record:
+
+    >>> import jointinv as ji
+    >>> import numpy as np
+    >>> import obspy
+    >>> pulse = np.exp(-((0.2 * (np.arange(3000) - 1200)) ** 2))
+    >>> header = {"station": "ONE", "delta": 0.05, "sac": {"a": 60.0, "baz": 0.0, "gcarc": 60.0}}
+    >>> sizes = {"BHZ": 1.0, "BHN": -0.4, "BHE": 0.01}
+    >>> traces = [obspy.Trace(size * pulse, header | {"channel": code}) for code, size in sizes.items()]
+    >>> station = ji.rf.compute(traces, gauss=2.0)["ONE"]
+    >>> station.rfs[0].describe()
+    'R, slowness 0.0618 s/km, Gaussian 2, 2000 samples from -10 to 89.95 s'
     """
     for key in settings:
         require_choice("a setting's name", key, tuple(item.name for item in fields(ComputeSettings)))
@@ -75,18 +121,24 @@ def write_stations(
     rows += [{"file": name, "kept": False, "reason": reason} for name, reason in unreadable.items()]
     write_rows(out / "selection.csv", rows, _EVENT_COLUMNS)
     summaries = [
-        {"station": s.name, "events": len(s.events), "kept": len(s.rfs)}
-        | {"misorientation": s.misorientation, "misorientation_error": s.misorientation_error}
-        for s in stations.values()
+        {
+            "station": station.name,
+            "events": len(station.events),
+            "kept": len(station.rfs),
+            "misorientation": station.misorientation,
+            "misorientation_error": station.misorientation_error,
+        }
+        for station in stations.values()
     ]
-    write_rows(out / "stations.csv", summaries, summaries[0])
+    write_rows(out / "stations.csv", summaries, columns=summaries[0])
     for done, station in enumerate(stations.values(), 1):
         folder = out / station.name
         (folder / "stacks").mkdir(parents=True)
         for rfs in filter(None, (station.rfs, station.transverse)):
             for rf in rfs:
                 write_rf(rf, folder / f"{rf.name}.sac")
-            write_rf(mean := stack(rfs), folder / "stacks" / f"{mean.name}.sac")
+            mean = stack(rfs)
+            write_rf(mean, folder / "stacks" / f"{mean.name}.sac")
         if figures:
             _draw(station, folder)
         if progress:
