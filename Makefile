@@ -5,8 +5,11 @@ BIN := $(VENV)/bin
 .PHONY: demo test lint
 
 demo: $(VENV)/installed
-	$(BIN)/jointinv run configs/two_stage.toml --out runs/demo --overwrite
-	@echo "Open runs/demo/report.html"
+	$(BIN)/jointinv run configs/bayesian.toml --out runs/demo/bayesian --overwrite
+	$(BIN)/jointinv run configs/two_stage.toml --out runs/demo/two_stage --overwrite
+	$(BIN)/jointinv plot runs/demo/bayesian runs/demo/two_stage --truth examples/craton/true_model.txt \
+		--max-depth 300 --out runs/demo --overwrite
+	@echo "Open runs/demo/comparison.png, and report.html in each run's folder"
 
 test: $(VENV)/installed-dev
 	$(BIN)/pytest -q -n auto --dist loadgroup

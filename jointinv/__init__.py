@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from jointinv.workflow.checking import check
     from jointinv.workflow.config import Config, load_config
     from jointinv.workflow.example import write_example
+    from jointinv.workflow.invert import invert
     from jointinv.workflow.run import run
     from jointinv.workflow.saving import save_result
 

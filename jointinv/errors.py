@@ -35,9 +35,12 @@ def warn(message: str) -> None:
 
 
 @contextmanager
-def collect_warnings(quiet: bool = False) -> Iterator[list[str]]:
-    """Keep the text of each warning inside, so that a result can store it. If `quiet`, none is issued."""
-    collected: list[str] = []
+def collect_warnings(quiet: bool = False, inherit: bool = False) -> Iterator[list[str]]:
+    """Keep the text of each warning inside, so that a result can store it. If `quiet`, none is issued.
+
+    With `inherit`, the list begins with those of the enclosing one.
+    """
+    collected = list((_collected.get() or ([], False))[0]) if inherit else []
     token = _collected.set((collected, quiet))
     try:
         yield collected

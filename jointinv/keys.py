@@ -69,10 +69,10 @@ UPPER_CASE = BeforeValidator(lambda value: value.upper() if isinstance(value, st
 AS_LIST = BeforeValidator(listed)
 
 # [from, to], or one value that fixes the quantity
-_AS_BOUNDS = (BeforeValidator(_bounds), AfterValidator(_not_descending))
-Bounds = Annotated[tuple[Number, Number], *_AS_BOUNDS]
-PositiveBounds = Annotated[tuple[Positive, Positive], *_AS_BOUNDS]
-VelocityBounds = Annotated[tuple[Velocity, Velocity], *_AS_BOUNDS]
+AS_BOUNDS = (BeforeValidator(_bounds), AfterValidator(_not_descending))
+Bounds = Annotated[tuple[Number, Number], *AS_BOUNDS]
+PositiveBounds = Annotated[tuple[Positive, Positive], *AS_BOUNDS]
+VelocityBounds = Annotated[tuple[Velocity, Velocity], *AS_BOUNDS]
 
 
 class ConfigTable(BaseModel):

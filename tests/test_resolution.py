@@ -8,7 +8,7 @@ import pytest
 from support import CONFIGS, ROOT, SIMPLE, cli, earth, rms, simple_config
 
 import jointinv as ji
-from jointinv.methods.least_squares.linear_resolution import kernel_widths
+from jointinv.methods.resolving import kernel_widths
 from jointinv.studies.checkerboard import sample_depths
 from jointinv.studies.recovery import Pattern, Recovery
 

@@ -15,7 +15,7 @@ from jointinv.results import folder
 
 @pytest.fixture
 def config(tmp_path):
-    assert cli("init", tmp_path / "station").exit_code == 0
+    assert cli("init", tmp_path / "station", "--least-squares").exit_code == 0
     return tmp_path / "station" / "jointinv.toml"
 
 

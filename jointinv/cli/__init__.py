@@ -10,6 +10,7 @@ from jointinv.cli.console import reporting
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 for _command in (
+    run_commands.invert,
     run_commands.init,
     run_commands.check,
     run_commands.run,

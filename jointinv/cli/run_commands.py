@@ -1,4 +1,4 @@
-"""The commands `init`, `check`, `run` and `plot`."""
+"""The commands `init`, `check`, `run`, `invert` and `plot`."""
 
 from pathlib import Path
 from typing import Annotated, Any
@@ -11,10 +11,13 @@ from jointinv.cli.options import ConfigFile, Overwrite, Set, Shared, parse_value
 
 def init(
     path: Annotated[Path, typer.Argument(help="A .toml file, or a folder for jointinv.toml.")] = Path(),
+    least_squares: Annotated[
+        bool, typer.Option("--least-squares", help="The template of damped least squares.")
+    ] = False,
     overwrite: Overwrite = False,
 ) -> None:
     """Write a commented config to start from, with example data."""
-    config = ji.write_example(path, overwrite=overwrite)
+    config = ji.write_example(path, overwrite=overwrite, least_squares=least_squares)
     typer.echo(f"Wrote {config} and its example data. Next: jointinv run {config}")
 
 
@@ -28,7 +31,26 @@ def run(config: ConfigFile, shared: Shared) -> None:
     """Invert the data of a config, and write the run's folder."""
     with shared.options(config) as options:
         result = ji.run(config, **options)
-    shared.conclude(_headline(summary := result.summary, result.config["inversion"]["method"]))
+    _conclude(result, shared)
+
+
+@with_shared_options
+def invert(
+    files: Annotated[
+        list[str], typer.Argument(help="Receiver functions and curves: files, globs or folders.", show_default=False)
+    ],
+    shared: Shared,
+) -> None:
+    """Find the profile and its error bars from files alone, and write the config that repeats the run."""
+    with shared.options(Path("invert")) as options:
+        result = ji.invert(files, **options)
+    _conclude(result, shared)
+
+
+def _conclude(result: "ji.Result", shared: Shared) -> None:
+    summary = result.summary
+    choices = [f"Used {choice}" for choice in summary.get("choices", [])]
+    shared.conclude(*choices, _headline(summary, result.config["inversion"]["method"]))
     if summary.get("failed_stations"):
         raise typer.Exit(2 if all(failure["bad_input"] for failure in summary["failures"]) else 1)
 
@@ -50,12 +72,13 @@ def plot(
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Default: the run's folder.")] = None,
     format_: Annotated[str, typer.Option("--format", help="png, pdf or svg.")] = "png",
     max_depth: Annotated[float | None, typer.Option(metavar="KM", help="Where profiles end.")] = None,
+    truth: Annotated[Path | None, typer.Option(metavar="MODEL", help="Overlay the results on this model.")] = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Draw a stored result's figures and report again, or overlay several."""
     from jointinv.workflow.saving import draw_comparison, redraw
 
-    if len(results) > 1:
-        typer.echo(f"Wrote {draw_comparison(results, out or Path(), format_, max_depth, overwrite)}")
+    if len(results) > 1 or truth:
+        typer.echo(f"Wrote {draw_comparison(results, truth, out or Path(), format_, max_depth, overwrite)}")
     else:
         typer.echo(f"Figures and report are in {redraw(results[0], out, format_, max_depth, overwrite)}")

@@ -58,8 +58,8 @@ def resolution(config: ConfigFile, shared: Shared, model: Background = None) -> 
     with shared.options(config, "_resolution") as options:
         summary = ji.resolution_matrix(config, model=model, **options).summary
     shared.conclude(
-        f"Of {summary['layers']} layers, one step resolves {summary['resolved_parameters']:.1f} independent "
-        f"combinations, and all iterations {summary['resolved_parameters_iterated']:.1f}."
+        f"Of {summary['layers']} layers, the inversion resolves {summary['resolved_parameters_iterated']:.1f} "
+        f"independent combinations, and its last step {summary['resolved_parameters']:.1f}."
     )
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, NamedTuple, Self, cast
@@ -12,14 +12,17 @@ import numpy as np
 from pydantic import BeforeValidator, Field
 
 from jointinv import limits
+from jointinv.data.condensed import Block, Component
 from jointinv.data.noise import Noise
 from jointinv.earth.model import LayeredModel
 from jointinv.errors import ForwardError, InputError
+from jointinv.io.table import format_table
 from jointinv.keys import AS_LIST, ConfigTable, NotNegative, PathText, Positive, listed
 from jointinv.results.group import Group
-from jointinv.vectors import Array, as_vector
+from jointinv.vectors import Array, as_vector, rms
 
 Range = tuple[float, float]
+Gradient = Callable[[Array], Array]  # from a weight for each sample to derivatives [direction, layer]
 NO_DIRECTIONS = np.empty((0, 4, 0))
 # Data in memory: one object, a stream, or a list of either.
 Objects = Annotated[
@@ -124,6 +127,14 @@ class DataSet(ABC):
         """A copy whose errors are marked as estimates."""
         return self.changed(sigma=sigma, sigma_estimated=True, notes=(*self.notes, f"errors estimated as {how}"))
 
+    def station_code(self) -> str:
+        """The station's code, if the file gave it."""
+        return ""
+
+    def write(self, path: Path) -> None:
+        """Write a text file that this type's table reads with no further keys."""
+        path.write_text(format_table({}, {self.axis.name: self.points, "value": self.values, "sigma": self.sigma}))
+
     def station_place(self) -> tuple[float | None, float | None]:
         """The station's latitude and longitude, if the file gave them."""
         return None, None
@@ -162,6 +173,11 @@ class DataSet(ABC):
         Models and directions are as the kernels take them. With any direction there is only one model.
         """
 
+    def differentiated(self, model: Array, spherical: bool, directions: Array) -> tuple[Array, Gradient]:
+        """One packed model's prediction, and the derivatives of any weighted sum of it, which may cost far less."""
+        values, jacobians = self.compute(model[None], spherical, directions)
+        return values[0], lambda weights: weights @ jacobians
+
     @abstractmethod
     def layer_cost(self) -> float:
         """Roughly the microseconds that a prediction takes for each layer."""
@@ -176,6 +192,18 @@ class DataSet(ABC):
         """The noise of this set, which has errors."""
         return Noise(self.errors, is_inferred)
 
+    @classmethod
+    def condensed(cls, sets: Sequence[Self], ranges: Sequence[Range | None], sharpness: float) -> list[Block]:
+        """The uncut sets of this type as the Bayesian method fits them, each within its range if it has one.
+
+        No trace keeps a Gaussian width above `sharpness`.
+        """
+        blocks = []
+        for data in filter(None, (data.selected(own, None) for data, own in zip(sets, ranges, strict=True))):
+            level = Component("level", np.ones(len(data.values)), 0.7, rms(data.errors))
+            blocks.append(Block([data], np.eye(1), np.diag(1 / data.errors), [level], []))
+        return blocks
+
     def cps_errors(self) -> Array:
         """What `joint96` divides this set's rows by."""
         return self.errors
@@ -187,6 +215,10 @@ class DataSet(ABC):
     def residuals(self, predicted: Array) -> Array:
         """Observed less predicted, along the last axis, on the scale of `sigma`."""
         return self.values - predicted
+
+    def residual_slope(self, predicted: Array) -> Array | float:
+        """How fast each residual falls as its prediction rises."""
+        return 1.0
 
     def completed(self, model: LayeredModel, predicted: Array) -> Array:
         """A prediction with a stand-in for each NaN, so that least squares can carry on."""
@@ -245,6 +277,7 @@ class DataTable(ConfigTable):
 
     holds: ClassVar[type[DataSet]]
     objects_key: ClassVar[str]  # the key that takes data in memory
+    file_content: ClassVar[str] = ""  # what `io.recognition` calls its files
 
     files: Annotated[list[PathText], AS_LIST] = Field(default_factory=list)
     sigma: Positive | None = None

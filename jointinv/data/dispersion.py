@@ -86,6 +86,9 @@ class DispersionCurve(PeriodCurve):
     def labels(self) -> tuple[str, str]:
         return f"{self.wave.capitalize()} {self.kind}, mode {self.mode}", f"{self.kind.capitalize()} velocity (km/s)"
 
+    def write(self, path: Path) -> None:
+        write_dispersion(self, path)
+
     def with_errors(self) -> Self:
         if self.sigma is not None:
             return self
@@ -152,6 +155,7 @@ class DispersionTable(CurveTable):
     """`[[data.dispersion]]`: curves, and what their files do not say about them."""
 
     holds = DispersionCurve
+    file_content = "velocities"
 
     wave: Annotated[Wave, LOWER_CASE] | None = None
     kind: Annotated[Kind, LOWER_CASE] | None = None

@@ -84,6 +84,9 @@ class EllipticityCurve(PeriodCurve):
     def labels(self) -> tuple[str, str]:
         return "Rayleigh ellipticity", "H/V"
 
+    def write(self, path: Path) -> None:
+        write_ellipticity(self, path)
+
     @property
     def _size(self) -> Array:
         """What takes a residual in L to the scale of `sigma`: the observed ratio, kept from zero."""
@@ -122,9 +125,11 @@ class EllipticityCurve(PeriodCurve):
     def completed(self, model: LayeredModel, predicted: Array) -> Array:
         return np.where(np.isfinite(predicted), predicted, _HALF_SPACE)
 
+    def residual_slope(self, predicted: Array) -> Array:
+        return (predicted / (predicted**2 + _EPSILON**2) - predicted / (predicted**2 + _EPSILON**-2)) * self._size
+
     def slopes(self, model: LayeredModel, predicted: Array, jacobians: Array, vs_rates: Array) -> Array:
-        slope = predicted / (predicted**2 + _EPSILON**2) - predicted / (predicted**2 + _EPSILON**-2)
-        return np.nan_to_num(jacobians * (slope * self._size)[:, None], posinf=0.0, neginf=0.0)
+        return np.nan_to_num(jacobians * self.residual_slope(predicted)[:, None], posinf=0.0, neginf=0.0)
 
     def rescue(self, model: LayeredModel, predicted: Array) -> Array | None:
         """The mode exists at all periods once the half-space is the fastest layer."""
@@ -142,6 +147,7 @@ class EllipticityTable(CurveTable):
     """`[[data.ellipticity]]`: curves, and which way up their ratio is. `sigma` is an error of H/V."""
 
     holds = EllipticityCurve
+    file_content = "ratios"
 
     ratio: Annotated[Literal["H/V", "Z/H"], UPPER_CASE] | None = None
 

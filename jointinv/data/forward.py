@@ -1,6 +1,6 @@
 """Predictions and derivatives of any data set, by its own kernel or by a forward code that a user wraps."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Annotated, Any, Literal, Protocol, TypeVar, runtime_checkable
 
@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import PlainValidator
 
-from jointinv.data.data_set import DataSet
+from jointinv.data.data_set import DataSet, Gradient
 from jointinv.earth.model import COLUMNS, LayeredModel, changed, columns, packed, unpacked
 from jointinv.earth.parameterization import Direction
 from jointinv.errors import ForwardError, InputError, require_choice
@@ -72,20 +72,42 @@ def predict_many(code: Code, models: Array, spherical: bool, data: DataSet) -> A
 
 def linearize(code: Code, model: LayeredModel, data: DataSet, directions: Sequence[Direction]) -> tuple[Array, Array]:
     """The prediction, and the Jacobians `[direction, sample, layer]` of one layer moving along each direction."""
-    still = np.zeros(len(model))
-    rates = np.array([[direction.get(name, still) for name in COLUMNS] for direction in directions])
+    rates = _rates(model, directions)
     names = {name for direction in directions for name in direction}
     if code is None and names <= set(COLUMNS):
         data.require_predictable(model)
-        rows = packed(model)
-        relative = np.divide(rates, rows, out=np.zeros(rates.shape), where=rows > 0)
-        values, jacobians = data.compute(rows[None], model.spherical, relative)
+        values, jacobians = data.compute(packed(model)[None], model.spherical, _relative(model, rates))
         return values[0], jacobians
     if (analytic := getattr(code, "linearize", None)) and names <= set(COLUMNS[1:]):
         pairs = [analytic(model, data, rate[1:]) for rate in rates]
         return pairs[0][0], np.array([jacobian for _, jacobian in pairs])
     values = predict(code, model, data)
     return values, np.array([_differences(code, model, data, values, direction) for direction in directions])
+
+
+def _rates(model: LayeredModel, directions: Sequence[Direction]) -> Array:
+    still = np.zeros(len(model))
+    return np.array([[direction.get(name, still) for name in COLUMNS] for direction in directions])
+
+
+def _relative(model: LayeredModel, rates: Array) -> Array:
+    """Directions as the kernels take them."""
+    rows = packed(model)
+    return rates / np.where(rows > 0, rows, np.inf)
+
+
+def differentiated(
+    codes: Mapping[str, Code], model: LayeredModel, sets: Iterable[DataSet], directions: Sequence[Direction]
+) -> Iterator[tuple[Array, Gradient]]:
+    """Each set's prediction, NaN where there is none, and the derivatives of any weighted sum of it."""
+    rows = packed(model)
+    relative = _relative(model, _rates(model, directions))
+    for data in sets:
+        if codes[data.family] is None:
+            yield data.differentiated(rows, model.spherical, relative)
+        else:
+            values, jacobians = linearize(codes[data.family], model, data, directions)
+            yield values, jacobians.__rmatmul__
 
 
 def _differences(code: Code, model: LayeredModel, data: DataSet, values: Array, direction: Direction) -> Array:

@@ -2,12 +2,14 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
 import numpy as np
 from pydantic import Field
 
+from jointinv.data.condensed import Block, Component
 from jointinv.data.data_set import Axis, DataSet, DataTable, Objects, Range
 from jointinv.data.forward import linearize
 from jointinv.earth.model import LayeredModel, split_at
@@ -17,12 +19,14 @@ from jointinv.io.curve_files import FileCurve
 from jointinv.io.files import expand
 from jointinv.io.table import ESTIMATED, format_table
 from jointinv.keys import Interval
-from jointinv.vectors import Array
+from jointinv.vectors import Array, rms
 
 _TOLERATED = 0.1  # the share of a wave's sensitivity that may lie beneath a model's base
 _DEEPEST = 3000.0  # km
 _MAD_TO_STD = 1.4826
 FEWEST_FOR_SCATTER = 7
+_MOST_PERIODS = 32  # that the Bayesian method keeps of a curve
+_CORRELATION = 0.3  # in ln period, over which the smooth part of the errors is alike
 
 
 class PeriodCurve(DataSet):
@@ -92,6 +96,59 @@ class PeriodCurve(DataSet):
         share = (beneath / beneath[:, :1]).max(axis=0, initial=0.0)
         depth = float(np.interp(-_TOLERATED, -share, deep.top))
         return depth, f"{self.family} to {self.periods.max():.3g} s has sensitivity", "shorten `periods`"
+
+    @classmethod
+    def condensed(cls, sets: Sequence[Self], ranges: Sequence[Range | None], sharpness: float) -> list[Block]:
+        """All curves of one wave, kind and mode are one, since they may share their errors."""
+        alike: dict[tuple[str, str], list[Self]] = {}
+        for curve, own in zip(sets, ranges, strict=True):
+            alike.setdefault(curve.labels(), []).append(curve.cut(*own) if own else curve)
+        blocks = []
+        for curves in alike.values():
+            columns = (np.concatenate([getattr(one, key) for one in curves]) for key in ("periods", "values", "sigma"))
+            periods, values, sigma = columns
+            name = ", ".join(dict.fromkeys(curve.name for curve in curves))
+            is_guess = all(curve.sigma_estimated for curve in curves)
+            whole = curves[0].changed(periods=periods, values=values, sigma=sigma, name=name, sigma_estimated=is_guess)
+            blocks.append(whole._pooled())
+        return blocks
+
+    def _pooled(self) -> Block:
+        """The curve with close periods averaged. Half of each error's variance is smooth, and does not average out."""
+        x = np.log(self.periods)
+        is_short = len(np.unique(x)) <= _MOST_PERIODS
+        index = x if is_short else np.round((x - x.min()) / np.ptp(x) * (_MOST_PERIODS - 1))
+        rows = [self._mean_of(index == one) for one in np.unique(index)]
+        return self._block(np.array(rows).T, np.zeros(len(rows)))
+
+    def _block(self, columns: Array, least_errors: Array) -> Block:
+        periods, values, of_mean, of_one = columns
+        of_mean = np.maximum(of_mean, least_errors)
+        lags = np.log(periods[:, None] / periods) / _CORRELATION
+        powers, vectors = np.linalg.eigh(np.exp(-0.5 * lags**2) * np.outer(of_one / of_mean, of_one / of_mean))
+        stated = (1 + np.maximum(powers, 0)) / 2
+        least = 0.05 if self.sigma_estimated else 0.4
+        components = [
+            Component("errors", 0.4 * stated, 1.0, np.sqrt(0.4) * rms(of_one)),
+            Component("scatter", np.full(len(stated), 0.05), 1.3, np.sqrt(0.05) * rms(of_mean)),
+            Component("floor", least * stated, 0.0, np.sqrt(least) * rms(of_one)),
+        ]
+        curve = self.changed(periods=periods, values=values, sigma=np.sqrt((of_mean**2 + of_one**2) / 2))
+        choice = self.describe() + f", averaged to {len(periods)}" * (len(periods) < len(self.periods))
+        return Block(
+            [curve], np.eye(1), vectors / of_mean[:, None], components, [choice], False, partial(self._block, columns)
+        )
+
+    def _mean_of(self, close: Array) -> tuple[float, float, float, float]:
+        """The period and the value of some points' robust mean, its error, and the typical error of one point."""
+        values = self.values[close]
+        sigma = self.errors[close]
+        if len(values) > 2:  # their scatter may show that the errors are too small, or that one is far too small
+            offsets = np.abs(values - np.median(values))
+            sigma = np.maximum(sigma, np.maximum(_MAD_TO_STD * np.median(offsets), offsets / 2))
+        weights = sigma**-2.0
+        period = np.exp(np.average(np.log(self.periods[close]), weights=weights))
+        return period, np.average(values, weights=weights), weights.sum() ** -0.5, weights.mean() ** -0.5
 
     def as_text(self, facts: dict[str, Any], value_heading: str, error_heading: str) -> str:
         """Text columns beneath `# key = value` comments."""

@@ -8,6 +8,7 @@ from jointinv.vectors import Array
 _REACH = 4.0  # km on either side of a boundary over which Vs is averaged
 _MANTLE_VS = 4.1  # km/s
 _LEAST_STEP = 0.1  # km/s
+_STEP = 0.25  # km
 _DEPTHS = (5.0, 90.0)  # km
 
 
@@ -23,3 +24,28 @@ def moho_depth(model: LayeredModel) -> float:
     is_candidate = (mean(1, 3) >= _MANTLE_VS) & (mean(-1, 3) < _MANTLE_VS + 0.1)
     steps = np.where(is_candidate, mean(1, 1) - mean(-1, 1), 0.0)
     return float(depths[steps.argmax()]) if steps.max(initial=0.0) >= _LEAST_STEP else np.nan
+
+
+def shallowest_moho(model: LayeredModel) -> float:
+    """The middle of the first large rise of Vs to mantle values, km; NaN if there is none.
+
+    Unlike `moho_depth`, it passes over a larger rise beneath mantle rock, as at the base of a slab's crust.
+    """
+    depth = np.arange(0.0, 110.0, _STEP)
+    delay = np.interp(depth, [*model.top, 1e4], np.append(0.0, np.cumsum(np.diff([*model.top, 1e4]) / model.vs)))
+
+    def mean(top: float, bottom: float) -> Array:
+        """The harmonic mean of Vs between two offsets from each depth."""
+        upper = np.maximum(depth + top, 0.0)
+        lower = np.clip(depth + bottom, _STEP, depth[-1])
+        return (lower - upper) / np.maximum(np.interp(lower, depth, delay) - np.interp(upper, depth, delay), 1e-9)
+
+    above = mean(-_REACH, 0.0)
+    fastest_above = np.maximum.accumulate(mean(-9.0, -3.0) * (depth > 3))
+    is_mantle = np.clip((mean(1.0, 9.0) - 3.9) / 0.3, 0, 1)
+    is_crust = np.clip((4.35 - fastest_above) / 0.2, 0, 1) * ((fastest_above < 4.12) | (above > fastest_above - 0.2))
+    rises = (mean(0.0, _REACH) - above) * is_mantle * is_crust * (depth >= _DEPTHS[0]) * (depth <= _DEPTHS[1])
+    if rises.max() < _LEAST_STEP / 2:
+        return np.nan
+    near = np.maximum(rises - 0.7 * rises.max(), 0) * (np.abs(depth - depth[rises.argmax()]) < 1.5 * _REACH)
+    return float(np.average(depth, weights=near))

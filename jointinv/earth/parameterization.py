@@ -1,14 +1,18 @@
 """From an inversion's unknowns to a model, and the chain rule back."""
 
+import math
 from collections.abc import Mapping
 from typing import Protocol
 
-from jointinv.earth.model import LayeredModel
+import numpy as np
+
+from jointinv.earth.model import LayeredModel, changed
 from jointinv.earth.relations import Coupling, along_vs, with_vs
 from jointinv.vectors import Array
 
 # How fast some properties of each layer change together, by name. `{"vs": ones}` asks for derivatives by Vs.
 Direction = Mapping[str, Array]
+_CRUSTAL_VS = 3.6  # km/s
 
 
 class Parameterization(Protocol):
@@ -17,29 +21,51 @@ class Parameterization(Protocol):
     def model(self, unknowns: Array) -> LayeredModel:
         """The Earth that the unknowns stand for."""
 
-    def directions(self, unknowns: Array) -> list[Direction]:
-        """The ways in which a layer can change there. Each costs the forward code one Jacobian."""
+    def directions(self, unknowns: Array, model: LayeredModel) -> list[Direction]:
+        """The ways in which a layer of their `model` can change. Each costs the forward code one Jacobian."""
 
     def chain(self, unknowns: Array, jacobians: Array) -> Array:
         """`[sample, unknown]` from the data's `jacobians[direction, sample, layer]`."""
 
 
 class LayerVelocities:
-    """The Vs of each solid layer of `start`, which Vp and density follow by a coupling."""
+    """The Vs of each solid layer of `start`, which Vp and density follow by a coupling.
 
-    def __init__(self, start: LayeredModel, coupling: Coupling) -> None:
+    The Vp of the first `crust` layers is `vp_factor` times larger still. With `frees_vp`, that factor is one more
+    unknown, scaled so that a change of it is as large as the same relative change of a crustal Vs.
+    """
+
+    def __init__(
+        self, start: LayeredModel, coupling: Coupling, crust: int = 0, vp_factor: float = 1.0, frees_vp: bool = False
+    ) -> None:
         self.start = start
         self.coupling = coupling
         self.layers = slice(int(start.vs[0] == 0), None)  # all but water
-        self.initial = start.vs[self.layers]
+        self.count = len(start.vs[self.layers])
+        self.in_crust = (np.arange(len(start)) < crust) & (start.vs > 0)
+        self._fixed = _CRUSTAL_VS * np.log(vp_factor)
+        self.initial = np.append(start.vs[self.layers], [self._fixed] * frees_vp)
 
-    def model(self, unknowns: Array) -> LayeredModel:
+    def vp_factor(self, unknowns: Array) -> float:
+        """On the crust's Vp."""
+        return math.exp((unknowns[-1] if len(unknowns) > self.count else self._fixed) / _CRUSTAL_VS)
+
+    def _coupled(self, unknowns: Array) -> LayeredModel:
         vs = self.start.vs.copy()
-        vs[self.layers] = unknowns
+        vs[self.layers] = unknowns[: self.count]
         return with_vs(self.start, vs, self.coupling)
 
-    def directions(self, unknowns: Array) -> list[Direction]:
-        return [along_vs(self.model(unknowns), self.coupling)]
+    def model(self, unknowns: Array) -> LayeredModel:
+        model = self._coupled(unknowns)
+        factor = self.vp_factor(unknowns)
+        return model if factor == 1 else changed(model, vp=model.vp * factor**self.in_crust)
+
+    def directions(self, unknowns: Array, model: LayeredModel) -> list[Direction]:
+        factor = self.vp_factor(unknowns)
+        by_vs = along_vs(model if factor == 1 else self._coupled(unknowns), self.coupling)
+        by_vs["vp"] *= factor**self.in_crust
+        return [by_vs, {"vp": model.vp * self.in_crust / _CRUSTAL_VS}] if len(unknowns) > self.count else [by_vs]
 
     def chain(self, unknowns: Array, jacobians: Array) -> Array:
-        return jacobians[0][:, self.layers]
+        by_vs = jacobians[0][:, self.layers]
+        return np.column_stack([by_vs, jacobians[1].sum(axis=1)]) if len(unknowns) > self.count else by_vs

@@ -3,7 +3,7 @@
 from typing import Literal
 
 import numpy as np
-from numpy.polynomial.polynomial import polyder, polyval
+from numpy.polynomial.polynomial import polyder
 
 from jointinv.earth.model import LayeredModel, changed
 from jointinv.vectors import Array
@@ -12,20 +12,29 @@ DensityRule = Literal["berteussen", "gardner", "gardner-berteussen", "brocher"]
 Coupling = Literal["ratios", "brocher"]
 
 
+def _horner(x: Array, coefficients: list[float]) -> Array:
+    """A polynomial, lowest power first. NumPy's own takes several times as long on the few layers of a model."""
+    value = x * coefficients[-1]
+    for coefficient in coefficients[-2:0:-1]:
+        value += coefficient
+        value *= x
+    return value + coefficients[0]
+
+
 class _Brocher:
     """A polynomial of Brocher (2005), continued as a straight line from the point `(x, y)`."""
 
     def __init__(self, coefficients: list[float], x: float, y: float, slope: float) -> None:
-        self.polynomial = np.array(coefficients)
-        self.derivative = polyder(coefficients)
+        self.polynomial = coefficients
+        self.derivative = polyder(coefficients).tolist()
         self.x = x
-        self.line = np.array([y - slope * x, slope])
+        self.line = [y - slope * x, slope]
 
     def __call__(self, x: Array) -> Array:
-        return np.where(x > self.x, polyval(x, self.line), polyval(x, self.polynomial))
+        return np.where(x > self.x, _horner(x, self.line), _horner(x, self.polynomial))
 
     def slope(self, x: Array) -> Array:
-        return np.where(x > self.x, self.line[1], polyval(x, self.derivative))
+        return np.where(x > self.x, self.line[1], _horner(x, self.derivative))
 
 
 brocher_vp = _Brocher([0.9408, 2.0947, -0.8206, 0.2683, -0.0251], 4.84, 8.5, 3.5 / 1.83)

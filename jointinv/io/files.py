@@ -21,6 +21,18 @@ def expand(patterns: Iterable[str], directory: Path) -> list[Path]:
     return list(found.values())
 
 
+def expand_folders(patterns: Iterable[str]) -> list[Path]:
+    """As `expand`, from the working directory; a folder stands for all the visible files beneath it."""
+    names = []
+    for pattern in patterns:
+        if (folder := locate(pattern, Path())).is_dir():
+            inside = sorted(path for path in folder.rglob("*") if path.is_file())
+            names += [str(path) for path in inside if not any(p[0] == "." for p in path.relative_to(folder).parts)]
+        else:
+            names.append(pattern)
+    return expand(names, Path())
+
+
 def locate(name: str, directory: Path) -> Path:
     """The path of one file. Accents may be stored in either Unicode form, and Windows writes backslashes."""
     spellings = [name, name.replace("\\", "/")]

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from jointinv.errors import InputError, naming, warn
+from jointinv.errors import InputError, collect_warnings, naming, warn
 from jointinv.io import sac
 from jointinv.io.producers import META, OWN_MARK, FileTrace, HeaderHints, component_in_name, interpreted
 from jointinv.io.table import ERROR_NAMES, ESTIMATED, TextTable, declared, declared_flag, format_table, parse_table
@@ -60,6 +60,16 @@ def read_trace(path: Path, hints: HeaderHints, overridden: Collection[str]) -> F
         trace.sigma = errors.values
         trace.sigma_estimated = errors.header.get("kuser1") == _GUESSED
     return trace
+
+
+def is_unmodelled(path: Path) -> bool:
+    """Whether a file is a SAC trace of a vertical or a transverse component."""
+    content = read_bytes(path)
+    if decode(content) is not None:
+        return False
+    with naming(path), collect_warnings(quiet=True):
+        trace = interpreted(sac.parse_sac(path, content), HeaderHints(None, None, None, None))
+    return trace.component not in (None, "R", "Q")
 
 
 def radial_waveforms(stream: list[Any]) -> list[sac.Waveform]:

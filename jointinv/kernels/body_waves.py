@@ -14,7 +14,7 @@ from math import asin, cos, exp, isnan, nan, sin, sqrt
 import numpy as np
 
 from jointinv.kernels.jit import Array, inline, internal, kernel, layer_of
-from jointinv.kernels.lanes import WIDTH, ComplexLanes, as_complex, fetch, load, stash, store
+from jointinv.kernels.lanes import WIDTH, ComplexLanes, as_complex, fetch, load, real_part, stash, store
 
 Field = tuple[ComplexLanes, ComplexLanes, ComplexLanes, ComplexLanes]
 Block = tuple[float, float, float, float]
@@ -306,3 +306,81 @@ def spectra(
                 at = direction * total * len(weights) + start
                 store(jacobians, at, load(jacobians, at) - (ratio * ratio + 1.0) * weight * turn)
     return count
+
+
+@inline
+def _add_to(sums: Array, slot: int, value: ComplexLanes) -> None:
+    store(sums, slot * WIDTH, load(sums, slot * WIDTH) + real_part(value))
+
+
+@internal
+def _accumulate(table: Array, count: int, rows: Array, column: Field, minus_i_omega: ComplexLanes, sums: Array) -> None:
+    """As `_descend`, but summed over frequency: what multiplies each column of a layer's changes in the table."""
+    zero = as_complex(0.0, 0.0)
+    for j in range(count):
+        top = _blocks(column, table, j, _INTERFACE, 0)
+        upper = _kept(rows, 10 * j)
+        lower = column = (zero, zero, zero, zero)
+        if j < count - 1:
+            column = _through(top, fetch(rows, 10 * j + 8), fetch(rows, 10 * j + 9))
+            lower = _kept(rows, 10 * j + 4)
+        at = j * _COLUMNS
+        _add_to(sums, at, lower[0] * column[0] - upper[0] * top[0])
+        _add_to(sums, at + 1, lower[0] * column[1] - upper[0] * top[1])
+        _add_to(sums, at + 2, lower[1] * column[0] - upper[1] * top[0])
+        _add_to(sums, at + 3, lower[1] * column[1] - upper[1] * top[1])
+        _add_to(sums, at + 4, lower[2] * column[2] - upper[2] * top[2])
+        _add_to(sums, at + 5, lower[2] * column[3] - upper[2] * top[3])
+        _add_to(sums, at + 6, lower[3] * column[2] - upper[3] * top[2])
+        _add_to(sums, at + 7, lower[3] * column[3] - upper[3] * top[3])
+        _add_to(sums, at + _P_DELAY, minus_i_omega * (lower[0] * column[2] + lower[2] * column[0]))
+        _add_to(sums, at + _S_DELAY, minus_i_omega * (lower[1] * column[3] + lower[3] * column[1]))
+
+
+@kernel("the gradients of receiver functions")
+def summed_gradient(
+    model: Array,
+    p: float,
+    incidence: float,
+    step: float,
+    damping: float,
+    horizon: float,
+    weights: Array,
+    directions: Array,
+    out: Array,
+) -> None:
+    """Fill `out[direction, layer]` with the derivatives of the real part of Σ `weights[k]` × the spectrum.
+
+    The arguments are those of `spectra`, for a model that has a spectrum. No Jacobian is ever formed.
+    """
+    total = model.shape[1]
+    table = np.empty((total, (1 + len(directions)) * _COLUMNS))
+    turns = np.empty((2 * total, 2))
+    phases = np.empty(4 * total * WIDTH)
+    rows = np.empty(20 * total * WIDTH)
+    sums = np.zeros((total + 1, _COLUMNS, WIDTH))  # the last is for the angle of Q
+    lanes = np.arange(float(WIDTH))
+    _tabulate(model, p, directions, table)
+    sine = p * model[2, 0]
+    angle = 2.0 * asin(sine) if isnan(incidence) else incidence
+    count = _layers_within(table, horizon) if damping > 0.0 else total
+    _start_phases(table, count, step, damping, phases, turns)
+    for start in range(0, len(weights), WIDTH):
+        vertical, radial = _ascend(table, count, phases, turns, rows, True)
+        inverse = 1.0 / (vertical * cos(angle) + radial * sin(angle))
+        scale = load(weights, start) * inverse * inverse
+        zero = as_complex(0.0, 0.0)
+        surface = (zero - radial * scale, zero, vertical * scale, zero)
+        _accumulate(table, count, rows, surface, as_complex(-damping, (load(lanes, 0) + start) * -step), sums)
+        _add_to(sums, total * _COLUMNS, (vertical * vertical + radial * radial) * scale)
+    for j in range(total + 1):
+        for column in range(_COLUMNS):
+            for lane in range(1, WIDTH):
+                sums[j, column, 0] += sums[j, column, lane]
+    for number in range(len(directions)):
+        for j in range(total):
+            out[number, j] = 0.0
+            for column in range(_COLUMNS):
+                out[number, j] += sums[j, column, 0] * table[j, (1 + number) * _COLUMNS + column]
+        if isnan(incidence):
+            out[number, 0] -= sums[total, 0, 0] * 2.0 * sine * directions[number, 2, 0] / sqrt(1.0 - sine * sine)

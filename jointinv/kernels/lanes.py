@@ -206,6 +206,12 @@ def as_complex(typing: Any, real: Any, imaginary: Any) -> Any:
     return _complex(real, imaginary), lower
 
 
+@intrinsic
+def real_part(typing: Any, value: Any) -> Any:
+    """Of complex lanes."""
+    return _real(_complex), lambda context, builder, signature, values: builder.extract_value(values[0], 0)
+
+
 def _address(context: Any, builder: Any, array_type: Any, array: Any, offset: Any, pointee: Any) -> Any:
     data = context.make_array(array_type)(context, builder, array).data
     return builder.bitcast(builder.gep(data, [offset]), pointee.as_pointer())

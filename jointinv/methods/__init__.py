@@ -1,19 +1,37 @@
 """The inverse problem, and the methods that solve it. Everything else finds them in `METHODS`."""
 
-from typing import Any
+from collections.abc import Iterable
+from typing import Any, Self
+
+from pydantic import model_validator
 
 from jointinv.errors import warn
+from jointinv.methods.bayesian.bayes import Bayesian, BayesianTables
 from jointinv.methods.least_squares.damped import LeastSquares, LeastSquaresTables
 from jointinv.methods.mcmc import Mcmc, McmcTables
 from jointinv.methods.method import Method
 from jointinv.methods.neighbourhood import Neighbourhood, NeighbourhoodTables
 from jointinv.methods.problem import Inputs
 
-METHODS: dict[str, type[Method[Any]]] = {method.name: method for method in (LeastSquares, Mcmc, Neighbourhood)}
+METHODS: dict[str, type[Method[Any]]] = {
+    method.name: method for method in (LeastSquares, Bayesian, Mcmc, Neighbourhood)
+}
 
 
-class MethodTables(NeighbourhoodTables, McmcTables, LeastSquaresTables):
+class MethodTables(BayesianTables, NeighbourhoodTables, McmcTables, LeastSquaresTables):
     """The tables of all methods."""
+
+    @model_validator(mode="after")
+    def _with_a_method(self) -> Self:
+        if "method" not in self.inversion.model_fields_set:  # it stays unset, so that later changes can alter it
+            vars(self.inversion)["method"] = self.implied_method()
+        return self
+
+    def implied_method(self, further_keys: Iterable[str] = ()) -> str:
+        """Least squares if any of its own keys is set, or a stage; for data alone, the Bayesian default."""
+        given = [f"{name}.{key}" for name, table in self for key in getattr(table, "model_fields_set", ())]
+        own = (key for key in (*given, *further_keys) if _users(key) == [LeastSquares] or key.startswith("stage"))
+        return LeastSquares.name if self.stage or any(own) else Bayesian.name
 
 
 def prepare(config: MethodTables, inputs: Inputs) -> Method[Any]:
@@ -21,10 +39,13 @@ def prepare(config: MethodTables, inputs: Inputs) -> Method[Any]:
     return METHODS[config.inversion.method](config, inputs)
 
 
+def _users(key: str) -> list[type[Method[Any]]]:
+    return [method for method in METHODS.values() if f"{key}.".startswith(tuple(f"{own}." for own in method.keys))]
+
+
 def is_idle(key: str, method: type[Method[Any]]) -> bool:
     """Whether a dotted key is for other methods alone."""
-    users = [other for other in METHODS.values() if f"{key}.".startswith(tuple(f"{own}." for own in other.keys))]
-    return bool(users) and method not in users
+    return bool(_users(key)) and method not in _users(key)
 
 
 def warn_of_idle_keys(config: MethodTables) -> None:

@@ -1,11 +1,11 @@
 """What a method is: a subclass of `Method`, and one of `SharedTables` for its own config tables."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar, Generic, NamedTuple, Self, TypeVar
 
 from jointinv.earth.model import LayeredModel
-from jointinv.errors import InputError, RunError
+from jointinv.errors import InputError, RunError, warn
 from jointinv.methods.problem import Inputs, Problem, build_problem
 from jointinv.methods.tables import SharedTables, stage_tables
 from jointinv.parallel import Interrupted, Runner
@@ -23,6 +23,15 @@ class Estimate(NamedTuple):
     spread: Array
     fit: dict[str, float]
     failed_members: int = 0
+
+
+def required(estimate: Estimate | RunError) -> Estimate:
+    """An estimate that a study cannot do without."""
+    if isinstance(estimate, RunError):
+        raise estimate
+    if estimate.failed_members:
+        warn("some members failed, and are not in the means; `jointinv run` gives their causes")
+    return estimate
 
 
 class Method(ABC, Generic[Tables]):
@@ -84,9 +93,9 @@ class Method(ABC, Generic[Tables]):
         """The same inversion with the settings that it was left to choose, so that reruns keep them."""
         return self
 
-    def linear_resolution(self, background: Callable[[], LayeredModel]) -> Findings:
-        """The resolution matrix, in the group `resolution`, at a model that may take an inversion to get."""
-        raise InputError(f"a resolution matrix needs least squares; the posterior of {self.noun} shows its resolution")
+    def linear_resolution(self, given: LayeredModel | None, runner: Runner) -> Findings:
+        """The resolution matrix, in the group `resolution`, at a given model or else at the solution."""
+        raise InputError(f"a resolution matrix needs least squares or the Bayesian default, not {self.noun}")
 
 
 def profile_group(root: Group, depth: Array, velocities: Mapping[str, Array]) -> Group:

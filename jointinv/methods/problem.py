@@ -35,6 +35,8 @@ class Inputs:
 
     entries: list[Entry] = field(default_factory=list)
     model: LayeredModel | None = None
+    reference: LayeredModel | None = None  # of the prior
+    is_exact: bool = False  # synthetics without noise
     files: dict[Path, str] = field(default_factory=dict)  # the SHA-256 of each file that was read
     in_memory: dict[str, str] = field(default_factory=dict)  # and of each object that was given
 

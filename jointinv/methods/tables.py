@@ -11,14 +11,18 @@ from jointinv.data import DataTables, ForwardTable
 from jointinv.earth.model import LayeredModel
 from jointinv.earth.relations import Coupling, DensityRule
 from jointinv.keys import AS_LIST, ConfigTable, Count, Interval, NotNegative, Number, Positive, Velocity, VpVs, listed
+from jointinv.results.result import Result
 
 
 def _model_source(value: Any) -> Any:
     if isinstance(value, str | os.PathLike):
         return os.fspath(value)
-    if value is None or isinstance(value, LayeredModel):
+    if value is None or isinstance(value, LayeredModel | Result):
         return value
-    raise ValueError("should be a path or, from Python, a LayeredModel")
+    raise ValueError("should be a path or, from Python, a LayeredModel or a Result")
+
+
+ModelSource = Annotated[Any, PlainValidator(_model_source)]
 
 
 def _damping(value: Any) -> Any:
@@ -57,7 +61,7 @@ class LayerRun(ConfigTable):
 class ModelTable(ConfigTable):
     """`[model]`: the layering, the starting values, and how Vp and density follow Vs."""
 
-    file: Annotated[Any, PlainValidator(_model_source)] = None
+    file: ModelSource = None
     layers: Annotated[list[LayerRun], AS_LIST] = Field(default_factory=list)
     vp_vs: VpVs = 1.73
     density: DensityRule = "gardner-berteussen"
@@ -76,6 +80,7 @@ class StepKeys(ConfigTable):
     damping_decay: Annotated[Positive, Field(le=1)] | None = None
     iterations: Annotated[Count, Field(le=limits.ITERATIONS)] = 20
     regularization: Literal["update", "roughness", "start"] = "update"
+    free_vp_vs: bool = False
     crust_weight: NotNegative = 1.0
     layer_weights: Annotated[list[tuple[NotNegative, NotNegative]], AfterValidator(_descending_into_the_earth)] = Field(
         default_factory=list

@@ -122,6 +122,17 @@ def _posterior(result: Result, max_depth: float | None) -> Iterator[Plate]:
     )
 
 
+def _intervals(result: Result, max_depth: float | None) -> Iterator[Plate]:
+    groups = groups_of(result)
+    caption = "Vs with its 90 % interval, the Moho, and how much the data have narrowed the prior at each depth."
+    yield Plate("profile", caption, partial(posterior_figures.intervals, groups[ROOT], groups["posterior"], max_depth))
+    if groups["predictions"].variables:
+        draw = partial(fits, groups["predictions"], "", posterior_figures.predictive_band)
+        yield Plate("posterior_fits", "The data as they were fitted, and the predictions of the posterior.", draw)
+    draw = partial(posterior_figures.corner, groups["posterior"], 7)
+    yield Plate("posterior_corner", "Trade-offs between the main quantities.", draw)
+
+
 def _chains(result: Result, max_depth: float | None) -> Iterator[Plate]:
     caption = "Two walkers of each ensemble, a colour for each ensemble; the grey steps are discarded."
     yield Plate("posterior_chains", caption, partial(posterior_figures.chains, groups_of(result)["trace"]))
@@ -151,6 +162,7 @@ def _array(result: Result, max_depth: float | None) -> Iterator[Plate]:
 _SETS = {
     "ensemble": _ensemble,
     "posterior": _posterior,
+    "intervals": _intervals,
     "chains": _chains,
     "searches": _searches,
     "checkerboard": _checkerboard,

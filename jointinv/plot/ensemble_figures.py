@@ -21,7 +21,9 @@ def _members(axes: Axes, stage: Group, vs: Array, bottom: float) -> None:
 def _mean(axes: Axes, stage: Group, bottom: float, colour: str) -> None:
     (mean, std), depth = staircase(stage["top"], np.array([stage["vs_mean"], stage["vs_std"]]), bottom)
     if len(stage["vs"]) > 1:
-        axes.fill_betweenx(depth, mean - std, mean + std, color=BAND, linewidth=0, label="± 1 std of members")
+        axes.fill_betweenx(
+            depth, mean - std, mean + std, color=BAND, linewidth=0, label="Spread of the members\n(not an error bar)"
+        )
     axes.plot(mean, depth, color=colour, linewidth=1.3, label="Mean" if len(stage["vs"]) > 1 else "Final model")
 
 

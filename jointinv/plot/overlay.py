@@ -4,16 +4,19 @@ from collections.abc import Mapping
 
 from matplotlib.figure import Figure
 
+from jointinv.earth.model import LayeredModel
 from jointinv.errors import InputError
-from jointinv.plot.style import DARK, depth_axis, depth_ranges, new_figure, styled
+from jointinv.plot.style import DARK, depth_axis, depth_ranges, new_figure, staircase, styled
 from jointinv.results.result import ROOT, Result, groups_of
 
 _COLOURS = (DARK, "#ea580c", "#059669", "#000000", "#c026d3", "#a3a300")
 _LINES = ("-", "--", "-.", ":")
 
 
-def compare(results: Mapping[str, Result], max_depth: float | None = None) -> Figure:
-    """Draw the mean profiles of several inversions, each with a band of one standard deviation.
+def compare(
+    results: Mapping[str, Result], max_depth: float | None = None, *, truth: LayeredModel | None = None
+) -> Figure:
+    """Draw the mean profiles of several inversions, each with its 90 % interval or its members' spread.
 
     Parameters
     ----------
@@ -21,6 +24,8 @@ def compare(results: Mapping[str, Result], max_depth: float | None = None) -> Fi
         Of `run` on one station, by their labels.
     max_depth
         Where the profiles end, km; by default at the shallowest base.
+    truth
+        A known model to draw beside them.
 
     Returns
     -------
@@ -42,9 +47,22 @@ def compare(results: Mapping[str, Result], max_depth: float | None = None) -> Fi
         figure = new_figure(1.2 + 3.2 * len(bottoms), 5.4)
         for axes, bottom in zip(figure.subplots(1, len(bottoms), squeeze=False)[0], bottoms, strict=True):
             for i, (label, root) in enumerate(roots.items()):
-                depth, mean, std = (root[name][root["depth"] <= bottom + 1] for name in ("depth", "vs_mean", "vs_std"))
-                axes.fill_betweenx(depth, mean - std, mean + std, color=_COLOURS[i % 6], alpha=0.18, linewidth=0)
-                axes.plot(mean, depth, _LINES[i % 4], color=_COLOURS[i % 6], linewidth=1.2, label=f" {label}")
+                shown = root["depth"] <= bottom + 1
+                depth, mean, std = (root[name][shown] for name in ("depth", "vs_mean", "vs_std"))
+                is_posterior = "vs_p5" in root
+                band = (root["vs_p5"][shown], root["vs_p95"][shown]) if is_posterior else (mean - std, mean + std)
+                meaning = "90 % interval" if is_posterior else "spread, not an error bar"
+                axes.fill_betweenx(depth, *band, color=_COLOURS[i % 6], alpha=0.18, linewidth=0)
+                axes.plot(
+                    mean,
+                    depth,
+                    _LINES[i % 4],
+                    color=_COLOURS[i % 6],
+                    linewidth=1.2,
+                    label=f" {label} (band: {meaning})",
+                )
             depth_axis(axes, bottom)
-        axes.legend(loc="lower left")
+            if truth is not None:
+                axes.plot(*staircase(truth.top, truth.vs, bottom), color="black", linewidth=0.8, label=" Truth")
+        figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", frameon=False)
     return figure

@@ -7,11 +7,19 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from jointinv.plot.style import ACCENT, DARK, depth_axis, depth_ranges, log_axis, member_colours, new_figure, staircase
+from jointinv.plot.style import (
+    ACCENT,
+    BAND,
+    DARK,
+    depth_axis,
+    depth_ranges,
+    log_axis,
+    member_colours,
+    new_figure,
+    staircase,
+)
 from jointinv.results.group import Group
 from jointinv.vectors import Array
-
-_CORNER = 12  # parameters at most
 
 
 def _label(group: Group, name: str, separator: str = " ") -> str:
@@ -57,14 +65,39 @@ def density(by_depth: Group, root: Group, best: Group, max_depth: float | None) 
     return figure
 
 
-def corner(draws: Group) -> Figure:
+def intervals(root: Group, draws: Group, max_depth: float | None) -> Figure:
+    """The profile with its interval and the prior's, for the crust and whole; and the narrowing by depth."""
+    bottoms = depth_ranges(min(root["depth"][-1], 300.0) / 1.05, max_depth)
+    figure = new_figure(2.4 + 3.0 * len(bottoms), 5.6)
+    *panels, narrowing = figure.subplots(1, 1 + len(bottoms), width_ratios=[3] * len(bottoms) + [1.6])
+    low, moho, high = np.percentile(draws["moho_depth"], [5, 50, 95])
+    for axes, bottom in zip(panels[::-1], bottoms, strict=True):
+        shown = {name: values[root["depth"] <= bottom + 1] for name, values in root.along("depth").items()}
+        for name, colour, label in (("vs_prior", BAND, "Prior"), ("vs", ACCENT, "Posterior")):
+            band = shown[f"{name}_p5"], shown[f"{name}_p95"]
+            axes.fill_betweenx(shown["depth"], *band, color=colour, alpha=0.4, linewidth=0, label=f"{label}, 90 %")
+        axes.plot(shown["vs_mean"], shown["depth"], color=ACCENT, linewidth=1.2, label="Mean")
+        axes.axhspan(low, high, color=DARK, alpha=0.25, linewidth=0)
+        axes.axhline(moho, color=DARK, linewidth=0.7, label=f"Moho: {moho:.1f} km ({low:.1f} to {high:.1f})")
+        depth_axis(axes, bottom)
+    if len(panels) > 1:  # the crust has its own panel, so the other can spread the mantle out
+        panels[-1].set_xlim(left=3.3)
+    narrowing.plot(100 * root["narrowing"], root["depth"], color="black", linewidth=0.9)
+    narrowing.set_xlim(0, 100)
+    depth_axis(narrowing, bottoms[0], "Prior narrowed by (%)")
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False)
+    return figure
+
+
+def corner(draws: Group, most: int = 12) -> Figure:
     """Each parameter's distribution, and each pair's."""
     names = [name for name, (dims, values, _) in draws.variables.items() if len(dims) == 2 and np.ptp(values) > 1e-9]
     derived = [name for name in ("moho_depth", "crust_vp_vs") if name in names]
     others = sorted(
         (name for name in names if name not in derived), key=lambda name: name.startswith("noise") or "vp_vs" in name
     )
-    names = (derived + others)[:_CORNER]
+    names = (derived + others)[:most]
+    bins = 30 if draws[names[0]].size > 2000 else 14
     size = max(4.0, 1.3 + 0.85 * len(names))
     figure = new_figure(size, size)
     figure.set_layout_engine("none")  # a constrained layout of so many panels takes seconds
@@ -76,10 +109,10 @@ def corner(draws: Group) -> Figure:
         x = draws[names[column]].ravel()
         y = draws[names[row]].ravel()
         if row == column:
-            axes.stairs(*np.histogram(x, 30), fill=True, color=DARK)
+            axes.stairs(*np.histogram(x, bins), fill=True, color=DARK)
         else:
             axes.imshow(
-                np.histogram2d(y, x, 30)[0],
+                np.histogram2d(y, x, bins)[0],
                 extent=(x.min(), x.max(), y.min(), y.max()),
                 origin="lower",
                 aspect="auto",

@@ -11,6 +11,7 @@ from typing import Any
 from jointinv.data import ReceiverFunction
 from jointinv.data.receiver_function.rf_table import RFTable
 from jointinv.io.files import expand
+from jointinv.io.trace_files import errors_path
 from jointinv.results.csv_files import write_csv
 from jointinv.results.folder import OutputFolder
 from jointinv.rf.processing import station_names
@@ -35,7 +36,9 @@ def read_stations(
     files: Sequence[str], *, timing_only: bool = False, **keys: Any
 ) -> tuple[dict[str, list[ReceiverFunction]], list[Path]]:
     """Receiver functions of any producer by station name, and their paths. Each `meta` has its `path`."""
-    paths = expand(files, Path())
+    named = expand(files, Path())
+    of_errors = set(map(errors_path, named))  # a wide glob finds these too
+    paths = [path for path in named if path not in of_errors]
     rfs = RFTable(files=list(map(str, paths)), **keys).load(Path(), timing_only)
     groups = defaultdict(list)
     for path, rf in zip(paths, rfs, strict=True):

@@ -11,7 +11,7 @@ import numpy as np
 
 from jointinv.errors import InputError, warn
 from jointinv.io import sac
-from jointinv.io.files import expand, locate
+from jointinv.io.files import expand_folders
 from jointinv.vectors import Array
 
 
@@ -70,7 +70,7 @@ def gather(sources: Any) -> Holdings:
             held.networks += source.networks
         else:
             raise InputError(f"give paths, or ObsPy streams, catalogues and inventories, not {type(source).__name__}")
-    held.paths = _input_files(patterns)
+    held.paths = expand_folders(patterns)
     for path in held.paths:
         try:
             _add_file(held, path, whole_file)
@@ -78,18 +78,6 @@ def gather(sources: Any) -> Holdings:
             held.unreadable[str(path)] = f"unreadable: {error}"
             warn(f"{path} is left out: {error}")
     return held
-
-
-def _input_files(patterns: list[str]) -> list[Path]:
-    """The files that paths and globs name; a folder stands for all the visible files beneath it."""
-    names = []
-    for pattern in patterns:
-        if (folder := locate(pattern, Path())).is_dir():
-            inside = sorted(path.relative_to(folder) for path in folder.rglob("*") if path.is_file())
-            names += [str(folder / path) for path in inside if not any(part.startswith(".") for part in path.parts)]
-        else:
-            names.append(pattern)
-    return expand(names, Path())
 
 
 def _flattened(source: Any) -> Iterator[Any]:

@@ -10,6 +10,7 @@ from jointinv import limits
 from jointinv.earth.model import LayeredModel, cut_at, depth_grid
 from jointinv.errors import InputError, warn
 from jointinv.methods import prepare
+from jointinv.methods.method import required
 from jointinv.parallel import Runner
 from jointinv.results.group import Group
 from jointinv.results.result import ROOT, Findings, Result, model_group
@@ -22,7 +23,6 @@ from jointinv.studies.reruns import (
     estimate_all,
     files_of,
     on_synthetics,
-    required,
 )
 from jointinv.vectors import Array, as_vector
 from jointinv.workflow.config import Config, ConfigLike

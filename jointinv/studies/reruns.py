@@ -12,7 +12,7 @@ from jointinv.earth.model import LayeredModel, changed
 from jointinv.errors import InputError, RunError, naming, warn
 from jointinv.io.model_files import read_model
 from jointinv.methods import prepare
-from jointinv.methods.method import Estimate, Method
+from jointinv.methods.method import Estimate, Method, required
 from jointinv.parallel import Runner
 from jointinv.results.netcdf import FILE_NAME, load_result
 from jointinv.results.result import Result
@@ -51,15 +51,6 @@ def estimate_all(inversions: Sequence[Inversion], runner: Runner, label: str) ->
     return [next(found[type(one)]) for one in inversions]
 
 
-def required(estimate: Estimate | RunError) -> Estimate:
-    """An estimate that a study cannot do without."""
-    if isinstance(estimate, RunError):
-        raise estimate
-    if estimate.failed_members:
-        warn("some members failed, and are not in the means; `jointinv run` gives their causes")
-    return estimate
-
-
 def on_synthetics(inversion: Inversion, truth: LayeredModel, noise: np.random.Generator | None) -> Inversion:
     """The same inversion of what `truth` predicts, with the sampling, slownesses and errors of the real data."""
     truth = changed(truth, spherical=inversion.problem.spherical)
@@ -78,4 +69,4 @@ def on_synthetics(inversion: Inversion, truth: LayeredModel, noise: np.random.Ge
         # Without noise, a sampler must not infer that there is none.
         data = data.changed(sigma_estimated=False) if noise is None else add_noise(data, seed=noise)
         entries.append(entry._replace(data=data))
-    return prepare(inversion.config, replace(inversion.inputs, entries=entries))
+    return prepare(inversion.config, replace(inversion.inputs, entries=entries, is_exact=noise is None))

@@ -4,7 +4,7 @@ from typing import Unpack
 
 from jointinv.parallel import Runner
 from jointinv.results.result import Findings, Result
-from jointinv.studies.reruns import Inversion, ModelLike, as_model, background_model, files_of
+from jointinv.studies.reruns import Inversion, ModelLike, as_model, files_of
 from jointinv.workflow.config import ConfigLike
 from jointinv.workflow.job import Options, OutPath, execute, station_job
 
@@ -37,8 +37,7 @@ def resolution_matrix(
     given = None if model is None else as_model(model)
 
     def work(inversion: Inversion, runner: Runner) -> Findings:
-        tuned = inversion.tuned(runner)
-        return tuned.linear_resolution(lambda: background_model(given, tuned, runner))
+        return inversion.linear_resolution(given, runner)
 
     return execute(
         config, out, options, lambda loaded: station_job("resolution", loaded, work, {"model": given}, files_of(model))

@@ -30,6 +30,7 @@ class ArrayTable(ConfigTable):
     stations: Annotated[list[Annotated[str, BeforeValidator(str), Field(min_length=1)]], AS_LIST] = Field(
         default_factory=list
     )
+    values: dict[str, dict[str, Any]] = Field(default_factory=dict)
     mean_dispersion: bool = False
     profile: Annotated[_Ends, AfterValidator(_two_places)] | None = None
 
@@ -112,12 +113,15 @@ def _read(path: Path) -> Config:
 def resolved(config: Config) -> dict[str, Any]:
     """A config as JSON values, defaults included; an object in memory becomes the name of its class."""
     stages = stage_tables(config) if config.stage else []
-    return dict(_plain(config), directory=str(config.directory.absolute()), stage=_plain(stages))
+    return dict(plain(config), directory=str(config.directory.absolute()), stage=plain(stages))
 
 
-def _plain(value: Any) -> Any:
+def plain(value: Any) -> Any:
+    """Tables and lists as JSON values, without the keys that are None."""
     if isinstance(value, ConfigTable):
-        return {name: _plain(item) for name, item in value if item is not None}
+        return {name: plain(item) for name, item in value if item is not None}
+    if isinstance(value, Mapping):
+        return {name: plain(item) for name, item in value.items() if item is not None}
     if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
+        return [plain(item) for item in value]
     return value if isinstance(value, bool | int | float | str) else f"<{type(value).__name__}>"

@@ -10,7 +10,7 @@ _CONFIG = "jointinv.toml"
 _DATA = ("example_rf.txt", "example_dispersion.txt")
 
 
-def write_example(path: str | os.PathLike[str] = ".", *, overwrite: bool = False) -> Path:
+def write_example(path: str | os.PathLike[str] = ".", *, overwrite: bool = False, least_squares: bool = True) -> Path:
     """Write a commented config to start from, with example data beside it.
 
     Parameters
@@ -19,6 +19,8 @@ def write_example(path: str | os.PathLike[str] = ".", *, overwrite: bool = False
         A `.toml` file, or a folder for `jointinv.toml`.
     overwrite
         Whether files that are there may be replaced.
+    least_squares
+        Whether it is for damped least squares, or for the Bayesian default, as `jointinv init` writes it.
 
     Returns
     -------
@@ -31,7 +33,9 @@ def write_example(path: str | os.PathLike[str] = ".", *, overwrite: bool = False
     'jointinv.toml'
     """
     config = Path(path) if Path(path).suffix == ".toml" else Path(path) / _CONFIG
-    targets = {config: _CONFIG} | {config.with_name(name): name for name in _DATA}
+    targets = {config: "least_squares.toml" if least_squares else "bayesian.toml"} | {
+        config.with_name(name): name for name in _DATA
+    }
     contents = {target: (files("jointinv") / "example" / name).read_bytes() for target, name in targets.items()}
     for target, content in contents.items():
         if target.exists() and not overwrite and (target == config or target.read_bytes() != content):

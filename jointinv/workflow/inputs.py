@@ -7,12 +7,15 @@ from typing import Any
 import numpy as np
 
 from jointinv.data import TYPES
+from jointinv.earth.model import LayeredModel, cut_at
 from jointinv.errors import InputError, naming
 from jointinv.io.files import locate
 from jointinv.io.model_files import read_model
-from jointinv.io.text import recording_reads
+from jointinv.io.text import read_bytes, recording_reads
 from jointinv.methods import warn_of_idle_keys
 from jointinv.methods.problem import Entry, Inputs
+from jointinv.results.netcdf import FILE_NAME, load_result
+from jointinv.results.result import Result
 from jointinv.workflow.config import Config
 
 
@@ -31,13 +34,30 @@ def read_inputs(config: Config) -> Inputs:
             inputs.entries += [Entry(data.with_errors(), table.range, table.weight) for data in sets]
             if getattr(table, table.objects_key):
                 inputs.in_memory[f"{label}.{table.objects_key}"] = _checksum(dict(enumerate(map(vars, sets))))
-        if isinstance(config.model.file, str):
-            with naming("model.file"):
-                inputs.model = read_model(locate(config.model.file, config.directory))
-        elif config.model.file is not None:
-            inputs.model = config.model.file
-            inputs.in_memory["model.file"] = _checksum(vars(config.model.file))
+        inputs.model = _read_model("model.file", config.model.file, config, inputs)
+        inputs.reference = _read_model("prior.reference", config.prior.reference, config, inputs)
     return inputs
+
+
+def _read_model(key: str, source: Any, config: Config, inputs: Inputs) -> LayeredModel | None:
+    """A model, or the mean model of a result. Where `layers` are to continue it, that ends at the result's Moho."""
+    with naming(key):
+        if isinstance(source, str):
+            path = locate(source, config.directory)
+            if not path.is_dir() and path.suffix != ".nc":
+                return read_model(path)
+            source = load_result(path)
+            read_bytes(path / FILE_NAME if path.is_dir() else path)  # for its checksum
+        elif source is not None:
+            inputs.in_memory[key] = _checksum(vars(source.model if isinstance(source, Result) else source))
+        if not isinstance(source, Result):
+            return source
+        if key != "model.file" or not config.model.layers:
+            return source.model
+        if not (moho := source.summary.get("moho_depth_km")):
+            raise InputError("this result has no Moho, so no crust can be taken from it; remove model.layers")
+        top = source.model.top
+        return cut_at(source.model, top[np.abs(top - moho.get("median", moho["mean"])).argmin()])
 
 
 def _checksum(value: Any) -> str:

@@ -105,7 +105,7 @@ def execute(source: ConfigLike, out: OutPath, options: Options, make_job: Callab
         raise TypeError(f"unexpected keyword argument {unknown.pop()!r}")
     if options.get("resume") and (out is None or options.get("overwrite")):
         raise InputError("resuming needs the run's folder as `out`, and cannot be combined with overwriting")
-    with collect_warnings() as warnings, one_blas_thread(), ExitStack() as stack:
+    with collect_warnings(inherit=True) as warnings, one_blas_thread(), ExitStack() as stack:
         runner = Runner(options.get("workers"), options.get("progress"))
         job = make_job(load_config(source, options.get("values")))
         address = options.get("scheduler")

@@ -35,6 +35,8 @@ class Network:
     def __init__(self, config: Config) -> None:
         self.config = config
         self.stations = list_stations(config)
+        if "method" not in config.inversion.model_fields_set:  # a start may stand in the stations' table alone
+            config.inversion.method = config.implied_method({key for one in self.stations for key in one.values})
         self.means = self._mean_dispersion() if config.array.mean_dispersion else {}
 
     def _mean_dispersion(self) -> dict[int, list[Any]]:
@@ -78,7 +80,7 @@ def network_job(config: Config, figures: bool) -> Job:
                 faults.append(f"{station.code}: {error}")
     if example is None:
         raise InputError(f"no station can be read; {faults[0]}")
-    inputs = Inputs(example.entries, None, files, example.in_memory)
+    inputs = Inputs(example.entries, files=files, in_memory=example.in_memory)
     taken: set[str] = set()
     names = [safe_name(station.code, taken) for station in network.stations]
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from jointinv.earth.model import packed, unpacked
 from jointinv.errors import InputError, require_choice
-from jointinv.io.model_files import write_model
+from jointinv.io.model_files import read_model, write_model
 from jointinv.results import netcdf
 from jointinv.results.csv_files import write_csv
 from jointinv.results.folder import OutputFolder
@@ -98,7 +98,9 @@ def redraw(stored: Path, out: Path | None, suffix: str, max_depth: float | None,
     return folder.path
 
 
-def draw_comparison(stored: list[Path], out: Path, suffix: str, max_depth: float | None, overwrite: bool) -> Path:
+def draw_comparison(
+    stored: list[Path], truth: Path | None, out: Path, suffix: str, max_depth: float | None, overwrite: bool
+) -> Path:
     """Write one figure with the profiles of several stored results."""
     from jointinv.plot import compare
     from jointinv.plot.style import styled
@@ -106,7 +108,8 @@ def draw_comparison(stored: list[Path], out: Path, suffix: str, max_depth: float
     _check_drawing(suffix, max_depth)
     homes = [path if path.is_dir() else path.parent for path in stored]
     labels = [home.name for home in homes] if len({home.name for home in homes}) == len(homes) else map(str, stored)
-    figure = compare(dict(zip(labels, map(netcdf.load_result, stored), strict=True)), max_depth)
+    results = dict(zip(labels, map(netcdf.load_result, stored), strict=True))
+    figure = compare(results, max_depth, truth=read_model(truth) if truth else None)
     folder = OutputFolder(out, [name := f"comparison.{suffix}"])
     with folder.locked():
         folder.require_free(overwrite)

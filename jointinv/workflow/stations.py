@@ -2,7 +2,7 @@
 
 import glob
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -53,7 +53,11 @@ def list_stations(config: Config) -> list[StationEntry]:
             raise InputError(f"array.stations names {min(unknown)}, which is not in the table")
         stations = [station for station in stations if station.code in (config.array.stations or [station.code])]
     else:
-        stations = [StationEntry(code) for code in dict.fromkeys(config.array.stations or _discover(config))]
+        stations = [
+            StationEntry(code)
+            for code in dict.fromkeys(config.array.stations or config.array.values or _discover(config))
+        ]
+    stations = [replace(one, values=one.values | config.array.values.get(one.code, {})) for one in stations]
     limits.require_at_most(len(stations), limits.STATIONS, "stations", "split the array")
     if len(stations) > 1 and not _patterns(config) and not any(station.values or station.fault for station in stations):
         raise InputError(

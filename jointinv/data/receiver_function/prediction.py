@@ -1,5 +1,6 @@
 """Receiver functions in the time domain, from the kernel's spectra."""
 
+from collections.abc import Callable
 from functools import lru_cache
 from math import ceil, inf, pi
 from typing import NamedTuple
@@ -9,12 +10,25 @@ import numpy as np
 from jointinv.data.data_set import NO_DIRECTIONS
 from jointinv.vectors import Array
 
-_BAND_EDGE = 8.6  # in units of a: the Gaussian has fallen to 1e-8
 _PULSE = 4.5  # in units of 1/a: the pulse has fallen to 2e-9
-_PADDING = 1.4  # the damped transform's period over the window's length
-_WRAP = 1e-5  # what the damping leaves of a late arrival that wraps round
 _TAIL = 2e-4  # an undamped trace must fall to this fraction of its peak, half a period away
 _LONGEST = 6000.0  # s; the period beyond which an undamped transform is not doubled again
+
+
+class Accuracy(NamedTuple):
+    """What a short, damped transform leaves out."""
+
+    band_edge: float  # the highest angular frequency, in units of a
+    padding: float  # the period over the window's length
+    wrap: float  # what the damping leaves of a late arrival that wraps round
+
+    def interval(self, gauss: float) -> float:
+        """The longest sampling interval that holds the band, s."""
+        return pi / (1.0501 * self.band_edge * gauss)
+
+
+EXACT = Accuracy(8.6, 1.4, 1e-5)  # errs by 1e-5 of the peak
+ROUGH = Accuracy(5.4, 1.25, 0.02)  # by about 1e-3 of it, in half the time
 
 
 class Band(NamedTuple):
@@ -66,6 +80,14 @@ class _Transform(NamedTuple):
     def to_time(self, spectrum: Array) -> Array:
         return np.fft.irfft(spectrum, self.size)[..., self.samples] * self.gain
 
+    def from_time(self, weights: Array) -> Array:
+        """The transpose of `to_time`: the factors on a spectrum whose sum's real part is `weights` times the trace."""
+        whole = np.zeros(self.size)
+        whole[self.samples] = weights * self.gain * (2 / self.size)
+        spectrum = np.fft.rfft(whole)[: len(self.weights)].conj()
+        spectrum[0] /= 2
+        return np.concatenate([spectrum, np.zeros(len(self.weights) - len(spectrum))])
+
 
 class Recording(NamedTuple):
     """The samples of a trace, from `start` s after the direct P wave, and its filters."""
@@ -75,6 +97,7 @@ class Recording(NamedTuple):
     length: int
     gauss: float
     band: Band | None
+    accuracy: Accuracy
 
     def traces(self, models: Array, slowness: float, angle: float, directions: Array) -> tuple[Array, Array]:
         """Traces `[model, sample]`, NaN where P cannot pass, and Jacobians `[direction, sample, layer]`.
@@ -100,6 +123,26 @@ class Recording(NamedTuple):
             jacobians[:, first : first + part.shape[1]] = plan.to_time(part)
         return values, jacobians.transpose(0, 2, 1)
 
+    def trace_and_gradient(
+        self, model: Array, slowness: float, angle: float, directions: Array
+    ) -> tuple[Array, Callable[[Array], Array]]:
+        """One model's trace, and the derivatives `[direction, layer]` of any weighted sum of its samples."""
+        from jointinv.kernels.body_waves import summed_gradient
+
+        plan = _transform(self, 0.0)
+        spectrum, _, acausal = plan.spectra(model[None], slowness, angle, NO_DIRECTIONS)
+        values = plan.to_time(spectrum[0])
+        if acausal[0] or self.band:
+            plan, values = self._undamped(model, slowness, angle)
+
+        def gradient(weights: Array) -> Array:
+            out = np.empty((len(directions), model.shape[1]))
+            grid = (plan.step, plan.damping, plan.horizon, plan.weights * plan.from_time(weights))
+            summed_gradient(model, slowness, angle, *grid, directions, out)
+            return out
+
+        return values, gradient
+
     def _undamped(self, model: Array, slowness: float, angle: float) -> tuple[_Transform, Array]:
         """A transform so long that nothing wraps round, and the trace from it."""
         farthest = max(abs(self.start), abs(self.start + self.dt * (self.length - 1)))
@@ -121,18 +164,18 @@ def _transform(recording: Recording, period: float) -> _Transform:
 
     from jointinv.kernels.lanes import WIDTH
 
-    start, dt, count, gauss, band = recording
+    start, dt, count, gauss, band, (band_edge, padding, wrap) = recording
     end = start + dt * (count - 1)
     is_damped = period == 0
     if is_damped:
         length = max(end, 0.0) - min(start, 0.0)
-        period = max(_PADDING * length, length + 2 * _PULSE / gauss, 3 * _PULSE / gauss)
-    stride = ceil(1.05 * _BAND_EDGE * gauss * dt / pi)  # coarse samples are picked from a finer trace
+        period = max(padding * length, length + 2 * _PULSE / gauss, 3 * _PULSE / gauss)
+    stride = ceil(1.05 * band_edge * gauss * dt / pi)  # coarse samples are picked from a finer trace
     size = next_fast_len(ceil(period * stride / dt), real=True)
     period = size * dt / stride
     step = 2 * pi / period
-    damping = -np.log(_WRAP) / period if is_damped else 0.0
-    omega = step * np.arange(WIDTH * ceil(_BAND_EDGE * gauss / step / WIDTH)) - 1j * damping
+    damping = -np.log(wrap) / period if is_damped else 0.0
+    omega = step * np.arange(WIDTH * ceil(band_edge * gauss / step / WIDTH)) - 1j * damping
     weights = np.exp(-((omega / (2 * gauss)) ** 2) + 1j * omega * start) * stride / dt
     if band is not None:
         weights *= butterworth(band, omega.real)

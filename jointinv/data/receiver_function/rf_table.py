@@ -36,6 +36,7 @@ class RFTable(DataTable):
 
     holds = ReceiverFunction
     objects_key = "traces"
+    file_content = "trace"
 
     traces: Objects = Field(default_factory=list)
     window: Interval | None = None

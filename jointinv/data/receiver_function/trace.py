@@ -2,15 +2,17 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
+from pathlib import Path
 from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 
 from jointinv import limits
-from jointinv.data.data_set import NO_DIRECTIONS, Axis, DataSet, FitMeasure, Range
+from jointinv.data.condensed import Block
+from jointinv.data.data_set import NO_DIRECTIONS, Axis, DataSet, FitMeasure, Gradient, Range
 from jointinv.data.forward import synthesized
 from jointinv.data.noise import FilteredNoise, Noise
-from jointinv.data.receiver_function.prediction import Band, Recording, butterworth
+from jointinv.data.receiver_function.prediction import EXACT, Accuracy, Band, Recording, butterworth
 from jointinv.earth.model import KM_PER_DEGREE, LayeredModel, split_at
 from jointinv.errors import ForwardError, InputError, require_choice
 from jointinv.results.group import Group
@@ -62,6 +64,7 @@ class ReceiverFunction(DataSet):
     fit_measure = FitMeasure("rf_fit_percent", "RF fit", "%", 1, perfect=100.0, tolerable=40.0, is_always_listed=True)
     is_surface_wave = False
     is_trace = True
+    accuracy: ClassVar[Accuracy] = EXACT
     stored_fields: ClassVar[Mapping[str, str]] = {"component": "", "slowness": "s/km", "gauss": "1/s"}
 
     time: Array
@@ -123,6 +126,14 @@ class ReceiverFunction(DataSet):
     def labels(self) -> tuple[str, str]:
         return f"{self.component}, a = {self.gauss:.3g}, p = {self.slowness:.4f} s/km", "Amplitude (1/s)"
 
+    def station_code(self) -> str:
+        return str(self.meta.get("station", ""))
+
+    def write(self, path: Path) -> None:
+        from jointinv.data.receiver_function.rf_table import write_rf
+
+        write_rf(self, path)
+
     def station_place(self) -> tuple[float | None, float | None]:
         return self.meta.get("station_latitude"), self.meta.get("station_longitude")
 
@@ -170,10 +181,19 @@ class ReceiverFunction(DataSet):
                 f"{model.top[layer]:g} km with Vp {model.vp[layer]:.3f} km/s; end the model above it"
             )
 
+    @property
+    def _recording(self) -> Recording:
+        return Recording(float(self.time[0]), self.dt, len(self.time), self.gauss, self.band, self.accuracy)
+
+    @property
+    def _angle(self) -> float:
+        return 0.0 if self.component == "R" else np.nan if self.incidence is None else np.radians(self.incidence)
+
     def compute(self, models: Array, spherical: bool, directions: Array = NO_DIRECTIONS) -> tuple[Array, Array]:
-        angle = 0.0 if self.component == "R" else np.nan if self.incidence is None else np.radians(self.incidence)
-        recording = Recording(float(self.time[0]), self.dt, len(self.time), self.gauss, self.band)
-        return recording.traces(models, float(self.slowness), angle, directions)
+        return self._recording.traces(models, float(self.slowness), self._angle, directions)
+
+    def differentiated(self, model: Array, spherical: bool, directions: Array) -> tuple[Array, Gradient]:
+        return self._recording.trace_and_gradient(model, float(self.slowness), self._angle, directions)
 
     def layer_cost(self) -> float:
         return 0.04 * self.gauss * float(np.ptp(self.time))
@@ -201,6 +221,12 @@ class ReceiverFunction(DataSet):
         left = sum(residual @ residual / rf.gauss**2 for rf, residual in zip(sets, residuals, strict=True))
         total = sum(rf.values @ rf.values / rf.gauss**2 for rf in sets)
         return float(100 * (1 - left / total))
+
+    @classmethod
+    def condensed(cls, sets: Sequence[Self], ranges: Sequence[Range | None], sharpness: float) -> list[Block]:
+        from jointinv.data.receiver_function.condensing import condense
+
+        return condense(sets, ranges, sharpness)
 
     def cps_errors(self) -> Array:
         return np.full(len(self.values), self.gauss)

@@ -1,6 +1,6 @@
 """The method `least-squares`: its stages, what it refuses, and its automatic damping."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -16,9 +16,9 @@ from jointinv.methods.least_squares.descent import Stage
 from jointinv.methods.least_squares.ensemble import Outcome, collect, invert_member
 from jointinv.methods.least_squares.ensemble_result import ensemble_groups, ensemble_summary
 from jointinv.methods.least_squares.linear import damping_at
-from jointinv.methods.least_squares.linear_resolution import resolution_group
+from jointinv.methods.least_squares.linear_resolution import stage_resolution
 from jointinv.methods.least_squares.starts import EnsembleTable, Starts, build_starts, member_count
-from jointinv.methods.method import Estimate, Method
+from jointinv.methods.method import Estimate, Method, required
 from jointinv.methods.problem import Inputs, build_problem
 from jointinv.methods.tables import SharedTables, StageTable, StepKeys, stage_tables
 from jointinv.parallel import Runner, Task, TaskOutput
@@ -47,7 +47,7 @@ class LeastSquares(Method[LeastSquaresTables]):
     name = "least-squares"
     noun = "least squares"
     keys = (
-        *(f"model.{key}" for key in ("file", "layers", "coupling", "crust_depth", "crust_vs")),
+        *(f"model.{key}" for key in ("file", "layers", "coupling", "crust_depth", "crust_vs", "vp_vs", "density")),
         *(f"inversion.{key}" for key in StepKeys.model_fields),
         "ensemble",
     )
@@ -125,10 +125,12 @@ class LeastSquares(Method[LeastSquaresTables]):
 
     @staticmethod
     def headline(summary: Mapping[str, Any]) -> list[str]:
-        chosen = [
-            f"damping of {name} chosen as {value:.3g}" for name, value in summary.get("chosen_damping", {}).items()
-        ]
-        return [f"{summary['members'] - summary['failed_members']} of {summary['members']} members finished", *chosen]
+        parts = [f"{summary['members'] - summary['failed_members']} of {summary['members']} members finished"]
+        moho = summary["moho_depth_km"]
+        parts.append(f"Moho at {moho['mean']:.1f} km (members' spread {moho['std']:.1f})" if moho else "no Moho found")
+        parts += [f"Vp/Vs {summary['crust_vp_vs']['mean']:.2f}"] if "crust_vp_vs" in summary else []
+        chosen = summary.get("chosen_damping", {})
+        return parts + [f"damping of {name} chosen as {value:.3g}" for name, value in chosen.items()]
 
     def estimate(self, runner: Runner) -> Estimate:
         return self._estimate(runner.map(None, invert_member, self._tasks()))
@@ -171,14 +173,16 @@ class LeastSquares(Method[LeastSquaresTables]):
             config = config.with_values({key: dampings[best]})
         return self if config is self.config else type(self)(config, self.inputs)
 
-    def linear_resolution(self, background: Callable[[], LayeredModel]) -> Findings:
-        stage = self.stages[-1]
-        model = changed(resampled(background(), self.layering.thickness), spherical=self.problem.spherical)
+    def linear_resolution(self, given: LayeredModel | None, runner: Runner) -> Findings:
+        tuned = self.tuned(runner)
+        stage = tuned.stages[-1]
+        background = given or required(self.estimate_all([tuned], runner, "Background")[0]).model
+        model = changed(resampled(background, self.layering.thickness), spherical=self.problem.spherical)
         if not np.array_equal(model.vs == 0, self.layering.vs == 0):
             raise InputError("the model's water differs from that of the config; give a model on the same layers")
         model = with_vs(model, model.vs, stage.coupling)
         with naming("model"), for_given_model():
-            group = resolution_group(stage, model)
+            group = stage_resolution(stage, model)
         summary = {
             "stage": stage.name,
             "layers": len(model),

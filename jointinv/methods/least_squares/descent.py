@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from jointinv.earth.model import MAX_VELOCITY, MIN_VP_VS, LayeredModel
+from jointinv.earth.model import MAX_VELOCITY, MIN_VP_VS
 from jointinv.earth.parameterization import LayerVelocities
 from jointinv.earth.relations import Coupling
 from jointinv.errors import ForwardError
@@ -35,14 +35,14 @@ class Stage:
 class _Descent:
     """The current model of one member in one stage, and the way to the next."""
 
-    def __init__(self, stage: Stage, start: LayeredModel) -> None:
+    def __init__(self, stage: Stage, earth: LayerVelocities) -> None:
         self.problem = stage.problem
         self.settings = stage.settings
-        self.earth = LayerVelocities(start, stage.coupling)
+        self.earth = earth
         self.weights = stage.weights[self.earth.layers]
         self.unknowns = self.earth.initial
         self.regularization = Regularization(stage.settings, self.weights, self.unknowns)
-        self.slowest = min(_SLOWEST, 0.3 * self.unknowns.min())
+        self.slowest = min(_SLOWEST, 0.3 * self.unknowns[: earth.count].min())
         default = "physical" if stage.settings.weighting == "cps" else "misfit"
         self.must_descend = (stage.settings.step_control or default) == "misfit"
         # An analytic Jacobian is cheap enough to compute with a trial that will probably be kept.
@@ -58,7 +58,7 @@ class _Descent:
         return self.problem.fit(self.earth.model(unknowns)), None
 
     def _is_physical(self, unknowns: Array) -> bool:
-        if not (unknowns > self.slowest).all():
+        if not (unknowns[: self.earth.count] > self.slowest).all():
             return False
         model = self.earth.model(unknowns)
         return bool(((model.vp > MIN_VP_VS * model.vs) & (model.vp < MAX_VELOCITY)).all())
@@ -79,7 +79,8 @@ class _Descent:
         # Where a mode is lost the misfit is nearly flat, so no step that must lower it would lead out.
         for data, predicted in zip(self.problem.data, self.fit.predictions, strict=True):
             if (forced := data.rescue(self.fit.model, predicted)) is not None:
-                step = forced[self.earth.layers] * np.minimum(self.weights, 1)
+                step = np.zeros(len(step))
+                step[: self.earth.count] = forced[self.earth.layers] * np.minimum(self.weights, 1)
                 return self._take(step, objective, np.inf, False) or moved
         return moved
 
@@ -111,10 +112,10 @@ class _Descent:
         return {"vs_history": self.fit.model.vs, "step_fraction": self.fraction, **measures}
 
 
-def descend(stage: Stage, start: LayeredModel) -> TaskOutput:
+def descend(stage: Stage, earth: LayerVelocities) -> TaskOutput:
     """The models and fits of every iteration. After an early stop, the last ones are repeated."""
     settings = stage.settings
-    descent = _Descent(stage, start)
+    descent = _Descent(stage, earth)
     states = [descent.state()]
     reason = "iterations"
     for iteration in range(settings.iterations):
@@ -140,4 +141,5 @@ def descend(stage: Stage, start: LayeredModel) -> TaskOutput:
     output["step_fraction"][0] = output["step_fraction"][done + 1 :] = np.nan
     model = descent.fit.model
     output |= {"vs": model.vs, "vp": model.vp, "rho": model.rho, "predicted": np.concatenate(descent.fit.predictions)}
+    output["vp_factor"] = np.array(earth.vp_factor(descent.unknowns))
     return output | {"iterations": np.array(done), "stop_reason": np.array(reason)}

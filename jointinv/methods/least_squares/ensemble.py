@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from jointinv.earth.model import LayeredModel, changed, upper_layers
+from jointinv.earth.parameterization import LayerVelocities
 from jointinv.earth.relations import with_vs
 from jointinv.errors import RunError
 from jointinv.methods.least_squares.descent import Stage, descend
@@ -50,15 +51,19 @@ def invert_member(stages: list[Stage], start: LayeredModel, crust: int) -> TaskO
     """
     output = {"failure": np.array("")}
     vs = start.vs.copy()
+    vp_factor = 1.0
     for index, stage in enumerate(stages):
         count = len(stage.weights)
+        layers = upper_layers(with_vs(start, vs.copy(), "ratios"), count)
+        earth = LayerVelocities(layers, stage.coupling, crust or count, vp_factor, stage.settings.free_vp_vs)
         try:
-            finished = descend(stage, upper_layers(with_vs(start, vs.copy(), "ratios"), count))
+            finished = descend(stage, earth)
         except MemoryError:
             raise
         except Exception as error:  # noqa: BLE001 - a wrapped code can raise anything; the cause is kept
             return output | {"failure": np.array(f"{stage.name}: {type(error).__name__}: {error}")}
         output |= {f"{index}.{name}": value for name, value in finished.items()}
+        vp_factor = float(finished["vp_factor"])
         if crust:
             vs[: min(crust, count)] = finished["vs"][:crust]
         else:

@@ -26,6 +26,7 @@ _MEMBER_VARIABLES = {
     "stop_reason": ("member", ""),
     "failure": ("member", ""),
 }
+_USUAL_MOHO = 35.0  # km
 _STRAY = 4.0  # a member whose misfit is this many times the median, and above the noise, has gone astray
 
 
@@ -86,6 +87,16 @@ def _moho(outcome: Outcome) -> dict[str, float] | None:
     return {"mean": depth, "std": max(rms(known - depth) if len(known) else 0.0, half_layer)}
 
 
+def _crust_vp_vs(outcome: Outcome) -> dict[str, float]:
+    """The mean and the spread of the members' ratios of vertical travel times, above the mean model's Moho."""
+    mean = outcome.mean_model()
+    crust = (mean.top < np.nan_to_num(moho_depth(mean), nan=_USUAL_MOHO) - 1e-6) & (mean.vs > 0)
+    s_time, p_time = (
+        (1 / outcome.members[name][outcome.finished][:, crust]) @ mean.thickness[crust] for name in ("vs", "vp")
+    )
+    return {"mean": np.mean(s_time / p_time), "std": np.std(s_time / p_time)}
+
+
 def ensemble_summary(labels: list[str], outcomes: list[Outcome], mean: str) -> dict[str, Any]:
     """The figures of `summary.json`. Issues a warning for whatever should make a user doubt the mean."""
     last = outcomes[-1]
@@ -112,6 +123,7 @@ def ensemble_summary(labels: list[str], outcomes: list[Outcome], mean: str) -> d
         "members": len(last.finished),
         "failed_members": len(failures),
         "moho_depth_km": _moho(last),
+        **({"crust_vp_vs": _crust_vp_vs(last)} if any(one.stage.settings.free_vp_vs for one in outcomes) else {}),
         "failures": failures,
         "stages": [{"name": outcome.stage.name, **outcome.fit()} for outcome in outcomes],
     }

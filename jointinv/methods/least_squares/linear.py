@@ -30,7 +30,7 @@ class Linearization:
 def linearize(problem: Problem, earth: Parameterization, unknowns: Array, settings: StepKeys) -> Linearization:
     """The normal equations, summed one data set at a time so that the whole Jacobian never exists."""
     model = earth.model(unknowns)
-    directions = earth.directions(unknowns)
+    directions = earth.directions(unknowns, model)
     shares = problem.shares(settings.influence)
     is_cps = settings.weighting == "cps"
     weights = [1 / (data.cps_errors() if is_cps else data.errors) for data in problem.data]
@@ -75,6 +75,9 @@ class Regularization:
     """
 
     def __init__(self, settings: StepKeys, weights: Array, start: Array) -> None:
+        """Unknowns beyond the layers' `weights` are not smoothed, and take the weight of the top layer."""
+        self.count = len(weights)
+        weights = np.append(weights, np.full(len(start) - self.count, weights[0]))
         self.weights = weights[:, None]
         self.start = start
         self.is_cps = settings.weighting == "cps"
@@ -83,22 +86,26 @@ class Regularization:
             return
         firmness = 1 / np.where(weights > 0, weights, 1.0)
         self.anchor = firmness**2 if settings.regularization == "start" else np.maximum(firmness - 1, 0) ** 2
-        second = np.diff(np.eye(len(start)), 2, axis=0)
+        second = np.diff(np.eye(self.count, len(start)), 2, axis=0)
         self.roughness = second.T @ second * (settings.regularization == "roughness")
+
+    def _summed(self, columns: Array, order: int) -> Array:
+        """Running sums over the layers, downward for the order 1 and upward for −1."""
+        sums = columns.copy()
+        np.cumsum(columns[: self.count][::order], axis=0, out=sums[: self.count][::order])
+        return sums
 
     def _spread(self, y: Array) -> Array:
         """S y, for columns y. T⁻¹ sums from the half-space upward."""
         if not self.of_update:
             return y * (self.weights > 0)
-        if self.is_cps:
-            return np.cumsum((self.weights * y)[::-1], 0)[::-1]
-        return self.weights * np.cumsum(y[::-1], 0)[::-1]
+        return self._summed(self.weights * y, -1) if self.is_cps else self.weights * self._summed(y, -1)
 
     def _gather(self, x: Array) -> Array:
         """Sᵀ x, for columns x."""
         if not self.of_update:
             return x * (self.weights > 0)
-        return self.weights * np.cumsum(x, 0) if self.is_cps else np.cumsum(self.weights * x, 0)
+        return self.weights * self._summed(x, 1) if self.is_cps else self._summed(self.weights * x, 1)
 
     def _system(self, matrix: Array, damping: float) -> tuple[Array, float]:
         """The damped matrix for y, and θ² in its units. Scaling B to a norm is scaling θ² the other way."""

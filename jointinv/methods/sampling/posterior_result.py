@@ -59,6 +59,11 @@ def mean_model(models: Array, base: float, spherical: bool) -> tuple[LayeredMode
     top = depth_grid(base)
     if len(top) > _MEAN_LAYERS:
         top = np.append(top[:100], np.linspace(top[100], top[-1], _MEAN_LAYERS - 100))
+    return mean_on_layers(models, top, spherical)
+
+
+def mean_on_layers(models: Array, top: Array, spherical: bool) -> tuple[LayeredModel, Array]:
+    """The same on layers with these tops, km."""
     thickness = np.append(np.diff(top), 0.0)
     vp, vs, rho = (at_depths(models, top + thickness / 2, row) for row in (1, 2, 3))
     return unpacked(np.array([thickness, vp.mean(axis=0), vs.mean(axis=0), rho.mean(axis=0)]), spherical), vs.std(
@@ -66,7 +71,8 @@ def mean_model(models: Array, base: float, spherical: bool) -> tuple[LayeredMode
     )
 
 
-def _interval(values: Array) -> dict[str, Any]:
+def interval(values: Array) -> dict[str, Any]:
+    """How a summary describes samples of one quantity."""
     low95, low90, median, high90, high95 = np.percentile(values, [2.5, 5, 50, 95, 97.5])
     return {
         "mean": values.mean(),
@@ -87,12 +93,12 @@ def posterior_findings(posterior: Posterior, samples: Samples, best: LayeredMode
         draws.add(axis, axis, np.arange(size))
     crust = posterior.prior.crust(samples.flat)
     for name, values in crust.items():
-        summary[name.replace("_depth", "_depth_km")] = _interval(values)
+        summary[name.replace("_depth", "_depth_km")] = interval(values)
     summary["parameters"] = []
     for name, values, units in _quantities(posterior, samples.flat, crust, np.random.default_rng([seed, 3])):
         draws.add(name, "chain draw", values.reshape(samples.points.shape[:2]), units)
         diagnostics = {key: by_name.get(name) for key, by_name in samples.diagnostics.items()}
-        summary["parameters"].append({"name": name, "units": units, **_interval(values), **diagnostics})
+        summary["parameters"].append({"name": name, "units": units, **interval(values), **diagnostics})
 
     groups = _by_depth(posterior.prior, samples.thinned(_PROFILED), problem.spherical)
     groups |= {"posterior": draws, "sample_stats": Group(), "predictions": Group(), "best": model_group(best)}
@@ -124,16 +130,21 @@ def _quantities(
     return quantities
 
 
+def posterior_profile(models: Array, mean: LayeredModel, depth: Array) -> Group:
+    """The root group: the mean model, and the mean and the percentiles of Vs by depth."""
+    vs = at_depths(models, depth, 2)
+    columns = {"vs_mean": vs.mean(axis=0), "vs_std": vs.std(axis=0)}
+    names = (f"vs_p{percent:g}".replace(".", "_") for percent in _PERCENTILES)
+    columns |= zip(names, np.percentile(vs, _PERCENTILES, axis=0), strict=True)
+    return profile_group(model_group(mean), depth, columns | {"vp_mean": at_depths(models, depth, 1).mean(axis=0)})
+
+
 def _by_depth(prior: Prior, points: Array, spherical: bool) -> dict[str, Group]:
     """The root group with the mean model and the profile, and the densities of Vs and of the interfaces."""
     models = prior.models(points)
     depth = depth_grid(prior.base)
     vs = at_depths(models, depth, 2)
-    columns = {"vs_mean": vs.mean(axis=0), "vs_std": vs.std(axis=0)}
-    names = (f"vs_p{percent:g}".replace(".", "_") for percent in _PERCENTILES)
-    columns |= zip(names, np.percentile(vs, _PERCENTILES, axis=0), strict=True)
-    columns["vp_mean"] = at_depths(models, depth, 1).mean(axis=0)
-    root = profile_group(model_group(mean_model(models, prior.base, spherical)[0]), depth, columns)
+    root = posterior_profile(models, mean_model(models, prior.base, spherical)[0], depth)
     edges = np.linspace(vs.min() - 0.1, vs.max() + 0.1, _VS_BINS + 1)
     density = Group()
     density.add("depth", "depth", depth, "km")

@@ -17,7 +17,19 @@ from jointinv.methods.tables import SharedTables
 from jointinv.parallel import Runner
 from jointinv.results.result import Findings
 
-SAMPLER_KEYS = ("prior", "inversion.infer_noise", "inversion.prior_only")
+SAMPLER_KEYS = (
+    *(f"prior.{key}" for key in PriorTable.model_fields),
+    *("inversion.infer_noise", "inversion.prior_only", "model.vp_vs", "model.density"),
+)
+
+
+def without_effect_on_a_likelihood(config: SharedTables) -> list[str]:
+    """The tables' weights, and whatever stages say but the ranges of the last one."""
+    idle = [f"{label}.weight" for label, table in config.data.labelled() if table.weight != 1]
+    has_settings = any(set(stage.differences()) - {"name", "window", "periods"} for stage in config.stage)
+    if len(config.stage) > 1 or has_settings:
+        idle.append("the stages, but for the last one's `window` and `periods`")
+    return idle
 
 
 class SamplerTables(SharedTables):
@@ -53,12 +65,7 @@ class Sampler(Method[OwnTables]):
 
     @classmethod
     def idle_keys(cls, config: OwnTables) -> list[str]:
-        idle = [f"{label}.weight" for label, table in config.data.labelled() if table.weight != 1]
-        if len(config.stage) > 1 or any(
-            set(stage.differences()) - {"name", "window", "periods"} for stage in config.stage
-        ):
-            idle.append("the stages, but for the last one's `window` and `periods`")
-        return idle
+        return without_effect_on_a_likelihood(config)
 
     def describe(self) -> list[str]:
         lines = [f"Prior: {len(self.prior.names)} layers, the Moho above {self.prior.names[self.prior.mantle]}"]

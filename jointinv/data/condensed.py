@@ -1,0 +1,47 @@
+"""Data condensed to what a likelihood needs, with a noise whose levels are to be inferred."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from jointinv.vectors import Array
+
+if TYPE_CHECKING:
+    from jointinv.data.data_set import DataSet
+
+
+class Component(NamedTuple):
+    """One source of variance. Its level is log-normal about 1, with the standard deviation `spread`; 0 fixes it."""
+
+    name: str
+    variances: Array  # of each rotated residual, at the level 1
+    spread: float
+    size: float = 1.0  # the standard deviation of a sample at the level 1, in the data's units
+
+
+class Block(NamedTuple):
+    """Data sets on the same samples, and a rotation of their residuals that makes every component independent."""
+
+    sets: list["DataSet"]
+    across_sets: Array  # [rotated set, set]
+    across_samples: Array  # [sample, rotated sample]
+    components: list[Component]
+    choices: list[str]  # in words, how the sets came from the user's data
+    has_gain: bool = False  # whether processing leaves the amplitudes' scale uncertain
+    # The same block with errors of at least these sizes, for data that can hold single outliers.
+    with_least_errors: Callable[[Array], "Block"] | None = None
+
+    def rotated(self, residuals: Array) -> Array:
+        """`[..., set, sample]` as `[..., residual]`."""
+        return (self.across_sets @ residuals @ self.across_samples).reshape(*residuals.shape[:-2], -1)
+
+    def transposed(self, weights: Array) -> Array:
+        """The weights `[set, sample]` whose sum over residuals is that of `weights` over the rotated ones."""
+        return self.across_sets.T @ weights.reshape(len(self.sets), -1) @ self.across_samples.T
+
+    def unrotated(self, noise: Array) -> Array:
+        """The smoothest `[set, sample]` that has these rotated residuals."""
+        return np.linalg.solve(self.across_sets, noise.reshape(len(self.sets), -1)) @ np.linalg.pinv(
+            self.across_samples
+        )

@@ -1,0 +1,264 @@
+"""The method `bayesian`: what it chooses from the data, and the order of its work."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import Field
+
+from jointinv.data import TYPES
+from jointinv.data.condensed import Block
+from jointinv.data.forward import for_given_model, predict
+from jointinv.earth.model import LayeredModel, changed
+from jointinv.errors import InputError, naming, warn
+from jointinv.keys import AS_BOUNDS, ConfigTable, Count, NotNegative
+from jointinv.methods.bayesian.chains import DRAWN, Chains
+from jointinv.methods.bayesian.doubts import warn_of_residuals, with_outliers_weakened
+from jointinv.methods.bayesian.draws import AGREED, Draws, prior_draws
+from jointinv.methods.bayesian.hierarchy import Hierarchy, log_density
+from jointinv.methods.bayesian.search import Mode, find_modes
+from jointinv.methods.bayesian.smooth_earth import Knowledge, SmoothEarth
+from jointinv.methods.method import Estimate, Method
+from jointinv.methods.problem import Fit, Inputs, Problem, build_problem
+from jointinv.methods.resolving import resolution_group
+from jointinv.methods.sampling.prior import PriorTable
+from jointinv.methods.sampling.sampler import Sampler, SamplerTables, without_effect_on_a_likelihood
+from jointinv.methods.tables import ModelSource, stage_tables
+from jointinv.parallel import Runner, TaskOutput, stacked
+from jointinv.results.result import ROOT, Findings, model_group
+from jointinv.vectors import Array
+
+_SHARPNESS = (0.7, 1.4, 3.0)  # the largest Gaussian width in each stage of the search; the last is that of the result
+_CHAINS = 4
+_WARM_UP = 20  # draws of each chain that are discarded
+_ROUNDS = 5  # at most
+_PRIOR_DRAWS = 2000
+_LEAST_DEPTH = 250.0  # km of mantle
+_USUAL = LayeredModel([36, 0], [6.4, 8.1], [3.65, 4.5], [2.8, 3.3])  # for judging how deep data see
+
+Thickness = Annotated[tuple[Annotated[NotNegative, Field(le=30)], Annotated[NotNegative, Field(le=30)]], *AS_BOUNDS]
+
+
+class SmoothPriorTable(PriorTable):
+    """`[prior]`, with what a user can tell the Bayesian default."""
+
+    sediment_thickness: Thickness | None = None
+    ice_thickness: Thickness | None = None
+    reference: ModelSource = None
+
+
+class BayesianTable(ConfigTable):
+    """`[bayesian]`: how long to sample."""
+
+    draws: Annotated[Count, Field(ge=40, le=100_000)] = 280
+
+
+class BayesianTables(SamplerTables):
+    """The tables that the Bayesian default reads."""
+
+    prior: SmoothPriorTable = Field(default_factory=SmoothPriorTable)
+    bayesian: BayesianTable = Field(default_factory=BayesianTable)
+
+
+class Bayesian(Method[BayesianTables]):
+    """Condenses the data, finds the posterior's modes, and samples about them until the chains agree."""
+
+    name = "bayesian"
+    noun = "the Bayesian method"
+    keys = (
+        *(f"prior.{key}" for key in ("moho_depth", "sediment_thickness", "ice_thickness", "reference")),
+        *("inversion.prior_only", "inversion.infer_noise", "bayesian"),
+    )
+    figures = ("intervals",)
+
+    def __init__(self, config: BayesianTables, inputs: Inputs) -> None:
+        if inputs.model is not None and inputs.model.vs[0] == 0:
+            raise InputError("model.file has a water layer, which this prior cannot have; use least squares")
+        stage = stage_tables(config)[-1]
+        whole = build_problem(config, inputs)
+        self.known = _knowledge(config.prior, inputs.reference)
+        self.stages = [_condensed(inputs, stage, sharpness) for sharpness in _SHARPNESS]
+        super().__init__(config, inputs, _problem_of(self.stages[-1], whole))
+        seen = {data.is_trace: 0.0 for data in self.problem.data}
+        for data in self.problem.data:
+            with naming(data.name), for_given_model():
+                data.require_predictable(_USUAL)
+            seen[data.is_trace] = max(seen[data.is_trace], data.needed_depth(_USUAL)[0])
+        self.depth = max(_LEAST_DEPTH, 1.25 * seen.get(False, 0.0), seen.get(True, 0.0) - 20)
+        self.seen = seen.get(True, 0.0) - 15
+        self.earth = self._earth(self.stages[-1])
+
+    def _earth(self, blocks: Sequence[Block]) -> SmoothEarth:
+        sharpness = max(getattr(data, "gauss", 0.5) for block in blocks for data in block.sets)
+        return SmoothEarth(self.known, self.depth, self.seen, sharpness, self.problem.spherical)
+
+    @property
+    def base(self) -> float:
+        return 10 * np.floor(self.depth / 10)
+
+    @classmethod
+    def idle_keys(cls, config: BayesianTables) -> list[str]:
+        return without_effect_on_a_likelihood(config)
+
+    def _choices(self, blocks: Sequence[Block]) -> list[str]:
+        model = self.earth.model(np.zeros(self.earth.size))
+        grid = f"{len(model)} layers that stretch with the interfaces, to about {model.top[-1]:.0f} km"
+        return [*(choice for block in blocks for choice in block.choices), grid]
+
+    def describe(self) -> list[str]:
+        told = {key: value for key, value in self.known._asdict().items() if value is not None}
+        ranges = [f"{key} {value[0]:g} to {value[1]:g} km" for key, value in told.items() if key != "reference"]
+        prior = ", ".join(["continental", *ranges, *["about a reference model"] * ("reference" in told)])
+        return [
+            "Method: bayesian, which chooses",
+            *(f"  {line}" for line in self._choices(self.stages[-1])),
+            f"Prior: {prior}",
+        ]
+
+    @cached_property
+    def hierarchies(self) -> list[Hierarchy]:
+        """The posterior in each stage of the search, once outliers are weakened."""
+        curves = [block for block in self.stages[-1] if block.with_least_errors]
+        if curves and not self.inputs.is_exact:
+            curves = with_outliers_weakened(Hierarchy(self._earth(curves), curves, self.problem))
+        hierarchies = []
+        for blocks in self.stages:
+            blocks = [block for block in blocks if not block.with_least_errors] + curves
+            if self.inputs.is_exact:  # synthetics without noise must not be found to have none
+                blocks = [
+                    one._replace(components=[part._replace(spread=0.0) for part in one.components]) for one in blocks
+                ]
+            hierarchies.append(Hierarchy(self._earth(blocks), blocks, self.problem))
+        return hierarchies
+
+    def _search(self) -> TaskOutput:
+        modes = find_modes(self.hierarchies)
+        rows = [(mode.tangent.unknowns, mode.levels, mode.log_mass) for mode in modes]
+        return dict(zip(("unknowns", "levels", "log_mass"), map(np.array, zip(*rows, strict=True)), strict=True))
+
+    def modes(self, runner: Runner) -> list[Mode]:
+        """The heaviest first."""
+        hierarchy = self.hierarchies[-1]
+        (found,) = runner.map("Finding modes", self._search, [()])
+        return [
+            Mode(hierarchy.linearized(unknowns), *rest)
+            for unknowns, *rest in zip(*(found[key] for key in ("unknowns", "levels", "log_mass")), strict=True)
+        ]
+
+    def sample(self, runner: Runner) -> tuple[Draws, Mode | None]:
+        """Draws of the posterior, and its heaviest mode; of the prior, and None, if the data are off."""
+        seed = self.config.inversion.seed
+        if self.config.inversion.prior_only:
+            prior = Hierarchy(self.earth, [], self.problem)
+            unknowns, levels = prior_draws(prior, _PRIOR_DRAWS, np.random.default_rng([seed, 0]))
+            heights = np.array(
+                [log_density(point, prior.variances(own), own) for point, own in zip(unknowns, levels, strict=True)]
+            )
+            return Draws(prior, *(np.array(np.split(values, _CHAINS)) for values in (unknowns, levels, heights))), None
+        modes = self.modes(runner)
+        chains = Chains(self.hierarchies[-1], modes)
+        rivals = sum(mode.log_mass > modes[0].log_mass - 3 for mode in modes)
+        ends = [chains.begin(number % rivals, [seed, 0, number]) for number in range(_CHAINS)]
+        rounds = []
+        for number in range(1, _ROUNDS + 1):
+            lengths = (_WARM_UP * (number == 1), self.config.bayesian.draws // _CHAINS)
+            ends = runner.map(
+                "Chains", chains.advance, [(end, *lengths, [seed, number, i]) for i, end in enumerate(ends)]
+            )
+            rounds.append(ends)
+            kept = rounds[number // 3 :]  # a long run forgets its beginning
+            fields = (np.hstack([stacked(one, key) for one in kept]) for key in DRAWN)
+            draws = Draws(chains.hierarchy, *fields)
+            if draws.diagnostics["converged"]:
+                break
+        return draws, modes[0]
+
+    def _best_fit(self, draws: Draws, mode: Mode | None) -> tuple[Array, Fit]:
+        if mode is None:
+            unknowns = np.zeros(draws.hierarchy.size)
+            return unknowns, self.problem.fit(self.earth.model(unknowns[:-1]))
+        unknowns = mode.tangent.unknowns
+        predictions = [row for rows in draws.hierarchy.predictions(unknowns) for row in rows]
+        return unknowns, Fit(
+            _problem_of(draws.hierarchy.blocks, self.problem), self.earth.model(unknowns[:-1]), predictions
+        )
+
+    def solve(self, runner: Runner) -> Findings:
+        draws, mode = self.sample(runner)
+        unknowns, best = self._best_fit(draws, mode)
+        summary, groups = draws.findings(unknowns, best.problem, self.config.inversion.seed)
+        if not summary["converged"]:
+            warn(
+                "the chains have NOT converged, so the intervals cannot be trusted: R-hat is "
+                f"{summary['max_r_hat']:.2f} (needed: at most {AGREED}); "
+                "raise bayesian.draws, or give the [prior] what you know"
+            )
+        facts = warn_of_residuals(draws.hierarchy, mode) if mode else {}
+        facts |= {"choices": self._choices(draws.hierarchy.blocks)}  # type: ignore[dict-item]
+        return Findings(
+            {"method": self.name, **best.measures(self.config.inversion.influence), **summary, **facts}, groups
+        )
+
+    def estimate(self, runner: Runner) -> Estimate:
+        draws, mode = self.sample(runner)
+        return Estimate(*draws.mean_model(), self._best_fit(draws, mode)[1].measures(self.config.inversion.influence))
+
+    @staticmethod
+    def headline(summary: Mapping[str, Any]) -> list[str]:
+        parts = Sampler.headline(summary)
+        parts.append(
+            "Vp/Vs {:.2f} ({:.2f} to {:.2f})".format(
+                summary["crust_vp_vs"]["median"], *summary["crust_vp_vs"]["interval_90"]
+            )
+        )
+        rivals = summary["solutions"][1:]
+        return parts + [f"a rival Moho at {one['moho_depth_km']:.1f} km ({one['probability']:.0%})" for one in rivals]
+
+    def linear_resolution(self, given: LayeredModel | None, runner: Runner) -> Findings:
+        """How the heaviest mode answers a change of Vs in one layer: of the real data, or of a given model's."""
+        inversion = self if given is None else self._of_synthetics(changed(given, spherical=self.problem.spherical))
+        hierarchy = inversion.hierarchies[-1]
+        model, jacobians, matrix, variance = hierarchy.resolution(*inversion.modes(runner)[0][:2])
+        problem = _problem_of(hierarchy.blocks, self.problem)
+        group = resolution_group(problem, model, jacobians, {"": (matrix, variance), "_iterated": (matrix, variance)})
+        resolved = np.trace(matrix)
+        summary = {"layers": len(model), "resolved_parameters": resolved, "resolved_parameters_iterated": resolved}
+        return Findings(summary, {ROOT: model_group(model), "resolution": group})
+
+    def _of_synthetics(self, truth: LayeredModel) -> Self:
+        with naming("model"), for_given_model():
+            values = [predict(self.problem.codes[data.family], truth, data) for data in self.inputs.data]
+        entries = [
+            entry._replace(data=entry.data.changed(values=own).subset(np.isfinite(own)))
+            for entry, own in zip(self.inputs.entries, values, strict=True)
+        ]
+        return type(self)(self.config, replace(self.inputs, entries=entries, is_exact=True))
+
+
+def _knowledge(table: SmoothPriorTable, reference: LayeredModel | None) -> Knowledge:
+    """What the `[prior]` says, once it is known to leave room for a crust."""
+    ice = table.ice_thickness if table.ice_thickness != (0, 0) else None
+    cover = (table.sediment_thickness or (0, 0))[1] + (ice or (0, 0))[1]
+    if table.moho_depth and not cover + 2 <= table.moho_depth[0] < table.moho_depth[1] <= 100:
+        raise InputError(
+            f"prior.moho_depth must lie from {cover + 2:g} km, 2 km beneath any ice and sediments, to 100 km"
+        )
+    if reference is not None and reference.vs[0] == 0:
+        raise InputError("prior.reference has a water layer, which this prior cannot have")
+    return Knowledge(table.moho_depth, table.sediment_thickness, ice, reference)
+
+
+def _condensed(inputs: Inputs, stage: Any, sharpness: float) -> list[Block]:
+    blocks = []
+    for family, kind in TYPES.items():
+        if entries := [entry for entry in inputs.entries if entry.data.family == family]:
+            ranges = [getattr(stage, kind.axis.range_key) or entry.range for entry in entries]
+            blocks += kind.condensed([entry.data for entry in entries], ranges, sharpness)
+    return blocks
+
+
+def _problem_of(blocks: Sequence[Block], like: Problem) -> Problem:
+    sets = [data for block in blocks for data in block.sets]
+    return Problem(sets, [1.0] * len(sets), like.codes, like.spherical)

@@ -1,0 +1,125 @@
+"""What the residuals say: outliers, data types that disagree, and data that no Earth of the prior explains."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from jointinv.data.condensed import Block
+from jointinv.errors import warn
+from jointinv.methods.bayesian.hierarchy import Hierarchy, gain_of
+from jointinv.methods.bayesian.search import Mode, climb
+from jointinv.methods.bayesian.smooth_earth import CRUST_VP, MOHO
+from jointinv.vectors import Array, rms
+
+_OUTLYING = 4.5  # robust standard deviations
+_NEIGHBOURS = 5
+_DISAGREEMENT = 6.0  # how much less probable, in its logarithm, one Earth is than one for each data type
+_UNEXPLAINED = 4.0  # how many times larger than expected the noise has to be
+_FAR = 3.7  # standard deviations of the prior
+
+
+def with_outliers_weakened(hierarchy: Hierarchy) -> list[Block]:
+    """The blocks, with errors as large as their residuals for points that stand out from a fit to them."""
+    from scipy.ndimage import median_filter
+
+    blocks = list(hierarchy.blocks)
+    least = [np.zeros(len(block.across_samples)) for block in blocks]
+    unknowns = np.zeros(hierarchy.size)
+    for _ in range(3):
+        current = Hierarchy(hierarchy.earth, blocks, hierarchy.problem)
+        unknowns = climb(current, unknowns, np.zeros(len(current.inferred)), 8).tangent.unknowns
+        found = 0
+        for i, (block, (predicted,)) in enumerate(zip(hierarchy.blocks, current.predictions(unknowns), strict=True)):
+            (curve,) = block.sets
+            residuals = np.nan_to_num(curve.residuals(predicted))
+            offsets = np.abs(residuals - median_filter(residuals, _NEIGHBOURS, mode="mirror")) / curve.errors
+            scale = max(1.0, 1.5 * np.percentile(offsets, 65))
+            outlying = (np.minimum(offsets, np.abs(residuals) / curve.errors) > _OUTLYING * scale) & (least[i] == 0)
+            if outlying.any() and block.with_least_errors and len(residuals) > _NEIGHBOURS:
+                found += 1
+                least[i][outlying] = 2 * np.abs(residuals[outlying])
+                blocks[i] = block.with_least_errors(least[i])
+                periods = ", ".join(f"{period:.3g}" for period in curve.points[least[i] > 0])
+                blocks[i].choices.append(f"little weight for the outliers of {curve.name} at {periods} s")
+        if not found:
+            break
+    return blocks
+
+
+def warn_of_residuals(hierarchy: Hierarchy, best: Mode) -> dict[str, float]:
+    """Say in plain words what the best Earth cannot explain, and return the figures behind that."""
+    families = dict.fromkeys(block.sets[0].family for block in hierarchy.blocks)
+    facts = {}
+    alone = [(hierarchy, best)]
+    if len(families) > 1:
+        parts = [_only(hierarchy, family) for family in families]
+        alone = [(part, _refitted(part, best)) for part in parts]
+        facts["agreement"] = _log_evidence(hierarchy, best) - sum(_log_evidence(*pair) for pair in alone)
+    causes = [cause for pair in alone for cause in _unexplained(*pair)]
+    if causes:
+        warn(
+            f"no flat Earth within the prior fits: {'; '.join(causes)}. Look at what `jointinv check` recognised, and "
+            "give the [prior] what you know, such as ice or the Moho's range; dipping or anisotropic layers do this too"
+        )
+    elif facts.get("agreement", 0.0) < -_DISAGREEMENT:
+        names = " and the ".join(part.blocks[0].sets[0].title.lower() for part, _ in alone)
+        warn(
+            f"the {names} disagree: each is fitted alone, but no one Earth fits them together, so the profile is a "
+            "compromise; check that they belong to the same place, and each curve's `wave` and `kind`"
+        )
+    return facts
+
+
+def _only(hierarchy: Hierarchy, family: str) -> Hierarchy:
+    blocks = [block for block in hierarchy.blocks if block.sets[0].family == family]
+    return Hierarchy(hierarchy.earth, blocks, hierarchy.problem)
+
+
+def _refitted(part: Hierarchy, best: Mode) -> Mode:
+    """The better of the climbs from the joint solution and from a usual Earth with its interfaces."""
+    usual = np.where(np.arange(part.size) <= MOHO, best.tangent.unknowns, 0.0)
+    modes = [climb(part, start, np.zeros(len(part.inferred)), 10) for start in (best.tangent.unknowns, usual)]
+    return max(modes, key=lambda mode: mode.log_mass)
+
+
+def _log_evidence(hierarchy: Hierarchy, mode: Mode) -> float:
+    information = mode.tangent.level_equations(hierarchy, mode.levels)[1]
+    return mode.log_mass - 0.5 * np.linalg.slogdet(information)[1]
+
+
+def _unexplained(hierarchy: Hierarchy, mode: Mode) -> list[str]:
+    """The ways in which a fit strains the noise or the prior."""
+    causes = []
+    unknowns = mode.tangent.unknowns
+    expected = hierarchy.variances(0 * mode.levels)
+    for block, rows, predicted in zip(hierarchy.blocks, hierarchy.rows, hierarchy.predictions(unknowns), strict=True):
+        excess = rms(mode.tangent.residuals[rows] / np.sqrt(expected[rows]))
+        residuals = np.array([data.residuals(row) for data, row in zip(block.sets, predicted, strict=True)])
+        if _is_systematic(block, residuals, excess):
+            causes.append(f"{_names(block)} is misfitted in a way that noise is not")
+    model = hierarchy.earth.model(unknowns[:-1])
+    if abs(unknowns[-1]) > _FAR:
+        causes.append(f"the receiver functions would have to be {gain_of(unknowns):.2f} times their proper size")
+    if abs(unknowns[CRUST_VP]) > _FAR:
+        causes.append(f"the crust's Vp/Vs would be {np.mean((model.vp / model.vs)[hierarchy.earth.crust]):.2f}")
+    strain = np.sum(unknowns**2 / hierarchy.variances(mode.levels)[hierarchy.count :]) + np.sum(mode.levels[-5:] ** 2)
+    if not causes and strain > hierarchy.size:
+        causes.append(f"{_names(hierarchy.blocks[0])} needs velocities that few places have")
+    return causes
+
+
+def _is_systematic(block: Block, residuals: Array, excess: float) -> bool:
+    """Whether residuals are far larger than expected, and alike in all traces or smooth along a curve."""
+    if len(residuals) > 1:
+        shared = rms(residuals.mean(axis=0))
+        own = rms(residuals.std(axis=0, ddof=1))
+        return bool(shared > 2 * own and shared > 0.3 * rms(np.array([data.values for data in block.sets])))
+    if block.sets[0].is_trace:
+        return bool(excess > _UNEXPLAINED and rms(residuals) > 0.3 * rms(block.sets[0].values))
+    scaled = residuals[0] / block.sets[0].errors
+    return bool(rms(scaled) > _UNEXPLAINED and len(scaled) > 4 and rms(np.diff(scaled)) < 0.7 * rms(scaled))
+
+
+def _names(block: Block) -> str:
+    names: Sequence[str] = [data.name for data in block.sets]
+    return names[0] if len(names) == 1 else f"each of {', '.join(names)}"

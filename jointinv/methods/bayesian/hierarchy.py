@@ -1,0 +1,251 @@
+"""The posterior of the unknowns and of the levels of noise and roughness, and its linearisation.
+
+The prior is treated as further data: the residuals are those of the data, rotated so that they are independent,
+followed by minus the unknowns. Their variances are a sum of components, each times the square of its level.
+The last unknown is the logarithm of the traces' gain.
+"""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import block_diag
+from scipy.linalg.blas import dsyrk
+from scipy.linalg.lapack import dpotrf, dpotrs, dtrtri, dtrtrs
+
+from jointinv.data.condensed import Block
+from jointinv.data.forward import differentiated
+from jointinv.earth.model import MAX_VELOCITY, MIN_VP_VS, LayeredModel, packed
+from jointinv.earth.relations import along_vs
+from jointinv.errors import ForwardError
+from jointinv.methods.bayesian.smooth_earth import SmoothEarth
+from jointinv.methods.problem import Problem
+from jointinv.vectors import Array
+
+_GAIN = 0.98  # deconvolution shrinks a trace
+_GAIN_SPREAD = 0.06
+_FREEDOM = 3.0  # of the Student distribution of the steps of Vs
+_TAIL_SCALE = 1.5  # the sum of squares that those degrees of freedom stand for
+_SLOWEST = 0.05  # km/s
+
+
+def gain_of(unknowns: Array) -> Array:
+    """The factor on predicted traces."""
+    return _GAIN * np.exp(_GAIN_SPREAD * unknowns[..., -1])
+
+
+def _gain(block: Block, unknowns: Array) -> float:
+    return float(gain_of(unknowns)) if block.has_gain else 1.0
+
+
+def _is_physical(model: Array) -> bool:
+    _, vp, vs, _ = model
+    return bool(((vs > _SLOWEST) & (vp > MIN_VP_VS * vs) & (vp < MAX_VELOCITY)).all())
+
+
+def log_density(residuals: Array, variances: Array, levels: Array) -> float:
+    """Of the joint posterior, up to a constant; −inf for a model that has no prediction."""
+    value = -0.5 * float(residuals**2 @ (1 / variances) + np.log(variances).sum() + levels @ levels)
+    return value if value == value else -np.inf
+
+
+class Hierarchy:
+    """Condensed data and a prior. `levels` are the logarithms of the components' levels, over their spreads."""
+
+    def __init__(self, earth: SmoothEarth, blocks: Sequence[Block], problem: Problem) -> None:
+        self.earth = earth
+        self.blocks = blocks
+        self.problem = problem
+        self.size = earth.size + 1
+        prior = [one._replace(variances=np.append(one.variances, not one.spread)) for one in earth.components()]
+        groups = [*(block.components for block in blocks), prior]
+        components = [one for group in groups for one in group]
+        variances = block_diag(*([one.variances for one in group] for group in groups))
+        spreads = np.array([one.spread for one in components])
+        self.inferred = [one for one in components if one.spread]
+        self._spreads = spreads[spreads > 0]
+        self._parts = variances[spreads > 0]
+        self._fixed = variances[spreads == 0].sum(axis=0)
+        ends = np.cumsum([0, *(len(block.components[0].variances) for block in blocks)])
+        self.rows = [slice(start, end) for start, end in pairwise(ends)]  # of each block
+        self.count = int(ends[-1])
+        self._is_rough = self._fixed == 0
+        self._is_rough[: self.count] = False
+
+    def factors(self, levels: Array) -> Array:
+        """The levels as factors on standard deviations."""
+        return np.exp(self._spreads * levels)
+
+    def variances(self, levels: Array) -> Array:
+        """Of each residual."""
+        return self._fixed + self.factors(levels) ** 2 @ self._parts
+
+    def shares(self, levels: Array) -> Array:
+        """`[level, residual]`: the derivative of half the logarithm of each variance."""
+        return (self._spreads * self.factors(levels) ** 2)[:, None] * self._parts / self.variances(levels)
+
+    def draw_tails(self, random: np.random.Generator, scaled: Array | None = None) -> Array:
+        """A factor on each variance that gives the rough unknowns Student's tails, and is 1 for the rest.
+
+        It is drawn from its prior or, given each residual's square over its variance, from its conditional.
+        """
+        squares = 0.0 if scaled is None else scaled[self._is_rough]
+        tails = np.ones(len(self._is_rough))
+        freedom = _FREEDOM + (scaled is not None)
+        tails[self._is_rough] = (_TAIL_SCALE + squares) / random.chisquare(freedom, self._is_rough.sum())
+        return tails
+
+    def predictions(self, unknowns: Array) -> list[Array]:
+        """`[set, sample]` of each block; NaN where there is none."""
+        models = self.earth.packed(unknowns[:-1])[None]
+        if not _is_physical(models[0]):
+            return [np.array([data.values * np.nan for data in block.sets]) for block in self.blocks]
+        return [
+            np.vstack([self.problem.predict_many(models, data) for data in block.sets]) * _gain(block, unknowns)
+            for block in self.blocks
+        ]
+
+    def _residuals_of(self, predictions: Sequence[Array], unknowns: Array) -> Array:
+        parts = [
+            block.rotated(np.array([data.residuals(row) for data, row in zip(block.sets, predicted, strict=True)]))
+            for block, predicted in zip(self.blocks, predictions, strict=True)
+        ]
+        return np.concatenate([*parts, -unknowns])
+
+    def residuals(self, unknowns: Array) -> Array:
+        """The rotated residuals, and then minus the unknowns."""
+        return self._residuals_of(self.predictions(unknowns), unknowns)
+
+    def residuals_and_gradient(self, unknowns: Array, variances: Array) -> tuple[Array, Array]:
+        """Also the gradient of the log density by the unknowns. Both are NaN for a model without a prediction."""
+        nothing = np.full(self.count + self.size, np.nan), unknowns * np.nan
+        model = self.earth.model(unknowns[:-1])
+        if not _is_physical(packed(model)):
+            return nothing
+        directions = self.earth.directions(unknowns[:-1], model)
+        try:
+            found = [list(differentiated(self.problem.codes, model, block.sets, directions)) for block in self.blocks]
+        except ForwardError:
+            return nothing
+        gains = [_gain(block, unknowns) for block in self.blocks]
+        predictions = [
+            gain * np.array([values for values, _ in pairs]) for gain, pairs in zip(gains, found, strict=True)
+        ]
+        residuals = self._residuals_of(predictions, unknowns)
+        if np.isnan(residuals).any():
+            return nothing
+        pull = residuals / variances
+        gradient = pull[self.count :]
+        by_layer = np.zeros((len(directions), len(model)))
+        for block, rows, pairs, gain in zip(self.blocks, self.rows, found, gains, strict=True):
+            for data, weights, (values, gradient_of) in zip(
+                block.sets, block.transposed(pull[rows]), pairs, strict=True
+            ):
+                weights = weights * (gain * data.residual_slope(gain * values))
+                by_layer += gradient_of(weights)
+                gradient[-1] += _GAIN_SPREAD * block.has_gain * (weights @ values)
+        gradient[:-1] += self.earth.chain(unknowns[:-1], by_layer)
+        return residuals, gradient
+
+    def linearized(self, unknowns: Array) -> "Tangent":
+        """The residuals and their Jacobian. A mode that does not exist has its data type's stand-in."""
+        model = self.earth.model(unknowns[:-1])
+        directions = self.earth.directions(unknowns[:-1], model)
+        parts = [np.empty((self.size + 1, 0))]
+        for block in self.blocks:
+            gain = _gain(block, unknowns)
+            rows = np.zeros((self.size + 1, len(block.sets), len(block.across_samples)))
+            for i, data in enumerate(block.sets):
+                values, slopes = self.problem.linearize(model, data, directions)
+                rows[:-2, i] = gain * self.earth.chain(unknowns[:-1], slopes).T
+                rows[-2, i] = _GAIN_SPREAD * gain * values if block.has_gain else 0.0
+                rows[-1, i] = data.residuals(gain * data.completed(model, values))
+            parts.append(block.rotated(rows))
+        whole = np.hstack(parts)
+        if not np.isfinite(whole).all():
+            raise ForwardError("the Jacobian is not finite")
+        return Tangent(unknowns, np.append(whole[-1], -unknowns), whole[:-1].T)
+
+    def resolution(self, tangent: "Tangent", levels: Array) -> tuple[LayeredModel, list[Array], Array, Array]:
+        """The model at a peak, the data's Jacobians by its layers' Vs, the resolution matrix, and the variance of Vs.
+
+        The matrix takes a true change of Vs to that of the posterior's mean, on layers that move with it.
+        """
+        model = self.earth.model(tangent.unknowns[:-1])
+        along = [along_vs(model, "ratios")]
+        jacobians = [[self.problem.linearize(model, data, along)[1][0] for data in block.sets] for block in self.blocks]
+        by_layer = [
+            _gain(block, tangent.unknowns) * block.rotated(np.transpose(own, (2, 0, 1)))
+            for block, own in zip(self.blocks, jacobians, strict=True)
+        ]
+        root = tangent.gaussian(self.variances(levels)).root
+        to_vs = np.column_stack([model.vs[:, None] * self.earth.by_vs, np.zeros(len(model))])
+        deviations = np.sqrt(self.variances(levels)[: self.count])
+        response = to_vs @ dpotrs(root, tangent.slopes.T / deviations)[0]  # of Vs, to each whitened residual
+        matrix = response @ (np.hstack(by_layer) / deviations).T
+        return model, [one for own in jacobians for one in own], matrix, np.sum(response**2, axis=1)
+
+
+class Gaussian(NamedTuple):
+    """The linearised posterior of the unknowns for given variances."""
+
+    mean: Array
+    root: Array  # upper triangular; its square is the inverse covariance
+
+    @property
+    def log_volume(self) -> float:
+        """Half the logarithm of the covariance's determinant."""
+        return -float(np.log(self.root.diagonal()).sum())
+
+    def point(self, normal: Array) -> Array:
+        """The unknowns that a standard normal vector stands for."""
+        return self.mean + dtrtrs(self.root, normal)[0]
+
+
+class Tangent(NamedTuple):
+    """The residuals at some unknowns, and how fast those of the data fall with each unknown."""
+
+    unknowns: Array
+    residuals: Array
+    slopes: Array
+
+    def residuals_at(self, unknowns: Array) -> Array:
+        """As they would be if the problem were linear."""
+        step = unknowns - self.unknowns
+        return self.residuals - np.concatenate([self.slopes @ step, step])
+
+    def gaussian(self, variances: Array, damping: float = 0.0) -> Gaussian:
+        """With `damping`, its mean is a Levenberg-Marquardt step."""
+        weights = 1 / variances
+        count = len(self.slopes)
+        precision = dsyrk(1.0, self.slopes.T * np.sqrt(weights[:count]))
+        precision.flat[:: len(precision) + 1] += weights[count:] * (1 + damping)
+        root = dpotrf(precision, overwrite_a=True)[0]
+        pull = weights * self.residuals
+        return Gaussian(self.unknowns + dpotrs(root, pull[:count] @ self.slopes + pull[count:])[0], root)
+
+    def level_equations(self, hierarchy: Hierarchy, levels: Array) -> tuple[Array, Array]:
+        """The gradient of the log mass by the levels, and its Fisher information.
+
+        What the unknowns can fit does not count as noise that is absent, so one short trace cannot talk its
+        noise down to nothing.
+        """
+        gaussian = self.gaussian(hierarchy.variances(levels))
+        deviations = np.sqrt(hierarchy.variances(levels))
+        spread = dtrtri(gaussian.root)[0]
+        fitted = np.vstack([self.slopes @ spread, spread])
+        free = (
+            1 - np.einsum("ij,ij->i", fitted, fitted) / deviations**2
+        )  # the share of each residual that is not fitted
+        shares = hierarchy.shares(levels)
+        gradient = shares @ ((self.residuals_at(gaussian.mean) / deviations) ** 2 - free) - levels
+        return gradient, 2 * (shares * free) @ shares.T + np.eye(len(levels))
+
+    def best_levels(self, hierarchy: Hierarchy, levels: Array, iterations: int) -> Array:
+        """Levels nearer to those of the largest mass."""
+        for _ in range(iterations):
+            gradient, information = self.level_equations(hierarchy, levels)
+            step = np.linalg.solve(information, gradient)
+            levels = levels + step / max(1.0, np.abs(step).max())
+        return levels

@@ -1,0 +1,88 @@
+"""The modes of the posterior: Levenberg-Marquardt from many starts, admitting low frequencies first."""
+
+from collections.abc import Sequence
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from jointinv.errors import ForwardError, RunError
+from jointinv.methods.bayesian.hierarchy import Hierarchy, Tangent, log_density
+from jointinv.methods.bayesian.smooth_earth import MOHO, SEDIMENTS
+from jointinv.vectors import Array
+
+_MOHO_STARTS = (-2.2, -1.3, -0.65, -0.2, 0.2, 0.6, 1.1, 1.6)  # in standard deviations of the prior
+_SEDIMENT_STARTS = (-1.0, 0.3, 1.3)
+_SAME = 3.0  # the distance, in standard deviations of the posterior, within which two modes are one
+_SETTLED = 0.3  # a step that gains less log density ends a climb
+
+
+class Mode(NamedTuple):
+    """A peak of the posterior, the levels that give it the most mass, and the logarithm of that mass."""
+
+    tangent: Tangent
+    levels: Array
+    log_mass: float
+
+
+def climb(hierarchy: Hierarchy, unknowns: Array, levels: Array, iterations: int) -> Mode:
+    """The nearest peak. The levels follow the fit, so a poor start is not held to a noise that it cannot reach."""
+    tangent = hierarchy.linearized(unknowns)
+    damping = 0.0
+    for _ in range(iterations):
+        levels = tangent.best_levels(hierarchy, levels, 1)
+        variances = hierarchy.variances(levels)
+        height = log_density(tangent.residuals, variances, levels)
+        for _ in range(6):
+            trial = tangent.gaussian(variances, damping).mean
+            gained = log_density(hierarchy.residuals(trial), variances, levels) - height
+            if gained > 0:
+                break
+            damping = 5 * damping + 2
+        else:
+            break
+        tangent = hierarchy.linearized(trial)
+        if gained < _SETTLED and damping < 20:
+            break
+        damping = damping / 6 if damping > 1 else 0.0
+    levels = tangent.best_levels(hierarchy, levels, 2)
+    variances = hierarchy.variances(levels)
+    return Mode(
+        tangent, levels, log_density(tangent.residuals, variances, levels) + tangent.gaussian(variances).log_volume
+    )
+
+
+def distinct(hierarchy: Hierarchy, modes: Sequence[Mode], most: int, reach: float) -> list[Mode]:
+    """The heaviest modes, each once, within `reach` of the largest log mass."""
+    kept: list[Mode] = []
+    roots: list[Array] = []
+    for mode in sorted(modes, key=lambda mode: -mode.log_mass):
+        if len(kept) == most or (kept and mode.log_mass < kept[0].log_mass - reach):
+            break
+        offsets = (
+            root @ (mode.tangent.unknowns - other.tangent.unknowns) for root, other in zip(roots, kept, strict=True)
+        )
+        if all(np.linalg.norm(offset) > _SAME for offset in offsets):
+            kept.append(mode)
+            roots.append(mode.tangent.gaussian(hierarchy.variances(mode.levels)).root)
+    return kept
+
+
+def find_modes(stages: Sequence[Hierarchy]) -> list[Mode]:
+    """The modes of the last of `stages`, which hold the same data ever more sharply; the heaviest first."""
+    starts = np.zeros((len(_MOHO_STARTS) * len(_SEDIMENT_STARTS), stages[0].size))
+    starts[:, [MOHO, SEDIMENTS]] = list(product(_MOHO_STARTS, _SEDIMENT_STARTS))
+    plans = [(6, 8, 60.0), (8, 5, 40.0), (15, 4, 10.0)][-len(stages) :]
+    for hierarchy, (iterations, most, reach) in zip(stages, plans, strict=True):
+        modes = []
+        causes = []
+        for start in starts:
+            try:
+                modes.append(climb(hierarchy, start, np.zeros(len(hierarchy.inferred)), iterations))
+            except ForwardError as error:
+                causes.append(str(error))
+        if not modes:
+            raise RunError(f"no model near the prior predicts the data: {causes[0]}")
+        modes = distinct(hierarchy, modes, most, reach)
+        starts = np.array([mode.tangent.unknowns for mode in modes])
+    return modes
