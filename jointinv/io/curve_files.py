@@ -156,10 +156,12 @@ def _curve(
         lines = ", ".join(f"{line:.0f}" for line in points[empty, 0][:10])
         warn(f"{table.path}: {empty.sum()} rows have no {role} and are left out (line {lines})")
     points = points[~empty]
+    is_rare = np.mean(points[:, 3] >= points[:, 2] / 2) < 0.25  # then a huge error only marks a poor point
     for line, period, value, error in points:
         if not 0 < period < np.inf:
             raise table.error(int(line), f"the period is {period:g}; it must be a positive number of seconds")
-        if fault := fault_of(value, error if use_errors else np.nan):
+        is_judged = use_errors and not (is_rare and 0 < error < np.inf)
+        if fault := fault_of(value, error if is_judged else np.nan):
             raise table.error(int(line), fault)
     _, periods, values, errors = points[np.lexsort(points.T[:0:-1])].T
     unknown = np.isnan(errors) | (not use_errors)
