@@ -117,10 +117,20 @@ def array(tmp_path_factory):
     return config, result
 
 
+def allow_ctrl_c():
+    """A process inherits an ignored SIGINT, and a script's `pytest &` starts the tests with one."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+
 def start_run(config, out, *more):
     command = [sys.executable, "-m", "jointinv", "run", config, "--out", out, "--no-figures", *more]
     return subprocess.Popen(
-        command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True, start_new_session=True
+        command,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+        preexec_fn=allow_ctrl_c,
     )
 
 
