@@ -109,11 +109,11 @@ def test_craton(name):
     assert (summary["members"], summary["failed_members"]) == (20, 0)
     assert not any("too shallow" in warning for warning in summary["warnings"])
     if name == "two_stage":
-        assert summary["rf_fit_percent"] >= 98
+        assert summary["rf_fit_percent"] >= 98.8
         assert summary["dispersion_rms"] <= 0.012
         assert error <= 0.05
     elif name == "two_stage_paper":  # as an independent implementation found
-        assert 94 <= summary["rf_fit_percent"] <= 98
+        assert 95.7 <= summary["rf_fit_percent"] <= 98
         assert error == pytest.approx(0.11, abs=0.01)
 
 
@@ -121,8 +121,8 @@ def test_snu_ends_where_joint96_does():
     folder = public_case("snu")
     result = ji.run(folder / "snu.toml")
     difference = result.model.vs - ji.read_model(folder / "joint96_result.mod").vs
-    assert np.abs(difference).max() <= 0.08
-    assert rms(difference) <= 0.03
+    assert np.abs(difference).max() <= 0.073
+    assert rms(difference) <= 0.023
     assert result.summary["rf_fit_percent"] >= 90.5
 
 

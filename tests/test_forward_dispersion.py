@@ -27,7 +27,7 @@ CURVES = reference_curves()
 def test_reference_curves(key):
     periods, expected = np.array(CURVES[key]).T
     curve = ji.synthetic_dispersion(reference_model(key[0]), periods, *key[1:])
-    np.testing.assert_allclose(curve.values, expected, rtol=1e-4 if key[2] == "phase" else 3e-3)
+    np.testing.assert_allclose(curve.values, expected, rtol=5e-6)
 
 
 def test_love_waves_of_one_layer_solve_the_textbook_equation():
@@ -91,4 +91,4 @@ def test_disba_gives_a_value_for_each_period(key):
     model = reference_model(key[0])
     model.spherical = key[4]
     values = DisbaCode().predict(model, ji.DispersionCurve(periods, expected, wave=key[1], kind=key[2], mode=key[3]))
-    np.testing.assert_allclose(values, expected, rtol=1e-4 if key[2] == "phase" else 3e-3)
+    np.testing.assert_allclose(values, expected, rtol=5e-6 if key[2] == "phase" else 3e-4)

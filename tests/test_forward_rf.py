@@ -14,7 +14,7 @@ def test_reference_traces(column):
     name, slowness, gauss = column.split(":")
     rf = ji.synthetic_rf(reference_model(name), float(slowness), float(gauss), 0.05, (-5, 35))
     np.testing.assert_allclose(rf.time, TABLE["time"], atol=1e-9)
-    assert np.abs(rf.values - TABLE[column]).max() < 0.002 * np.abs(TABLE[column]).max()
+    assert np.abs(rf.values - TABLE[column]).max() < 1.25e-5 * np.abs(TABLE[column]).max()
 
 
 def test_half_space_is_one_pulse_of_unit_area():
@@ -57,7 +57,7 @@ def test_acausal_responses_of_strong_sediments():
     rf = ji.synthetic_rf(model, 0.08, 2.5, 0.1, (-10, 20))
     expected = independent.receiver_function(model, 0.08, 2.5, rf.time, size=2**18)
     assert np.abs(expected[rf.time < -3]).max() > 0.02 * np.abs(expected).max()
-    assert np.abs(rf.values - expected).max() < 0.002 * np.abs(expected).max()
+    assert np.abs(rf.values - expected).max() < 1.25e-5 * np.abs(expected).max()
 
 
 def test_random_models_against_plain_propagators():
@@ -70,7 +70,7 @@ def test_random_models_against_plain_propagators():
         short, long = (independent.receiver_function(model, rf.slowness, 1.5, rf.time, size=n) for n in (2**14, 2**15))
         if np.abs(short - long).max() < 1e-4:  # otherwise the model rings for longer than the reference lasts
             compared += 1
-            assert np.abs(rf.values - long).max() < 0.002 * np.abs(long).max()
+            assert np.abs(rf.values - long).max() < 1.25e-5 * np.abs(long).max()
     assert compared >= 18
 
 

@@ -44,9 +44,9 @@ def test_every_method_gives_back_the_forward_rf_and_the_model(method, components
     config["data"]["rf"] = {"traces": rf.binned_stacks(station.rfs, "slowness", 0.01, 0), "window": [-2, 20]}
     model, depths = ji.run(config, workers=1).model, np.arange(1, 60, 2)
     error = rms(model.vs_at(depths) - SIMPLE.vs_at(depths))
-    assert correlation.min() > 0.99
-    assert np.abs(ratio - 1).max() < 0.05
-    assert error < 0.08
+    assert correlation.min() > 0.995
+    assert np.abs(ratio - 1).max() < 0.042
+    assert error < 0.063
 
 
 def test_onsets_and_slownesses_are_those_of_taup():

@@ -22,8 +22,8 @@ def samples(name):
 def test_iterative_deconvolution_matches_iterdecon():
     _, ours = rf.deconvolve(samples("lac_sp.r"), samples("lac_sp.z"), 0.2, gauss=2.5, window=(-5, 20.4), causal=True)
     correlation, ratio = likeness(ours, samples("lac.i.eqr"))
-    assert correlation >= 0.99
-    assert ratio == pytest.approx(1, abs=0.03)
+    assert correlation >= 0.992
+    assert ratio == pytest.approx(1, abs=0.0015)
 
 
 def test_water_level_deconvolution_matches_pwaveqn():
@@ -32,8 +32,8 @@ def test_water_level_deconvolution_matches_pwaveqn():
     _, traces = rf.deconvolve(horizontals, samples("uln*.z"), 0.05, **options)
     for ours, name in zip(traces, ("ULN_TEST.eqr", "ULN_TEST.eqt"), strict=True):
         correlation, ratio = likeness(ours * np.sqrt(np.pi), samples(name))
-        assert correlation >= 0.99
-        assert ratio == pytest.approx(1, abs=0.03)
+        assert correlation >= 0.9995
+        assert ratio == pytest.approx(1, abs=1.25e-4)
 
 
 @pytest.fixture(scope="module")
@@ -44,14 +44,14 @@ def kaapvaal():
 def test_kaapvaal_moho_depths_are_the_published_ones(kaapvaal):
     rows = csv.DictReader((public_case("kaapvaal") / "published_moho.csv").read_text().splitlines())
     misses = np.abs([rf.hk(kaapvaal[row["station"]].rfs, 6.5).depth_km - float(row["moho_km"]) for row in rows])
-    assert (misses <= 3).sum() >= 15
-    assert np.median(misses) <= 2
+    assert (misses <= 3).sum() >= 17
+    assert np.median(misses) <= 1.2
 
 
 def test_kaapvaal_transition_zone(kaapvaal):
     (whole,) = rf.piercing_stacks([one for station in kaapvaal.values() for one in station.rfs], radius=None)
-    assert whole.delay_410 == pytest.approx(42.7, abs=1)
-    assert whole.delay_660 == pytest.approx(67, abs=1.5)
+    assert whole.delay_410 == pytest.approx(42.7, abs=0.4)
+    assert whole.delay_660 == pytest.approx(67, abs=1)
 
 
 @pytest.mark.parametrize(("name", "turn"), [("SA70", 35), ("SA24", -120)])
@@ -60,7 +60,7 @@ def test_turning_kaapvaal_horizontals_is_recovered(kaapvaal, name, turn):
     for trace in stream.select(component="[NE]"):
         trace.stats.sac.cmpaz -= turn
     found = rf.compute(stream)[name].misorientation
-    assert found - kaapvaal[name].misorientation == pytest.approx(turn, abs=5)
+    assert found - kaapvaal[name].misorientation == pytest.approx(turn, abs=0.0125)
 
 
 def prepared_by_the_rf_package():
@@ -86,8 +86,8 @@ def test_the_rf_package_deconvolves_the_same_samples_alike(tmp_path, method, opt
             radial.data, vertical.data, 0.2, method=method, gauss=2, water_level=0.01, window=(-20, 95)
         )
         correlation, ratio = likeness(np.interp(other.time, *ours), other.values)
-        assert correlation > 0.99
-        assert ratio == pytest.approx(1, abs=0.03)
+        assert correlation > 0.995
+        assert ratio == pytest.approx(1, abs=0.022)
 
 
 def test_the_rf_package_agrees_from_the_raw_records(tmp_path):
@@ -96,9 +96,9 @@ def test_the_rf_package_agrees_from_the_raw_records(tmp_path):
     theirs = written_by_the_rf_package(tmp_path, "waterlevel", waterlevel=0.01, nfft=1024)
     for mine, other in zip(ours, theirs, strict=True):
         correlation, ratio = likeness(np.interp(other.time, mine.time, mine.values), other.values)
-        assert mine.slowness == pytest.approx(other.slowness, rel=2e-3)
-        assert correlation > 0.99
-        assert ratio == pytest.approx(1, abs=0.03)
+        assert mine.slowness == pytest.approx(other.slowness, rel=2.5e-4)
+        assert correlation > 0.996
+        assert ratio == pytest.approx(1, abs=0.009)
 
 
 def test_the_rf_package_q_has_our_sign_and_scale(tmp_path):
@@ -112,8 +112,8 @@ def test_the_rf_package_q_has_our_sign_and_scale(tmp_path):
         other = ji.read_rfs(tmp_path / "q.sac", gauss=2.0)[0].cut(1, 25)  # the angles differ a little, and so does P
         correlation, ratio = likeness(np.interp(other.time, mine.time, mine.values), other.values)
         assert other.component == "Q"
-        assert correlation > 0.95
-        assert ratio == pytest.approx(1, abs=0.1)
+        assert correlation > 0.975
+        assert ratio == pytest.approx(1, abs=0.045)
 
 
 def test_the_rf_package_miniseed_gives_what_its_sac_gives():
