@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, ClassVar, Self
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from pydantic import Field
 
 from jointinv.data.condensed import Block, Component
@@ -19,13 +20,15 @@ from jointinv.io.curve_files import FileCurve
 from jointinv.io.files import expand
 from jointinv.io.table import ESTIMATED, format_table
 from jointinv.keys import Interval
-from jointinv.vectors import Array, rms
+from jointinv.vectors import Array
 
 _TOLERATED = 0.1  # the share of a wave's sensitivity that may lie beneath a model's base
 _DEEPEST = 3000.0  # km
 _MAD_TO_STD = 1.4826
 FEWEST_FOR_SCATTER = 7
 _MOST_PERIODS = 32  # that the Bayesian method keeps of a curve
+_LEAST_ERROR = 0.002  # of a value: anisotropy and attenuation move real curves by at least this
+_CLOSE = 0.2  # in ln period, over which a curve is straight
 _CORRELATION = 0.3  # in ln period, over which the smooth part of the errors is alike
 
 
@@ -75,15 +78,34 @@ class PeriodCurve(DataSet):
     def layer_cost(self) -> float:
         return 0.1 * len(set(self.periods))
 
+    def _between_neighbours(self) -> tuple[Array, Array, Array]:
+        """For each inner point: it and its two neighbours, unit weights that cancel a line, and their span in ln T."""
+        triples = sliding_window_view(np.argsort(self.periods, kind="stable"), 3)
+        shorter, own, longer = np.log(self.periods[triples].T)
+        span = longer - shorter
+        share = np.divide(longer - own, span, out=np.full(len(span), 0.5), where=span > 0)
+        weights = np.column_stack([-share, np.ones(len(span)), share - 1])
+        return triples, weights / np.linalg.norm(weights, axis=1, keepdims=True), span
+
     def scatter(self, values: Array) -> float:
         """The robust scatter of each of `values` about the line through its neighbours."""
-        order = np.argsort(self.periods, kind="stable")
-        x = np.log(self.periods[order])
-        y = values[order]
-        span = x[2:] - x[:-2]
-        share = np.divide(x[2:] - x[1:-1], span, out=np.full(len(span), 0.5), where=span > 0)
-        offsets = (y[1:-1] - share * y[:-2] - (1 - share) * y[2:]) / np.sqrt(1 + share**2 + (1 - share) ** 2)
-        return _MAD_TO_STD * float(np.median(np.abs(offsets)))
+        triples, weights, _ = self._between_neighbours()
+        return _MAD_TO_STD * float(np.median(np.abs(np.sum(weights * values[triples], axis=1))))
+
+    def _credible_errors(self) -> Array:
+        """The errors, raised to what a flat Earth can predict, and to the least level that explains close points."""
+        errors = np.maximum(self.errors, _LEAST_ERROR * self.values)
+        if len(errors) < FEWEST_FOR_SCATTER:
+            return errors
+        triples, weights, span = self._between_neighbours()
+        triples = triples[span < _CLOSE]
+        weights = weights[span < _CLOSE]
+        offsets = np.abs(np.sum(weights * self.values[triples], axis=1))
+        while len(offsets) >= FEWEST_FOR_SCATTER:
+            if _MAD_TO_STD * np.median(offsets / np.linalg.norm(weights * errors[triples], axis=1)) < 1.3:
+                break
+            errors = np.maximum(errors, 1.1 * errors.min())
+        return errors
 
     def needed_depth(self, model: LayeredModel) -> tuple[float, str, str]:
         """The depth above which each period has all but the tolerated share of its sensitivity."""
@@ -110,7 +132,10 @@ class PeriodCurve(DataSet):
             name = ", ".join(dict.fromkeys(curve.name for curve in curves))
             is_guess = all(curve.sigma_estimated for curve in curves)
             whole = curves[0].changed(periods=periods, values=values, sigma=sigma, name=name, sigma_estimated=is_guess)
-            blocks.append(whole._pooled())
+            errors = whole._credible_errors()
+            blocks.append(whole.changed(sigma=errors)._pooled())
+            if raised := np.sum(errors > 1.1 * sigma):
+                blocks[-1].choices.append(f"errors of at least {errors.min():.2g} in {name}, which raises {raised}")
         return blocks
 
     def _pooled(self) -> Block:
@@ -129,9 +154,9 @@ class PeriodCurve(DataSet):
         stated = (1 + np.maximum(powers, 0)) / 2
         least = 0.05 if self.sigma_estimated else 0.4
         components = [
-            Component("errors", 0.4 * stated, 1.0, np.sqrt(0.4) * rms(of_one)),
-            Component("scatter", np.full(len(stated), 0.05), 1.3, np.sqrt(0.05) * rms(of_mean)),
-            Component("floor", least * stated, 0.0, np.sqrt(least) * rms(of_one)),
+            Component("errors", 0.4 * stated, 1.0, np.sqrt(0.4) * np.median(of_one)),
+            Component("scatter", np.full(len(stated), 0.05), 1.3, np.sqrt(0.05) * np.median(of_mean)),
+            Component("floor", least * stated, 0.0, np.sqrt(least) * np.median(of_one)),
         ]
         curve = self.changed(periods=periods, values=values, sigma=np.sqrt((of_mean**2 + of_one**2) / 2))
         choice = self.describe() + f", averaged to {len(periods)}" * (len(periods) < len(self.periods))

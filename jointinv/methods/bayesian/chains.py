@@ -63,6 +63,7 @@ class Chains:
         self.peaks = np.array([mode.tangent.unknowns for mode in modes])
         informations = (mode.tangent.level_equations(hierarchy, mode.levels)[1] for mode in modes)
         self.level_shapes = [np.linalg.cholesky(np.linalg.inv(information)) for information in informations]
+        self.level_steps = 2 / np.sqrt(1 + 2 * np.sum(hierarchy.shares(modes[0].levels) ** 2, axis=1))
         visits = np.exp([(mode.log_mass - modes[0].log_mass) / 2 for mode in modes])
         self.visits = visits / visits.sum()
 
@@ -107,11 +108,13 @@ class Chains:
             momentum = momentum + step / 2 * state.force
         return state, state.log_target - momentum @ momentum / 2 - before
 
-    def _with_new_tails(self, state: _State, random: np.random.Generator) -> _State:
-        """A Gibbs step, which leaves the Earth as it is and so needs no prediction."""
+    def _with_new_variances(self, state: _State, random: np.random.Generator) -> _State:
+        """Gibbs steps of the tails and the levels, which leave the Earth as it is and so need no prediction."""
         old = state.frame
         tails = self.hierarchy.draw_tails(random, state.residuals**2 * old.tails / old.variances)
-        frame = self._frame(old.mode, old.of_levels, tails)
+        levels = self.hierarchy.moved_levels(old.levels, state.residuals / np.sqrt(tails), self.level_steps, random)
+        of_levels = dtrtrs(self.level_shapes[old.mode], levels - self.modes[old.mode].levels, lower=1)[0]
+        frame = self._frame(old.mode, of_levels, tails)
         change = (state.residuals * (1 / frame.variances - 1 / old.variances))[self.hierarchy.count :]
         gradient = None if state.gradient is None else state.gradient + change
         of_unknowns = frame.gaussian.root @ (state.unknowns - frame.gaussian.mean)
@@ -159,7 +162,7 @@ class Chains:
             state = proposed if random.random() < chance else state
             if number < discarded:
                 step = float(np.clip(step * np.exp((chance - _ACCEPTANCE) * 1.5 / (3 + number / 2)), *_STEPS))
-            state = self._with_new_tails(state, random)
+            state = self._with_new_variances(state, random)
             for move in (self._other_levels, self._other_mode)[: len(self.modes)]:
                 proposed, log_ratio = move(state, random)
                 state = proposed if -random.exponential() < log_ratio else state

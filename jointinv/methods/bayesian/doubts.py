@@ -40,7 +40,7 @@ def with_outliers_weakened(hierarchy: Hierarchy) -> list[Block]:
                 least[i][outlying] = 2 * np.abs(residuals[outlying])
                 blocks[i] = block.with_least_errors(least[i])
                 periods = ", ".join(f"{period:.3g}" for period in curve.points[least[i] > 0])
-                blocks[i].choices.append(f"little weight for the outliers of {curve.name} at {periods} s")
+                blocks[i].choices[:] = [*block.choices, f"little weight for outliers of {curve.name} at {periods} s"]
         if not found:
             break
     return blocks

@@ -96,6 +96,16 @@ class Hierarchy:
         tails[self._is_rough] = (_TAIL_SCALE + squares) / random.chisquare(freedom, self._is_rough.sum())
         return tails
 
+    def moved_levels(self, levels: Array, residuals: Array, steps: Array, random: np.random.Generator) -> Array:
+        """The levels after a Metropolis step of each in turn, for fixed residuals."""
+        height = log_density(residuals, self.variances(levels), levels)
+        for step in np.diag(steps * random.standard_normal(len(steps))):
+            proposed = log_density(residuals, self.variances(levels + step), levels + step)
+            if proposed - height > -random.exponential():
+                levels = levels + step
+                height = proposed
+        return levels
+
     def predictions(self, unknowns: Array) -> list[Array]:
         """`[set, sample]` of each block; NaN where there is none."""
         models = self.earth.packed(unknowns[:-1])[None]
