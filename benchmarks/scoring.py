@@ -29,8 +29,9 @@ def scores(result, truth, moho):
 
 
 HEADING = (
-    "| | Earths | rms (km/s) | coverage (%) | score | Moho error (km) | Moho held (%) | converged (%) | warned |\n"
-    + "| --- " * 9
+    "| | Earths | rms (km/s) | coverage (%) | score | Moho error (km) | Moho held (%) | converged (%) | warned "
+    + "| median time (s) |\n"
+    + "| --- " * 10
     + "|"
 )
 
@@ -48,5 +49,6 @@ def table_row(name, rows):
         f"{100 * mean['moho_held']:.0f}",
         f"{100 * mean['converged']:.0f}",
         str(sum(row["warned"] for row in rows)),
+        f"{np.median([row['seconds'] for row in rows]):.0f}",
     ]
     return f"| {' | '.join(cells)} |"

@@ -139,3 +139,13 @@ def test_wrapped_codes_reach_the_native_answer():
     config = simple_config(ensemble={"vs": 4.0}, inversion={"iterations": 5})
     wrapped = ji.run(config | {"forward": {"rf": Plain(), "dispersion": "disba"}})
     np.testing.assert_allclose(wrapped.model.vs, ji.run(config).model.vs, atol=0.01)
+
+
+def test_vp_vs_can_be_an_unknown():
+    truth = earth([32, 0], [3.6, 4.5], np.array([1.86, 1.75]))
+    config = simple_config(truth, model={"file": earth([32, 60, 0], [3.5, 4.4, 4.4])}, ensemble={})
+    values = {"data.rf.window": [-2, 20], "inversion.damping": 1, "inversion.iterations": 30}
+    fixed, free = (ji.run(config, values=values | {"inversion.free_vp_vs": flag}, workers=1) for flag in (False, True))
+    assert (fixed.model.vp / fixed.model.vs)[0] == pytest.approx(1.75)
+    assert (free.model.vp / free.model.vs)[0] == pytest.approx(1.86, abs=0.01)
+    assert free.model.vs[0] == pytest.approx(3.6, abs=0.02)

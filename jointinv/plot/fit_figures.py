@@ -75,13 +75,14 @@ def _traces(part: SubFigure, traces: Fitted, draw: Predictions) -> None:
         axes.set_xlabel(trace.axis.label)
         axes.margins(x=0)
     if len(traces) > 1:
-        part.axes[0].set_ylabel(f"{title}, each scaled to its peak")
+        part.axes[0].set_ylabel(f"{title},\neach scaled to its peak")
 
 
 def _curve(axes: Axes, curve: DataSet, predicted: Array, draw: Predictions) -> None:
     order = np.argsort(curve.points, kind="stable")
     x, values, sigma = (column[order] for column in (curve.points, curve.values, curve.errors))
     is_log = curve.value_scale == "log"
+    sigma = np.minimum(sigma, max(np.ptp(values), 3 * np.median(sigma)))  # one huge error must not flatten the curve
     low = values / (1 + sigma / values) if is_log else values - sigma
     if len(np.unique(x)) == len(x) > 8:
         axes.fill_between(x, low, values + sigma, color=BAND, linewidth=0, label="± 1 error")

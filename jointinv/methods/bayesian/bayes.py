@@ -18,7 +18,7 @@ from jointinv.methods.bayesian.chains import DRAWN, Chains
 from jointinv.methods.bayesian.doubts import warn_of_residuals, with_outliers_weakened
 from jointinv.methods.bayesian.draws import AGREED, Draws, prior_draws
 from jointinv.methods.bayesian.hierarchy import Hierarchy, log_density
-from jointinv.methods.bayesian.search import Mode, find_modes
+from jointinv.methods.bayesian.search import Mode, find_modes, probabilities
 from jointinv.methods.bayesian.smooth_earth import Knowledge, SmoothEarth
 from jointinv.methods.method import Estimate, Method
 from jointinv.methods.problem import Fit, Inputs, Problem, build_problem
@@ -26,13 +26,13 @@ from jointinv.methods.resolving import resolution_group
 from jointinv.methods.sampling.prior import PriorTable
 from jointinv.methods.sampling.sampler import Sampler, SamplerTables, without_effect_on_a_likelihood
 from jointinv.methods.tables import ModelSource, stage_tables
-from jointinv.parallel import Runner, TaskOutput, stacked
+from jointinv.parallel import Runner, TaskOutput
 from jointinv.results.result import ROOT, Findings, model_group
 from jointinv.vectors import Array
 
 _SHARPNESS = (0.7, 1.4, 3.0)  # the largest Gaussian width in each stage of the search; the last is that of the result
 _CHAINS = 4
-_WARM_UP = 20  # draws of each chain that are discarded
+_WARM_UP = 16  # draws of each chain that are discarded
 _ROUNDS = 5  # at most
 _PRIOR_DRAWS = 2000
 _LEAST_DEPTH = 250.0  # km of mantle
@@ -69,7 +69,7 @@ class Bayesian(Method[BayesianTables]):
     noun = "the Bayesian method"
     keys = (
         *(f"prior.{key}" for key in ("moho_depth", "sediment_thickness", "ice_thickness", "reference")),
-        *("inversion.prior_only", "inversion.infer_noise", "bayesian"),
+        *("inversion.prior_only", "bayesian"),
     )
     figures = ("intervals",)
 
@@ -158,19 +158,24 @@ class Bayesian(Method[BayesianTables]):
             )
             return Draws(prior, *(np.array(np.split(values, _CHAINS)) for values in (unknowns, levels, heights))), None
         modes = self.modes(runner)
-        chains = Chains(self.hierarchies[-1], modes)
-        rivals = sum(mode.log_mass > modes[0].log_mass - 3 for mode in modes)
-        ends = [chains.begin(number % rivals, [seed, 0, number]) for number in range(_CHAINS)]
+        hierarchy = self.hierarchies[-1]
+        shares = probabilities(modes)
+        lengths = np.ceil(shares * (self.config.bayesian.draws // _CHAINS) - 1e-9).astype(int)
+        moves = [Chains(hierarchy, mode) for mode in modes[: len(shares)]]
+        owners = list(range(len(shares))) * _CHAINS  # each chain has a part in each mode, as long as its share
+        turns = np.argsort(np.concatenate([(np.arange(length) + 0.5) / length for length in lengths]), kind="stable")
+        ends = [moves[owner].begin([seed, 0, part]) for part, owner in enumerate(owners)]
         rounds = []
         for number in range(1, _ROUNDS + 1):
-            lengths = (_WARM_UP * (number == 1), self.config.bayesian.draws // _CHAINS)
-            ends = runner.map(
-                "Chains", chains.advance, [(end, *lengths, [seed, number, i]) for i, end in enumerate(ends)]
-            )
-            rounds.append(ends)
+            tasks = [
+                (moves[owner], end, _WARM_UP * (number == 1), lengths[owner], [seed, number, part])
+                for part, (owner, end) in enumerate(zip(owners, ends, strict=True))
+            ]
+            ends = runner.map("Chains", Chains.advance, tasks)
+            columns = (np.concatenate([end[key] for end in ends]) for key in DRAWN)
+            rounds.append([np.array(np.split(column, _CHAINS))[:, turns] for column in columns])
             kept = rounds[number // 3 :]  # a long run forgets its beginning
-            fields = (np.hstack([stacked(one, key) for one in kept]) for key in DRAWN)
-            draws = Draws(chains.hierarchy, *fields)
+            draws = Draws(hierarchy, *map(np.hstack, zip(*kept, strict=True)))
             if draws.diagnostics["converged"]:
                 break
         return draws, modes[0]

@@ -1,13 +1,10 @@
-"""Markov chains about the modes, in coordinates where the linearised posterior is a standard Gaussian.
+"""Markov chains about a mode, in coordinates where the linearised posterior is a standard Gaussian.
 
-A state is a mode, the tails' factors, a normal vector that stands for the levels, and one that stands for the
-unknowns given all those.
-Were the problem linear, every move below would be accepted, and each would give an independent draw; the
-accepting and rejecting corrects for the rest. So that overlapping modes do not count twice, each has a share of
-every point of the posterior, which falls with the distance from it.
+A state is the tails' factors, a normal vector that stands for the levels, and one that stands for the unknowns
+given both. Were the problem linear, every move below would be accepted, and each would give an independent draw;
+the accepting and rejecting corrects for the rest.
 """
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -24,13 +21,11 @@ _FIRST_STEP = 0.45
 _STEPS = (0.04, 0.8)
 _MOST_LEAPS = 12
 _ACCEPTANCE = 0.72  # of trajectories, at which their step is aimed
-_SOFTNESS = 20.0  # of the border between modes, in squared standard deviations
 
 
 class _Frame(NamedTuple):
     """All of a state but its unknowns, and the Gaussian that they have within it."""
 
-    mode: int
     of_levels: Array
     tails: Array
     levels: Array
@@ -45,7 +40,11 @@ class _State(NamedTuple):
     residuals: Array
     gradient: Array | None  # of the log density, once it is known
     log_density: float  # of the posterior
-    log_target: float  # of the state
+
+    @property
+    def log_target(self) -> float:
+        """The log density of the state's own coordinates."""
+        return self.log_density + self.frame.gaussian.log_volume
 
     @property
     def force(self) -> Array:
@@ -54,23 +53,19 @@ class _State(NamedTuple):
 
 
 class Chains:
-    """The moves for one posterior and its modes."""
+    """The moves about one mode of a posterior."""
 
-    def __init__(self, hierarchy: Hierarchy, modes: Sequence[Mode]) -> None:
+    def __init__(self, hierarchy: Hierarchy, mode: Mode) -> None:
         self.hierarchy = hierarchy
-        self.modes = modes
-        self.roots = np.array([mode.tangent.gaussian(hierarchy.variances(mode.levels)).root for mode in modes])
-        self.peaks = np.array([mode.tangent.unknowns for mode in modes])
-        informations = (mode.tangent.level_equations(hierarchy, mode.levels)[1] for mode in modes)
-        self.level_shapes = [np.linalg.cholesky(np.linalg.inv(information)) for information in informations]
-        self.level_steps = 2 / np.sqrt(1 + 2 * np.sum(hierarchy.shares(modes[0].levels) ** 2, axis=1))
-        visits = np.exp([(mode.log_mass - modes[0].log_mass) / 2 for mode in modes])
-        self.visits = visits / visits.sum()
+        self.mode = mode
+        information = mode.tangent.level_equations(hierarchy, mode.levels)[1]
+        self.level_shape = np.linalg.cholesky(np.linalg.inv(information))
+        self.level_steps = 2 / np.sqrt(1 + 2 * np.sum(hierarchy.shares(mode.levels) ** 2, axis=1))
 
-    def _frame(self, mode: int, of_levels: Array, tails: Array) -> _Frame:
-        levels = self.modes[mode].levels + self.level_shapes[mode] @ of_levels
+    def _frame(self, of_levels: Array, tails: Array) -> _Frame:
+        levels = self.mode.levels + self.level_shape @ of_levels
         variances = self.hierarchy.variances(levels) * tails
-        return _Frame(mode, of_levels, tails, levels, variances, self.modes[mode].tangent.gaussian(variances))
+        return _Frame(of_levels, tails, levels, variances, self.mode.tangent.gaussian(variances))
 
     def _state(self, frame: _Frame, of_unknowns: Array, with_gradient: bool = False) -> _State:
         unknowns = frame.gaussian.point(of_unknowns)
@@ -84,12 +79,7 @@ class Chains:
         self, frame: _Frame, of_unknowns: Array, unknowns: Array, residuals: Array, gradient: Array | None
     ) -> _State:
         height = log_density(residuals, frame.variances, frame.levels)
-        log_target = height + frame.gaussian.log_volume
-        if len(self.modes) > 1:
-            nearness = -np.sum((self.roots @ (unknowns - self.peaks)[:, :, None]) ** 2, axis=(1, 2)) / _SOFTNESS
-            log_target += nearness[frame.mode] - np.logaddexp.reduce(nearness)
-            log_target += np.log(self.level_shapes[frame.mode].diagonal()).sum()
-        return _State(frame, of_unknowns, unknowns, residuals, gradient, height, log_target)
+        return _State(frame, of_unknowns, unknowns, residuals, gradient, height)
 
     def _trajectory(self, state: _State, step: float, random: np.random.Generator) -> tuple[_State, float]:
         """A Hamiltonian proposal for the unknowns, whose Gaussian part is followed exactly; and its log ratio."""
@@ -113,8 +103,8 @@ class Chains:
         old = state.frame
         tails = self.hierarchy.draw_tails(random, state.residuals**2 * old.tails / old.variances)
         levels = self.hierarchy.moved_levels(old.levels, state.residuals / np.sqrt(tails), self.level_steps, random)
-        of_levels = dtrtrs(self.level_shapes[old.mode], levels - self.modes[old.mode].levels, lower=1)[0]
-        frame = self._frame(old.mode, of_levels, tails)
+        of_levels = dtrtrs(self.level_shape, levels - self.mode.levels, lower=1)[0]
+        frame = self._frame(of_levels, tails)
         change = (state.residuals * (1 / frame.variances - 1 / old.variances))[self.hierarchy.count :]
         gradient = None if state.gradient is None else state.gradient + change
         of_unknowns = frame.gaussian.root @ (state.unknowns - frame.gaussian.mean)
@@ -122,26 +112,17 @@ class Chains:
 
     def _other_levels(self, state: _State, random: np.random.Generator) -> tuple[_State, float]:
         """A Crank-Nicolson proposal for the levels, which the unknowns follow."""
-        mode, old, tails = state.frame[:3]
+        old = state.frame.of_levels
         angle = random.uniform(0.3, 1.0)
         new = np.cos(angle) * old + np.sin(angle) * random.standard_normal(len(old))
-        proposed = self._state(self._frame(mode, new, tails), state.of_unknowns)
+        proposed = self._state(self._frame(new, state.frame.tails), state.of_unknowns)
         return proposed, proposed.log_target - state.log_target + (new @ new - old @ old) / 2
 
-    def _other_mode(self, state: _State, random: np.random.Generator) -> tuple[_State, float]:
-        """The same place in another mode."""
-        old, of_levels, tails = state.frame[:3]
-        others = np.where(np.arange(len(self.modes)) == old, 0.0, self.visits)
-        new = int(random.choice(len(others), p=others / others.sum()))
-        proposed = self._state(self._frame(new, of_levels, tails), state.of_unknowns)
-        here, there = self.visits[[old, new]]
-        return proposed, proposed.log_target - state.log_target + np.log(here * (1 - here) / (there * (1 - there)))
-
-    def begin(self, mode: int, seed: list[int]) -> TaskOutput:
-        """A chain that starts from a draw of a mode's Gaussian, drawn in until the posterior allows it."""
+    def begin(self, seed: list[int]) -> TaskOutput:
+        """A chain that starts from a draw of the mode's Gaussian, drawn in until the posterior allows it."""
         random = np.random.default_rng(seed)
         tails = np.ones(self.hierarchy.count + self.hierarchy.size)
-        frame = self._frame(mode, random.standard_normal(len(self.hierarchy.inferred)), tails)
+        frame = self._frame(random.standard_normal(len(self.hierarchy.inferred)), tails)
         of_unknowns = random.standard_normal(self.hierarchy.size)
         peak = self._state(frame, 0 * of_unknowns).log_target
         for _ in range(30):
@@ -153,7 +134,7 @@ class Chains:
     def advance(self, end: TaskOutput, discarded: int, kept: int, seed: list[int]) -> TaskOutput:
         """More draws of a chain, and its new end. The step is tuned during those that are discarded."""
         random = np.random.default_rng(seed)
-        state = self._state(self._frame(int(end["mode"]), end["of_levels"], end["tails"]), end["of_unknowns"])
+        state = self._state(self._frame(end["of_levels"], end["tails"]), end["of_unknowns"])
         step = float(end["step"])
         draws = []
         for number in range(discarded + kept):
@@ -163,9 +144,8 @@ class Chains:
             if number < discarded:
                 step = float(np.clip(step * np.exp((chance - _ACCEPTANCE) * 1.5 / (3 + number / 2)), *_STEPS))
             state = self._with_new_variances(state, random)
-            for move in (self._other_levels, self._other_mode)[: len(self.modes)]:
-                proposed, log_ratio = move(state, random)
-                state = proposed if -random.exponential() < log_ratio else state
+            proposed, log_ratio = self._other_levels(state, random)
+            state = proposed if -random.exponential() < log_ratio else state
             draws.append((state.unknowns, state.frame.levels, state.log_density))
         columns = map(np.array, zip(*draws[discarded:], strict=True))
         return dict(zip(DRAWN, columns, strict=True)) | _end(state.frame, state.of_unknowns, step)
@@ -173,5 +153,4 @@ class Chains:
 
 def _end(frame: _Frame, of_unknowns: Array, step: float) -> TaskOutput:
     """What a chain needs to go on."""
-    arrays = {"of_levels": frame.of_levels, "tails": frame.tails, "of_unknowns": of_unknowns}
-    return arrays | {"mode": np.array(frame.mode), "step": np.array(step)}
+    return {"of_levels": frame.of_levels, "tails": frame.tails, "of_unknowns": of_unknowns, "step": np.array(step)}

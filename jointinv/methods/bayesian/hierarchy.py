@@ -190,7 +190,7 @@ class Hierarchy:
             for block, own in zip(self.blocks, jacobians, strict=True)
         ]
         root = tangent.gaussian(self.variances(levels)).root
-        to_vs = np.column_stack([model.vs[:, None] * self.earth.by_vs, np.zeros(len(model))])
+        to_vs = np.column_stack([model.vs[:, None] * self.earth.vs_slopes(tangent.unknowns[:-1]), np.zeros(len(model))])
         deviations = np.sqrt(self.variances(levels)[: self.count])
         response = to_vs @ dpotrs(root, tangent.slopes.T / deviations)[0]  # of Vs, to each whitened residual
         matrix = response @ (np.hstack(by_layer) / deviations).T

@@ -14,6 +14,8 @@ from jointinv.vectors import Array
 _MOHO_STARTS = (-2.2, -1.3, -0.65, -0.2, 0.2, 0.6, 1.1, 1.6)  # in standard deviations of the prior
 _SEDIMENT_STARTS = (-1.0, 0.3, 1.3)
 _SAME = 3.0  # the distance, in standard deviations of the posterior, within which two modes are one
+_TEMPERATURE = 1.5  # a mode's log mass is uncertain by about 2, which on average evens the odds by this much
+_LEAST_SHARE = 0.05
 _SETTLED = 0.3  # a step that gains less log density ends a climb
 
 
@@ -86,3 +88,10 @@ def find_modes(stages: Sequence[Hierarchy]) -> list[Mode]:
         modes = distinct(hierarchy, modes, most, reach)
         starts = np.array([mode.tangent.unknowns for mode in modes])
     return modes
+
+
+def probabilities(modes: Sequence[Mode]) -> Array:
+    """Of the first few modes: those that hold enough of the posterior to be sampled."""
+    shares = np.exp([(mode.log_mass - modes[0].log_mass) / _TEMPERATURE for mode in modes])
+    shares = shares[shares >= _LEAST_SHARE * shares.sum()]
+    return shares / shares.sum()

@@ -126,23 +126,23 @@ class SmoothEarth:
         depth = _USUAL_CRUST * in_crust
         crust_vs = 3.42 + 0.48 * in_crust - 0.15 * np.exp(-depth / 1.5)
         mantle_vs = np.interp(in_mantle + _USUAL_CRUST, *_MANTLE)
-        self.usual_moho = _USUAL_CRUST
+        self.usual_moho = _USUAL_CRUST + 2
         if (reference := self.known.reference) is not None:
             self.usual_moho, crust_vs, mantle_vs = _from_reference(reference, in_crust, in_mantle, crust_vs, mantle_vs)
         self.mean_vs = self._placed(self.crust, np.log(crust_vs)) + self._placed(self.mantle, np.log(mantle_vs))
-        self.mean_vs[self.sediments] = np.log(1.3 + 0.9 * np.sqrt(in_sediments)) - 0.1
 
         onto_layers = np.array([np.interp(in_mantle, nodes, column) for column in np.eye(len(nodes))]).T
         rough_crust = self._placed(self.crust, _rough(depth, 0.028, 6.0))
         rough_mantle = self._placed(self.mantle, onto_layers @ _rough(nodes, 0.012, 15.0))
         self.fields = {
-            "sediments": self._placed(
-                self.sediments, _rough(in_sediments, 0.33, 2.0) * (1.25 - 0.6 * in_sediments[:, None])
-            ),
+            "sediments": self._placed(self.sediments, _rough(in_sediments, 0.7, 2.0)),
             "weathering": self._placed(self.crust, 0.07 * np.exp(-depth[:, None] / [0.7, 2.0])),
             "crust": self._placed(self.crust, _smooth(depth, 0.045, 25.0)),
             "mantle": self._placed(
                 self.mantle, onto_layers @ _smooth(nodes, np.interp(nodes, [200, 500], [0.03, 0.015]), 60.0)
+            ),
+            "province": self._placed(
+                self.mantle, np.interp(in_mantle, [0, 50, 130, 280], [0.015, 0.035, 0.035, 0])[:, None]
             ),
             "roughness_upper_crust": rough_crust[:, in_crust < 0.25],
             "roughness_middle_crust": rough_crust[:, (in_crust >= 0.25) & (in_crust < 0.65)],
@@ -151,10 +151,16 @@ class SmoothEarth:
             "roughness_mantle": rough_mantle[:, nodes >= 50],
         }
         layers = len(self.mean_vs)
-        self.by_vs = np.hstack([np.zeros((layers, _SCALARS)), *self.fields.values()])
-        self.size = self.by_vs.shape[1]
+        self._by_vs = np.hstack([np.zeros((layers, _SCALARS)), *self.fields.values()])
+        self.size = self._by_vs.shape[1]
+        # Sediments are the basement's top, slowed by the factor 1 + exp(softness). What the data see of thin ones,
+        # their thickness times their excess slowness, is then constant along a straight line of the unknowns.
+        self._mean_softness = 0.7 - 1.2 * np.sqrt(in_sediments)
+        self._by_softness = self._by_vs[self.sediments].copy()
         if self.known.sediment_thickness is None:  # thicker sediments are more compacted
-            self.by_vs[self.sediments, SEDIMENTS] = 0.2 * np.sqrt(in_sediments)
+            self._by_softness[:, SEDIMENTS] = -0.45 * np.sqrt(in_sediments)
+        self.mean_vs[self.sediments] = self.mean_vs[self.crust.start]
+        self._by_vs[self.sediments] = self._by_vs[self.crust.start]
 
         ones = np.ones(layers)
         self.in_mantle = self._placed(self.mantle, ones[self.mantle])
@@ -180,29 +186,47 @@ class SmoothEarth:
         known = self.known
         rates = np.zeros((5, _SCALARS))
         ice, rates[0, ICE] = _within(known.ice_thickness or (0, 0), unknowns[ICE])
+        cover = (known.ice_thickness or (0, 0))[1] + (known.sediment_thickness or (0, 0))[1]
+        if known.moho_depth:
+            moho, rates[2, MOHO] = _within(known.moho_depth, unknowns[MOHO])
+        else:
+            moho, rates[2, MOHO] = _capped(max(self.usual_moho - cover / 2, 10), 0.4, 150.0, unknowns[MOHO])
+            moho += cover
+        rates[2] -= rates[0]
+        crust = moho - ice
         if known.sediment_thickness:
             sediments, rates[1, SEDIMENTS] = _within(known.sediment_thickness, unknowns[SEDIMENTS])
         else:
-            room = 0.7 * (known.moho_depth[0] - (known.ice_thickness or (0, 0))[1]) if known.moho_depth else 25.0
-            sediments, rates[1, SEDIMENTS] = _capped(0.7, 1.5, min(room, 25.0), unknowns[SEDIMENTS])
-        if known.moho_depth:
-            moho, rates[2, MOHO] = _within(known.moho_depth, unknowns[MOHO])
-            basement = moho - ice - sediments
-            rates[2] -= rates[0] + rates[1]
-        else:
-            basement, rates[2, MOHO] = _capped(self.usual_moho, 0.4, 150.0, unknowns[MOHO])
+            part, part_rate = _capped(0.7 / _USUAL_CRUST, 1.5, 0.65, unknowns[SEDIMENTS])
+            sediments = part * crust
+            rates[1] = part * rates[2]
+            rates[1, SEDIMENTS] = crust * part_rate
+        basement = crust - sediments
+        rates[2] -= rates[1]
         share, share_rate = _capped(2.0 / _USUAL_CRUST, 0.9, 0.8, unknowns[MOHO_WIDTH])
         rates[3] = share * rates[2]
         rates[3, MOHO_WIDTH] = basement * share_rate
         rates[2] -= rates[3] / 2
         return np.array([ice, sediments, basement * (1 - share / 2), basement * share, 1.0]), rates
 
+    def _excess_slowness(self, unknowns: Array) -> Array:
+        """Of each layer of the sediments, over the slowness of the basement's top."""
+        return np.exp(np.minimum(self._mean_softness + self._by_softness @ unknowns, 20.0))
+
+    def vs_slopes(self, unknowns: Array) -> Array:
+        """`[layer, unknown]`: the derivatives of ln Vs."""
+        excess = self._excess_slowness(unknowns)[:, None]
+        slopes = self._by_vs.copy()
+        slopes[self.sediments] -= excess / (1 + excess) * self._by_softness
+        return slopes
+
     def packed(self, unknowns: Array) -> Array:
         """`[(thickness, Vp, Vs, ρ), layer]`."""
         rows = np.empty((4, len(self.mean_vs)))
         thickness, vp, vs, rho = rows
         thickness[:] = self.extents(unknowns)[0] @ self.shares
-        vs[:] = np.exp(self.mean_vs + self.by_vs @ unknowns)
+        vs[:] = np.exp(self.mean_vs + self._by_vs @ unknowns)
+        vs[self.sediments] /= 1 + self._excess_slowness(unknowns)
         vp[:] = vs * np.exp(self.mean_ratio)
         vp[self.sediments] = brocher_vp(vs[self.sediments])
         vp *= np.exp(self.by_ratio @ unknowns[:_SCALARS])
@@ -228,7 +252,7 @@ class SmoothEarth:
 
     def chain(self, unknowns: Array, jacobians: Array) -> Array:
         by_vs, by_vp, by_thickness, by_density = jacobians
-        result = by_vs @ self.by_vs
+        result = by_vs @ self.vs_slopes(unknowns)
         result[..., :_SCALARS] += by_vp @ self.by_ratio + by_thickness @ self.shares.T @ self.extents(unknowns)[1]
         result[..., MANTLE_DENSITY] += by_density @ self.by_density
         return result
@@ -237,7 +261,7 @@ class SmoothEarth:
 def _from_reference(
     reference: LayeredModel, in_crust: Array, in_mantle: Array, crust_vs: Array, mantle_vs: Array
 ) -> tuple[float, Array, Array]:
-    """The thickness of a reference model's basement, and its Vs on our layers. Beneath its base, ours stay."""
+    """A reference model's Moho, and its Vs on our layers. Beneath its base, ours stay."""
     moho = moho_depth(reference)
     if np.isnan(moho):
         raise InputError("prior.reference has no Moho: no rise of Vs to 4.1 km/s or more from 5 to 90 km")
@@ -245,4 +269,4 @@ def _from_reference(
     depth = moho + in_mantle
     known = np.clip(1 - (depth - reference.top[-1]) / 100, 0, 1)
     crust_vs = reference.vs_at(basement + in_crust * (moho - basement))
-    return moho - basement, crust_vs, known * reference.vs_at(depth) + (1 - known) * mantle_vs
+    return moho, crust_vs, known * reference.vs_at(depth) + (1 - known) * mantle_vs

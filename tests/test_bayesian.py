@@ -1,0 +1,199 @@
+"""The Bayesian default, on Earths that its prior does not describe."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import xarray as xr
+from ranks import InTurn, method_for, ranks
+from support import earth, public_case, rms
+
+import jointinv as ji
+from jointinv.errors import collect_warnings
+from jointinv.methods.bayesian.doubts import warn_of_residuals
+from jointinv.methods.bayesian.draws import Draws, prior_draws
+from jointinv.methods.bayesian.hierarchy import log_density
+
+TRUTH = earth([1.5, 13.5, 19, 60, 0], [2.2, 3.45, 3.8, 4.55, 4.4], np.array([1.9, 1.8, 1.8, 1.79, 1.79]))
+PERIODS = np.geomspace(6, 70, 10)
+together = pytest.mark.xdist_group("bayesian")
+
+
+def trace(truth=TRUTH, slowness=0.06, gauss=1.3, seed=1, **keys):
+    return ji.add_noise(ji.synthetic_rf(truth, slowness, gauss, 0.1, (-8, 22), **keys), 0.006, seed)
+
+
+def curve(truth=TRUTH, periods=PERIODS, **keys):
+    return ji.add_noise(ji.synthetic_dispersion(truth, periods, **keys), 0.015, 2)
+
+
+def config(data, **tables):
+    traces = [one for one in data if one.is_trace]
+    curves = [one for one in data if not one.is_trace]
+    return {"data": {"rf": [{"traces": traces}] * bool(traces), "dispersion": {"curves": curves}}, **tables}
+
+
+def best_mode(data, **tables):
+    method = method_for(data, **tables)
+    return method, method.modes(InTurn())[0]
+
+
+def doubts(data):
+    method, mode = best_mode(data)
+    with collect_warnings(quiet=True) as said:
+        warn_of_residuals(method.hierarchies[-1], mode)
+    return " ".join(said)
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    out = tmp_path_factory.mktemp("bayesian")
+    ji.run(config([trace(), trace(slowness=0.075, seed=3), curve()]), out, workers=1)
+    return out
+
+
+@together
+def test_data_alone_give_intervals_that_hold(folder):
+    result = ji.load_result(folder)
+    summary = result.summary
+    assert (summary["method"], summary["converged"], summary["warnings"]) == ("bayesian", True, [])
+    for key, true, widest in (("moho_depth_km", 34, 3), ("crust_vp_vs", 1.8, 0.1), ("rf_gain", 1, 0.15)):
+        low, high = summary[key]["interval_95"]
+        assert low < true < high < low + widest
+    profile = result.profile.interp(depth=np.arange(0.5, 150))
+    vs = TRUTH.vs_at(profile.depth.values)
+    assert np.mean((profile.vs_p5 <= vs) & (vs <= profile.vs_p95)) > 0.8
+    assert rms((profile.vs_mean - vs)[:60].values) < 0.09
+    assert profile.narrowing.sel(depth=20.5) > 0.5 > result.profile.narrowing[-1]
+    assert np.median(result["posterior"].noise_rf_0) == pytest.approx(0.006, rel=0.35)
+    assert sum(one["probability"] for one in summary["solutions"]) > 0.95
+    assert "posterior" in xr.open_datatree(folder / "result.nc")
+    assert {"profile.png", "posterior_fits.png"} < {path.name for path in (folder / "figures").iterdir()}
+
+
+@together
+def test_its_result_is_the_starting_crust_of_least_squares(folder):
+    layers = {"file": folder, "layers": {"bottom": 200, "thickness": 10}}
+    tables = {"model": layers, "ensemble": {"vs": 4.2}, "inversion": {"iterations": 1}}
+    stage = ji.run(config([curve()], **tables), workers=1).stages[0]
+    start = stage.vs_history[0, 0].values
+    assert stage.top.values[np.argmax(start == 4.2)] == pytest.approx(34, abs=1.1)
+    assert start[stage.top.values == 20] == ji.load_result(folder).model.vs_at(np.array([20.5]))
+
+
+def test_the_gradient_of_the_posterior_meets_finite_differences():
+    ellipticity = ji.add_noise(ji.synthetic_ellipticity(TRUTH, [5, 10, 20]), 0.03, 1)
+    data = [
+        trace(gauss=2.5),
+        trace(slowness=0.07, component="Q"),
+        curve(),
+        curve(wave="love", kind="group"),
+        ellipticity,
+    ]
+    hierarchy = method_for(data, prior={"ice_thickness": [0.1, 0.3]}).hierarchies[-1]
+    unknowns = 0.3 * np.random.default_rng(0).standard_normal(hierarchy.size)
+    levels = np.zeros(len(hierarchy.inferred))
+    variances = hierarchy.variances(levels)
+    gradient = hierarchy.residuals_and_gradient(unknowns, variances)[1]
+    steps = 1e-3 * np.eye(hierarchy.size)
+    up, down = (
+        np.array([log_density(hierarchy.residuals(point), variances, levels) for point in points])
+        for points in (unknowns + steps, unknowns - steps)
+    )
+    np.testing.assert_allclose(gradient, (up - down) / 2e-3, rtol=0.01, atol=1e-3 * np.abs(gradient).max())
+
+
+def test_truths_from_the_prior_take_uniform_ranks_unless_the_likelihood_is_wrong():
+    """Uniform ranks lie 0.25 from the middle on average. benchmarks/uniform_ranks.py tries more, and with an RF."""
+    templates = [curve(periods=[5, 10, 20, 40])]
+    right = np.abs(np.array([ranks(templates, seed, 40) for seed in range(12)]) - 0.5)
+    wrong = np.abs(np.array([ranks(templates, seed, 40, wrong=True) for seed in range(12)]) - 0.5)
+    print(right.mean(), wrong.mean())
+    assert abs(right.mean() - 0.25) < 0.04 < wrong.mean() - 0.25
+
+
+def test_chains_that_sit_apart_have_not_converged():
+    hierarchy = method_for([curve()]).hierarchies[-1]
+    unknowns, levels = prior_draws(hierarchy, 400, np.random.default_rng(0))
+    unknowns = unknowns.reshape(4, 100, -1)
+    assert Draws(hierarchy, unknowns, levels, None).diagnostics["converged"]
+    unknowns[:, :, 1] = 0.05 * unknowns[:, :, 1] + [[0], [0], [0], [1]]  # one chain has a Moho of its own
+    apart = Draws(hierarchy, unknowns, levels, None)
+    assert not apart.diagnostics["converged"]
+    assert [one["probability"] for one in apart.solutions()] == pytest.approx([0.75, 0.25], abs=0.05)
+
+
+def test_the_prior_takes_what_is_known():
+    reference = earth([30, 0], [3.2, 4.25])
+    known = {"moho_depth": [40, 50], "sediment_thickness": 0, "ice_thickness": 2, "reference": reference}
+    result = ji.run(config([curve()], prior=known, inversion={"prior_only": True}), workers=1)
+    np.testing.assert_allclose(result.summary["moho_depth_km"]["interval_90"], [40.5, 49.5], atol=0.3)
+    np.testing.assert_allclose(result.profile.vs_mean.sel(depth=[1, 20, 70]), [1.95, 3.2, 4.25], atol=0.04)
+    assert "sediment_thickness" not in result["posterior"]
+    assert abs(result.profile.narrowing.mean()) < 0.05
+
+
+def test_a_prior_without_room_for_a_crust_is_refused():
+    with pytest.raises(ji.InputError, match=r"prior\.moho_depth must lie from 12 km"):
+        ji.check(config([curve()], prior={"moho_depth": [8, 30], "sediment_thickness": [5, 10]}))
+
+
+def test_hundreds_of_traces_become_four_stacks_in_which_a_bad_one_has_little_weight():
+    random = np.random.default_rng(0)
+    traces = [replace(trace(slowness=p, seed=random), sigma=None) for p in np.linspace(0.04, 0.08, 200)]
+    traces[7] = ji.add_noise(traces[7], 1.0, 0)
+    (block,) = method_for(traces).stages[-1]
+    assert len(block.sets) == 4
+    for stack in block.sets:
+        exact = ji.synthetic_rf(TRUTH, stack.slowness, 1.3, 0.01, (-5, 25))
+        assert rms(stack.values - np.interp(stack.time, exact.time, exact.values)) < 0.0015
+
+
+def test_an_event_at_two_gaussian_widths_counts_once():
+    (block,) = method_for([trace(gauss=1.0), trace(gauss=2.5)]).stages[-1]
+    assert [stack.gauss for stack in block.sets] == [2.5]
+    assert "each event once" in block.choices[-1]
+
+
+def test_an_outlier_gets_little_weight():
+    clean = curve(periods=np.geomspace(6, 70, 16))
+    method, mode = best_mode([replace(clean, values=clean.values + 0.4 * (np.arange(16) == 9))])
+    hierarchy = method.hierarchies[-1]
+    assert f"at {clean.periods[9]:.3g} s" in hierarchy.blocks[0].choices[-1]
+    exact = ji.synthetic_dispersion(TRUTH, clean.periods).values
+    assert np.abs(hierarchy.predictions(mode.tangent.unknowns)[0][0] - exact).max() < 0.04
+
+
+def test_errors_that_repeated_periods_refute_are_raised():
+    repeated = ji.add_noise(ji.synthetic_dispersion(TRUTH, np.repeat(PERIODS, 2).tolist() * 3), 0.05, 0)
+    (block,) = method_for([replace(repeated, sigma=0.001)]).stages[-1]
+    assert 0.025 < np.median(block.sets[0].errors) < 0.05
+
+
+def test_data_of_two_places_are_said_to_disagree():
+    assert "disagree" in doubts([trace(), trace(slowness=0.075, seed=3), curve(earth([58, 0], [3.6, 4.5]))])
+
+
+def test_no_flat_earth_fits_a_trace_that_is_upside_down():
+    flipped = replace(trace(), values=-trace().values)
+    assert "no flat Earth within the prior fits" in doubts([flipped, curve()])
+
+
+def test_resolution_falls_with_depth_and_cells_that_are_resolved_come_back():
+    tables = config([curve()], bayesian={"draws": 160})
+    table = ji.resolution_matrix(tables, workers=1)["resolution"]
+    weight = table.matrix.values.sum(axis=1)  # the response to a change at all depths
+    assert weight[np.searchsorted(table.top, [15, 70])] == pytest.approx(1, abs=0.25)
+    assert weight[-1] < 0.7
+    board = ji.checkerboard(tables, size=60, amplitude=0.04, model=TRUTH, workers=1)
+    print(board.summary, board.table)
+
+
+def test_snu_as_published():
+    snu = public_case("snu")
+    result = ji.invert([snu / "R2*", snu / "nnall.dsp"], workers=1)
+    assert (result.summary["converged"], result.summary["warnings"]) == (True, [])
+    low, high = result.summary["moho_depth_km"]["interval_90"]
+    assert 28 < low < high < 31
+    crust = result.profile.vs_mean.sel(depth=slice(0, 27)).values
+    assert (np.maximum.accumulate(crust) - crust).max() < 0.06  # no ripples
