@@ -10,7 +10,6 @@ from multiprocessing import Pool
 from pathlib import Path
 
 import numpy as np
-from scipy.stats import kstest
 from threadpoolctl import threadpool_limits
 
 import jointinv as ji
@@ -27,9 +26,8 @@ def main(truths=80):
     for wrong, count in ((False, int(truths)), (True, int(truths) // 4)):
         with threadpool_limits(1), Pool() as pool:
             rows = np.array(pool.map(partial(ranks, [rf, curve], draws=120, wrong=wrong), range(count), 1))
-        least = np.minimum(1, 2 * np.minimum(p_values(rows), kstest(rows, "uniform", axis=0).pvalue))
         held = np.mean(np.abs(rows - 0.5) < 0.45)
-        cells = ["wrong" if wrong else "right", str(count), f"{held:.0%}", *(f"{p:.2g}" for p in least)]
+        cells = ["wrong" if wrong else "right", str(count), f"{held:.0%}", *(f"{p:.2g}" for p in p_values(rows))]
         print("|", " | ".join(cells), "|", flush=True)
 
 

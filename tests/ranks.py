@@ -13,7 +13,7 @@ from jointinv.methods.sampling.posterior_result import at_depths
 from jointinv.workflow.inputs import read_inputs
 
 DEPTHS = np.array([1.0, 8.0, 22.0, 50.0, 110.0])
-NAMES = [*(f"Vs at {depth:g} km" for depth in DEPTHS), "Moho", "Vp/Vs"]
+NAMES = [*(f"Vs at {depth:g} km" for depth in DEPTHS), "Moho", "Vp/Vs", "misfit"]
 
 
 class InTurn:
@@ -42,25 +42,35 @@ def simulated(templates, hierarchy, random):
             ]
 
 
-def quantities(draws):
-    found = draws.quantities()
-    return np.column_stack([at_depths(draws.models, DEPTHS, 2), draws.moho, found["crust_vp_vs"][0]])
+def quantities(draws, hierarchy):
+    """The misfit is the one that sees most of the likelihood (Modrák et al. 2025)."""
+    variances = hierarchy.variances(np.zeros(len(hierarchy.inferred)))
+    misfits = [np.sum((hierarchy.residuals(one) ** 2 / variances)[: hierarchy.count]) for one in draws.flat]
+    vs = at_depths(draws.models, DEPTHS, 2)
+    return np.column_stack([vs, draws.moho, draws.quantities()["crust_vp_vs"][0], misfits])
+
+
+def overconfident(block):
+    components = [one._replace(variances=one.variances / 9, spread=0.0) for one in block.components]
+    return block._replace(components=components, with_least_errors=None)
 
 
 def ranks(templates, seed, draws, wrong=False):
-    """The share of the posterior beneath the truth. The wrong likelihood takes all noise as a quarter of its size."""
+    """The share of the posterior beneath the truth. The wrong likelihood takes all noise as a third of its size."""
     random = np.random.default_rng(seed)
     hierarchy = method_for(templates).hierarchies[-1]
     unknowns, data = simulated(templates, hierarchy, random)
-    truth = quantities(Draws(hierarchy, unknowns[None, None], np.zeros((1, 1, len(hierarchy.inferred))), None))
     method = method_for(data, inversion={"seed": seed}, bayesian={"draws": draws})
-    for blocks in method.stages if wrong else []:
-        for block in blocks:
-            block.components[:] = [one._replace(variances=one.variances / 16, spread=0.0) for one in block.components]
-    samples = quantities(method.sample(InTurn())[0])
+    if wrong:
+        method.stages = [[overconfident(block) for block in blocks] for blocks in method.stages]
+    posterior = method.sample(InTurn())[0]
+    levels = np.zeros((1, 1, len(hierarchy.inferred)))
+    truth = quantities(Draws(hierarchy, unknowns[None, None], levels, None), posterior.hierarchy)
+    samples = quantities(posterior, posterior.hierarchy)
     return ((samples < truth).sum(axis=0) + random.random(len(NAMES))) / (len(samples) + 1)
 
 
 def p_values(rows):
-    """Of each quantity's distances from the middle rank, which too narrow or too wide a posterior shifts most."""
-    return kstest(np.abs(2 * np.array(rows) - 1), "uniform", axis=0).pvalue
+    """Of each quantity: Kolmogorov-Smirnov tests of its ranks, and of their distances from the middle, as one."""
+    shifted, spread = (kstest(values, "uniform", axis=0).pvalue for values in (rows, np.abs(2 * rows - 1)))
+    return np.minimum(1, 2 * np.minimum(shifted, spread))

@@ -5,11 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import xarray as xr
-from ranks import InTurn, method_for, ranks
+from ranks import InTurn, method_for, p_values, ranks
 from support import earth, public_case, rms
 
 import jointinv as ji
 from jointinv.errors import collect_warnings
+from jointinv.methods.bayesian import bayes, search
 from jointinv.methods.bayesian.doubts import warn_of_residuals
 from jointinv.methods.bayesian.draws import Draws, prior_draws
 from jointinv.methods.bayesian.hierarchy import log_density
@@ -45,6 +46,15 @@ def doubts(data):
     return " ".join(said)
 
 
+@pytest.fixture
+def one_short_chain(monkeypatch):
+    """From one start, which is enough for a curve alone."""
+    monkeypatch.setattr(search, "_MOHO_STARTS", (0.0,))
+    monkeypatch.setattr(search, "_SEDIMENT_STARTS", (0.0,))
+    monkeypatch.setattr(bayes, "_CHAINS", 1)
+    monkeypatch.setattr(bayes, "_ROUNDS", 1)
+
+
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
     out = tmp_path_factory.mktemp("bayesian")
@@ -75,7 +85,7 @@ def test_data_alone_give_intervals_that_hold(folder):
 def test_its_result_is_the_starting_crust_of_least_squares(folder):
     layers = {"file": folder, "layers": {"bottom": 200, "thickness": 10}}
     tables = {"model": layers, "ensemble": {"vs": 4.2}, "inversion": {"iterations": 1}}
-    stage = ji.run(config([curve()], **tables), workers=1).stages[0]
+    stage = ji.run(config([curve()], **tables), workers=1).stages["inversion"]
     start = stage.vs_history[0, 0].values
     assert stage.top.values[np.argmax(start == 4.2)] == pytest.approx(34, abs=1.1)
     assert start[stage.top.values == 20] == ji.load_result(folder).model.vs_at(np.array([20.5]))
@@ -103,13 +113,12 @@ def test_the_gradient_of_the_posterior_meets_finite_differences():
     np.testing.assert_allclose(gradient, (up - down) / 2e-3, rtol=0.01, atol=1e-3 * np.abs(gradient).max())
 
 
-def test_truths_from_the_prior_take_uniform_ranks_unless_the_likelihood_is_wrong():
-    """Uniform ranks lie 0.25 from the middle on average. benchmarks/uniform_ranks.py tries more, and with an RF."""
+def test_truths_from_the_prior_take_uniform_ranks_unless_the_likelihood_is_wrong(one_short_chain):
+    """benchmarks/uniform_ranks.py tries more truths, with a receiver function and the whole method."""
     templates = [curve(periods=[5, 10, 20, 40])]
-    right = np.abs(np.array([ranks(templates, seed, 40) for seed in range(12)]) - 0.5)
-    wrong = np.abs(np.array([ranks(templates, seed, 40, wrong=True) for seed in range(12)]) - 0.5)
-    print(right.mean(), wrong.mean())
-    assert abs(right.mean() - 0.25) < 0.04 < wrong.mean() - 0.25
+    right = np.array([ranks(templates, seed, 40) for seed in range(20)])
+    wrong = np.array([ranks(templates, seed, 40, wrong=True) for seed in range(8)])
+    assert p_values(right).min() > 0.005 > p_values(wrong).min()
 
 
 def test_chains_that_sit_apart_have_not_converged():
@@ -124,7 +133,7 @@ def test_chains_that_sit_apart_have_not_converged():
 
 
 def test_the_prior_takes_what_is_known():
-    reference = earth([30, 0], [3.2, 4.25])
+    reference = earth([30, 150, 0], [3.2, 4.25, 4.25])
     known = {"moho_depth": [40, 50], "sediment_thickness": 0, "ice_thickness": 2, "reference": reference}
     result = ji.run(config([curve()], prior=known, inversion={"prior_only": True}), workers=1)
     np.testing.assert_allclose(result.summary["moho_depth_km"]["interval_90"], [40.5, 49.5], atol=0.3)
@@ -179,14 +188,16 @@ def test_no_flat_earth_fits_a_trace_that_is_upside_down():
     assert "no flat Earth within the prior fits" in doubts([flipped, curve()])
 
 
-def test_resolution_falls_with_depth_and_cells_that_are_resolved_come_back():
-    tables = config([curve()], bayesian={"draws": 160})
+def test_resolution_falls_with_depth_and_large_cells_come_back(one_short_chain):
+    tables = config([curve()], bayesian={"draws": 100})
     table = ji.resolution_matrix(tables, workers=1)["resolution"]
     weight = table.matrix.values.sum(axis=1)  # the response to a change at all depths
     assert weight[np.searchsorted(table.top, [15, 70])] == pytest.approx(1, abs=0.25)
     assert weight[-1] < 0.7
     board = ji.checkerboard(tables, size=60, amplitude=0.04, model=TRUTH, workers=1)
-    print(board.summary, board.table)
+    middles = board.table[board.table.depth.isin([20.5, 90.5])]
+    assert len(middles) == 4
+    assert (middles.recovered / middles.input).between(0.5, 1.5).all()
 
 
 def test_snu_as_published():

@@ -152,10 +152,10 @@ class PeriodCurve(DataSet):
         lags = np.log(periods[:, None] / periods) / _CORRELATION
         powers, vectors = np.linalg.eigh(np.exp(-0.5 * lags**2) * np.outer(of_one / of_mean, of_one / of_mean))
         stated = (1 + np.maximum(powers, 0)) / 2
-        least = 0.05 if self.sigma_estimated else 0.4
+        least, further = (0.05, 0.7) if self.sigma_estimated else (0.8, 0.15)  # shares of the stated variance
         components = [
-            Component("errors", 0.4 * stated, 1.0, np.sqrt(0.4) * np.median(of_one)),
-            Component("scatter", np.full(len(stated), 0.05), 1.3, np.sqrt(0.05) * np.median(of_mean)),
+            Component("errors", further * stated, 1.2, np.sqrt(further) * np.median(of_one)),
+            Component("scatter", np.full(len(stated), 0.03), 1.3, np.sqrt(0.03) * np.median(of_mean)),
             Component("floor", least * stated, 0.0, np.sqrt(least) * np.median(of_one)),
         ]
         curve = self.changed(periods=periods, values=values, sigma=np.sqrt((of_mean**2 + of_one**2) / 2))

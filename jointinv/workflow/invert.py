@@ -8,8 +8,10 @@ from typing import Any, NamedTuple, Unpack
 
 from jointinv.data import TABLES
 from jointinv.data.data_set import DataSet, DataTable
+from jointinv.earth.model import LayeredModel
 from jointinv.errors import InputError, collect_warnings, warn
 from jointinv.io.files import expand_folders
+from jointinv.io.model_files import write_model
 from jointinv.io.recognition import content_of
 from jointinv.io.trace_files import errors_path, is_unmodelled
 from jointinv.results.result import Result
@@ -191,6 +193,10 @@ def _write_config(config: Config, target: Path) -> None:
     keys["data"] = {family: [on_disk(family, one) for one in tables] for family, tables in keys.get("data", {}).items()}
     for own in config.array.values.values():
         own |= {key: [on_disk(key.removeprefix("data."), one) for one in tables] for key, tables in own.items()}
+    if isinstance(reference := config.prior.reference, LayeredModel | Result):
+        (path := target.parent / _INPUTS / "reference.txt").parent.mkdir(exist_ok=True)
+        write_model(reference.model if isinstance(reference, Result) else reference, path)
+        keys["prior"]["reference"] = os.path.relpath(path, config.directory)
     keys["directory"] = os.path.relpath(config.directory, target.parent)
     keys["inversion"] = keys.get("inversion", {}) | {"method": config.inversion.method}
     heading = "# `jointinv run` on this file repeats the inversion. Paths are relative to `directory`.\n"

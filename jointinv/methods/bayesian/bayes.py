@@ -33,7 +33,7 @@ from jointinv.vectors import Array
 _SHARPNESS = (0.7, 1.4, 3.0)  # the largest Gaussian width in each stage of the search; the last is that of the result
 _CHAINS = 4
 _WARM_UP = 16  # draws of each chain that are discarded
-_ROUNDS = 5  # at most
+_ROUNDS = 9  # at most; each after the first is half as long
 _PRIOR_DRAWS = 2000
 _LEAST_DEPTH = 250.0  # km of mantle
 _USUAL = LayeredModel([36, 0], [6.4, 8.1], [3.65, 4.5], [2.8, 3.3])  # for judging how deep data see
@@ -160,21 +160,23 @@ class Bayesian(Method[BayesianTables]):
         modes = self.modes(runner)
         hierarchy = self.hierarchies[-1]
         shares = probabilities(modes)
-        lengths = np.ceil(shares * (self.config.bayesian.draws // _CHAINS) - 1e-9).astype(int)
         moves = [Chains(hierarchy, mode) for mode in modes[: len(shares)]]
         owners = list(range(len(shares))) * _CHAINS  # each chain has a part in each mode, as long as its share
-        turns = np.argsort(np.concatenate([(np.arange(length) + 0.5) / length for length in lengths]), kind="stable")
         ends = [moves[owner].begin([seed, 0, part]) for part, owner in enumerate(owners)]
         rounds = []
         for number in range(1, _ROUNDS + 1):
+            lengths = np.ceil(shares * (self.config.bayesian.draws // (_CHAINS * min(number, 2)))).astype(int)
             tasks = [
                 (moves[owner], end, _WARM_UP * (number == 1), lengths[owner], [seed, number, part])
                 for part, (owner, end) in enumerate(zip(owners, ends, strict=True))
             ]
             ends = runner.map("Chains", Chains.advance, tasks)
+            turns = np.argsort(
+                np.concatenate([(np.arange(length) + 0.5) / length for length in lengths]), kind="stable"
+            )
             columns = (np.concatenate([end[key] for end in ends]) for key in DRAWN)
             rounds.append([np.array(np.split(column, _CHAINS))[:, turns] for column in columns])
-            kept = rounds[number // 3 :]  # a long run forgets its beginning
+            kept = rounds[number // 6 :]  # a long run forgets its beginning
             draws = Draws(hierarchy, *map(np.hstack, zip(*kept, strict=True)))
             if draws.diagnostics["converged"]:
                 break

@@ -21,7 +21,7 @@ _JUDGED = np.arange(0.5, 150.0, 2.0)  # km; the depths at which chains must agre
 _PREDICTED = 100  # draws whose predictions are stored
 _PRIOR_DRAWS = 1000
 _NARROWED = 0.3  # the data speak where they take this much off the width of the prior's 90 % interval
-_RIVAL_GAP = 2.0  # km without a sampled Moho that part two solutions
+_VALLEY = 0.3  # two solutions are parted where the Moho's density falls to this share of the lower peak
 _RIVAL_SHARE = 0.03
 _HEADLINE = {"moho_depth": "km", "moho_width": "km", "sediment_thickness": "km", "ice_thickness": "km"}
 
@@ -128,7 +128,7 @@ class Draws:
     def solutions(self) -> list[dict[str, Any]]:
         """Groups of draws whose Mohos lie apart, the most probable first."""
         order = np.argsort(self.moho)
-        groups = np.split(order, 1 + np.flatnonzero(np.diff(self.moho[order]) > _RIVAL_GAP))
+        groups = np.split(order, np.searchsorted(self.moho[order], _valleys(self.moho)))
         quantities = self.quantities()
         return [
             {"probability": len(group) / len(order)}
@@ -192,6 +192,16 @@ class Draws:
         ratio = np.divide(root["vs_p95"] - root["vs_p5"], prior_width, out=np.ones(len(depth)), where=prior_width > 0)
         root.add("narrowing", "depth", 1 - ratio, "1")
         return root
+
+
+def _valleys(depths: Array) -> Array:
+    """Where the smoothed density of some depths falls into a valley between two peaks, km."""
+    grid = np.linspace(depths.min(), depths.max(), 200)
+    width = max(0.7, 0.25 * depths.std())
+    density = np.exp(-0.5 * ((grid[:, None] - depths) / width) ** 2).sum(axis=1)
+    lower_peak = np.minimum(np.maximum.accumulate(density), np.maximum.accumulate(density[::-1])[::-1])
+    is_minimum = (density < np.roll(density, 1)) & (density <= np.roll(density, -1))
+    return grid[is_minimum & (density < _VALLEY * lower_peak)]
 
 
 def _key(name: str) -> str:
