@@ -1,4 +1,4 @@
-"""Simulation-based calibration (Talts et al. 2018): a truth drawn from the prior is as likely at any rank among
+"""Simulation-based calibration: a truth drawn from the prior is as likely at any rank among
 the posterior's draws, if and only if the sampler and the likelihood are those of the model."""
 
 from dataclasses import replace
@@ -43,7 +43,7 @@ def simulated(templates, hierarchy, random):
 
 
 def quantities(draws, hierarchy):
-    """The misfit is the one that sees most of the likelihood (Modrák et al. 2025)."""
+    """The misfit is the one that sees most of the likelihood."""
     variances = hierarchy.variances(np.zeros(len(hierarchy.inferred)))
     misfits = [np.sum((hierarchy.residuals(one) ** 2 / variances)[: hierarchy.count]) for one in draws.flat]
     vs = at_depths(draws.models, DEPTHS, 2)

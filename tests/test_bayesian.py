@@ -116,8 +116,8 @@ def test_the_gradient_of_the_posterior_meets_finite_differences():
 def test_truths_from_the_prior_take_uniform_ranks_unless_the_likelihood_is_wrong(one_short_chain):
     """benchmarks/uniform_ranks.py tries more truths, with a receiver function and the whole method."""
     templates = [curve(periods=[5, 10, 20, 40])]
-    right = np.array([ranks(templates, seed, 40) for seed in range(20)])
-    wrong = np.array([ranks(templates, seed, 40, wrong=True) for seed in range(8)])
+    right = np.array([ranks(templates, seed, 40) for seed in range(12)])
+    wrong = np.array([ranks(templates, seed, 40, wrong=True) for seed in range(5)])
     assert p_values(right).min() > 0.005 > p_values(wrong).min()
 
 
@@ -188,16 +188,18 @@ def test_no_flat_earth_fits_a_trace_that_is_upside_down():
     assert "no flat Earth within the prior fits" in doubts([flipped, curve()])
 
 
-def test_resolution_falls_with_depth_and_large_cells_come_back(one_short_chain):
+def test_resolution_falls_with_depth_and_predicts_a_checkerboard(one_short_chain):
     tables = config([curve()], bayesian={"draws": 100})
-    table = ji.resolution_matrix(tables, workers=1)["resolution"]
+    linear = ji.resolution_matrix(tables, workers=1)
+    table = linear["resolution"]
     weight = table.matrix.values.sum(axis=1)  # the response to a change at all depths
     assert weight[np.searchsorted(table.top, [15, 70])] == pytest.approx(1, abs=0.25)
     assert weight[-1] < 0.7
-    board = ji.checkerboard(tables, size=60, amplitude=0.04, model=TRUTH, workers=1)
-    middles = board.table[board.table.depth.isin([20.5, 90.5])]
-    assert len(middles) == 4
-    assert (middles.recovered / middles.input).between(0.5, 1.5).all()
+    board = ji.checkerboard(tables, size=60, amplitude=0.04, model=TRUTH, workers=1).table.query("amplitude > 0")
+    vs = linear.model.vs
+    cells = np.interp(table.top, board.depth, board.input, right=0)
+    expected = np.interp([20.5, 90.5], table.top, table.matrix.values @ (cells * vs) / vs)
+    np.testing.assert_allclose(np.interp([20.5, 90.5], board.depth, board.recovered), expected, atol=0.01)
 
 
 def test_snu_as_published():

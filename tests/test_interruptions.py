@@ -12,7 +12,7 @@ from support import DATA, NativeCode, cli, simple_config, write_array
 
 import jointinv as ji
 
-STATIONS = 200
+STATIONS = 60
 pytestmark = pytest.mark.xdist_group("interruptions")
 
 

@@ -164,7 +164,9 @@ def test_whitened_noise_has_unit_variance_and_few_independent_values():
 
 
 @pytest.mark.parametrize("method", METHODS)
-def test_a_seed_gives_the_same_result_on_any_number_of_workers(method):
+def test_a_seed_gives_the_same_result_on_any_number_of_workers(method, monkeypatch):
+    monkeypatch.setitem(QUICK, "mcmc", {"ensembles": 2, "walkers": 16, "max_steps": 200})
+    monkeypatch.setitem(QUICK, "neighbourhood", QUICK["neighbourhood"] | {"rounds": 4, "resamples": 200})
     one, two = (sampled(method, TWO_LAYERS, workers=workers, seed=3)["posterior"] for workers in (1, 2))
     assert one.identical(two)
     assert not one.identical(sampled(method, TWO_LAYERS, seed=4)["posterior"])
@@ -212,7 +214,8 @@ def test_walks_agree_with_nearest_neighbours_by_brute_force():
 def test_the_layered_case_by_both_methods(tmp_path):
     import arviz
 
-    mcmc, search = (ji.run(LAYERED / "mcmc.toml", tmp_path / m, values={"inversion.method": m}) for m in METHODS)
+    config = ji.load_config(LAYERED / "mcmc.toml", {"neighbourhood.resamples": 1000})
+    mcmc, search = (ji.run(config, tmp_path / m, values={"inversion.method": m}) for m in METHODS)
     summary, profile = mcmc.summary, mcmc.profile
     assert summary["converged"] and summary["max_r_hat"] < 1.05 and summary["min_effective_size"] > 400
     truth = ji.read_model(LAYERED / "true_model.txt").vs_at(profile.depth)
@@ -243,5 +246,6 @@ def test_studies_accept_a_sampler():
 @pytest.mark.parametrize("method", METHODS)
 def test_the_moho_of_snu(method):
     values = {"inversion.method": method, "data.rf.slowness_bin": 0.02, "data.dispersion.periods": [0, 40]}
-    values |= {"inversion.infer_noise": True, "mcmc": {"ensembles": 2, "max_steps": 600}, "neighbourhood.searches": 2}
+    values |= {"inversion.infer_noise": True, "mcmc": {"ensembles": 2, "max_steps": 600}}
+    values |= {"neighbourhood": {"searches": 2, "refinements": 2, "resamples": 600}}
     assert 27 <= ji.run(public_case("snu") / "snu.toml", values=values).summary["moho_depth_km"]["median"] <= 33

@@ -32,7 +32,7 @@ def resolution_matrix(
     >>> import jointinv as ji
     >>> config = ji.write_example("station")
     >>> resolution_matrix(config)["resolution"].matrix.shape
-    (18, 18)
+    (51, 51)
     """
     given = None if model is None else as_model(model)
 

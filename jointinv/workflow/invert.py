@@ -52,7 +52,8 @@ def invert(sources: Any, out: OutPath = None, **options: Unpack[Options]) -> Res
     --------
     >>> import jointinv as ji
     >>> crust = ji.LayeredModel([35, 0], [6.3, 8.1], [3.6, 4.5], [2.8, 3.3])
-    >>> result = invert(ji.add_noise(ji.synthetic_dispersion(crust, [6, 10, 15, 20, 30, 45]), 0.02))
+    >>> curve = ji.add_noise(ji.synthetic_dispersion(crust, [6, 10, 15, 20, 30, 45]), 0.02)
+    >>> result = invert(curve, values={"bayesian.draws": 80})
     >>> low, high = result.summary["moho_depth_km"]["interval_90"]
     >>> low < 35 < high
     True
