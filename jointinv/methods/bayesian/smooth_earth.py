@@ -20,7 +20,7 @@ from jointinv.vectors import Array
 
 Span = tuple[float, float]
 
-_SEDIMENT_SHARES = np.array([0.08, 0.14, 0.2, 0.26, 0.32])  # of the sediments' thickness
+_SEDIMENT_SHARES = np.array([0.05, 0.07, 0.09, 0.1, 0.11, 0.12, 0.14, 0.15, 0.17])  # of the sediments' thickness
 _CRUST_SHARES = np.minimum(0.3 + 0.14 * np.arange(34), 1.0)
 _MOHO_LAYERS = 5
 _USUAL_CRUST = 36.0  # km; lengths in the crust are those of a crust this thick
@@ -33,7 +33,8 @@ _NEGLIGIBLE = 0.003  # of a smooth field's largest variance
 # The first unknowns; the profiles follow.
 SEDIMENTS, MOHO, MOHO_WIDTH, ICE, SEDIMENT_VP, CRUST_VP, CRUST_VP_GRADIENT, MANTLE_VP, MANTLE_DENSITY = range(9)
 _CRUST_VP_BENDS = slice(9, 11)
-_SCALARS = 11
+_SEDIMENT_VP_GRADIENT = 11
+_SCALARS = 12
 
 
 class Knowledge(NamedTuple):
@@ -135,7 +136,7 @@ class SmoothEarth:
         rough_crust = self._placed(self.crust, _rough(depth, 0.028, 6.0))
         rough_mantle = self._placed(self.mantle, onto_layers @ _rough(nodes, 0.012, 15.0))
         self.fields = {
-            "sediments": self._placed(self.sediments, _rough(in_sediments, 0.7, 2.0)),
+            "sediments": self._placed(self.sediments, _rough(in_sediments, 0.7, 1.0)),
             "weathering": self._placed(self.crust, 0.07 * np.exp(-depth[:, None] / [0.7, 2.0])),
             "crust": self._placed(self.crust, _smooth(depth, 0.045, 25.0)),
             "mantle": self._placed(
@@ -166,7 +167,8 @@ class SmoothEarth:
         self.in_mantle = self._placed(self.mantle, ones[self.mantle])
         self.mean_ratio = np.log(1.76) + np.log(1.79 / 1.76) * self.in_mantle
         self.by_ratio = np.zeros((layers, _SCALARS))
-        self.by_ratio[self.sediments, SEDIMENT_VP] = 0.07
+        self.by_ratio[self.sediments, SEDIMENT_VP] = 0.08
+        self.by_ratio[self.sediments, _SEDIMENT_VP_GRADIENT] = 0.08 * (1 - 2 * in_sediments)
         self.by_ratio[:, CRUST_VP] = self._placed(self.crust, 0.06 / 1.76 * ones[self.crust])
         self.by_ratio[:, CRUST_VP_GRADIENT] = self._placed(self.crust, 0.04 / 1.76 * (2 * in_crust - 1))
         bends = np.cos(np.pi * np.outer(in_crust, [2, 3]))
