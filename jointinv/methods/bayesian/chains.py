@@ -83,7 +83,7 @@ class Chains:
 
     def _trajectory(self, state: _State, step: float, random: np.random.Generator) -> tuple[_State, float]:
         """A Hamiltonian proposal for the unknowns, whose Gaussian part is followed exactly; and its log ratio."""
-        step *= random.uniform(0.6, 1.3)
+        step *= random.uniform(0.45, 1.4)  # short steps lead out of narrow places
         momentum = random.standard_normal(self.hierarchy.size)
         before = state.log_target - momentum @ momentum / 2
         if state.gradient is None:
@@ -132,21 +132,28 @@ class Chains:
         return _end(frame, of_unknowns, _FIRST_STEP)
 
     def advance(self, end: TaskOutput, discarded: int, kept: int, seed: list[int]) -> TaskOutput:
-        """More draws of a chain, and its new end. The step is tuned during those that are discarded."""
+        """More draws of a chain, and its new end.
+
+        The step is tuned during those that are discarded, and shortened for the next round if the chain stuck.
+        """
         random = np.random.default_rng(seed)
         state = self._state(self._frame(end["of_levels"], end["tails"]), end["of_unknowns"])
         step = float(end["step"])
         draws = []
+        chances = []
         for number in range(discarded + kept):
             proposed, log_ratio = self._trajectory(state, step, random)
             chance = np.exp(min(np.nan_to_num(log_ratio, nan=-np.inf), 0.0))
             state = proposed if random.random() < chance else state
+            chances.append(chance)
             if number < discarded:
                 step = float(np.clip(step * np.exp((chance - _ACCEPTANCE) * 1.5 / (3 + number / 2)), *_STEPS))
             state = self._with_new_variances(state, random)
             proposed, log_ratio = self._other_levels(state, random)
             state = proposed if -random.exponential() < log_ratio else state
             draws.append((state.unknowns, state.frame.levels, state.log_density))
+        shortfall = min(np.mean(chances[discarded:]) - _ACCEPTANCE, 0.0)
+        step = max(step * np.exp(1.5 * shortfall), _STEPS[0])
         columns = map(np.array, zip(*draws[discarded:], strict=True))
         return dict(zip(DRAWN, columns, strict=True)) | _end(state.frame, state.of_unknowns, step)
 
