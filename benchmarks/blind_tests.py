@@ -47,14 +47,14 @@ def stored_station(folder, moho):
 
 
 def calibration_plot(groups, path):
-    figure = Figure(figsize=(6.6, 3.9), layout="constrained")
+    figure = Figure(figsize=(7.2, 4.2), layout="constrained")
     axes = figure.subplots()
     axes.plot([0, 100], [0, 100], "--", color="black", linewidth=0.8, label="error bars that hold")
     for name, rows in groups.items():
         held = np.mean([row["calibration"] for row in rows], axis=0)
         axes.plot(100 * LEVELS, 100 * held, ".-", linewidth=1, label=name)
-    axes.set(xlabel="Stated interval (%)", ylabel="Depths to 150 km where it holds the truth (%)")
-    axes.set(xlim=(0, 100), ylim=(0, 100), aspect="equal")
+    axes.set(xlabel="Stated interval (%)", ylabel="Depths that hold the truth (%)")
+    axes.set(xlim=(0, 100), ylim=(0, 100))
     figure.legend(loc="outside right center", frameon=False, fontsize=9)
     figure.savefig(path, dpi=110)
 

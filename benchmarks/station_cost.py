@@ -1,6 +1,6 @@
 """What a station costs the Bayesian default on one core, in likelihoods by pyhk and disba, and in memory.
 
-    python benchmarks/station_cost.py [STATIONS]
+python benchmarks/station_cost.py [STATIONS]
 """
 
 import resource
