@@ -194,8 +194,9 @@ def test_resolution_and_the_recovery_of_cells_fall_with_depth(one_short_chain):
     weight = table.matrix.values.sum(axis=1)  # the response to a change at all depths
     assert weight[np.searchsorted(table.top, [15, 70])] == pytest.approx(1, abs=0.25)
     assert weight[-1] < 0.7
-    board = ji.checkerboard(tables, size=60, amplitude=0.04, model=TRUTH, workers=1).table.query("amplitude > 0")
-    shallow, deep = np.interp([20.5, 90.5], board.depth, board.recovered / board.input)
+    board = ji.checkerboard(tables, size=60, amplitude=0.04, model=TRUTH, workers=1).table
+    share = board.recovered / board.input  # one short chain is noisy, so average over depths and both polarities
+    shallow, deep = (share[board.depth.between(*span)].mean() for span in ((8, 25), (75, 105)))
     assert 0.3 < deep < shallow < 1.1
 
 
