@@ -28,13 +28,19 @@ def method_for(data, **tables):
     return prepare(config, read_inputs(config))
 
 
+def unrotated(block, noise):
+    """The smoothest `[set, sample]` that has these rotated residuals."""
+    by_set = np.linalg.solve(block.across_sets, noise.reshape(len(block.sets), -1))
+    return by_set @ np.linalg.pinv(block.across_samples)
+
+
 def simulated(templates, hierarchy, random):
     """Unknowns from the prior, and their data with the noise that the likelihood assumes; a set for each block."""
     while True:
         (unknowns,), (levels,) = prior_draws(hierarchy, 1, random)
         noise = np.sqrt(hierarchy.variances(levels)) * random.standard_normal(hierarchy.count + hierarchy.size)
         parts = zip(hierarchy.blocks, hierarchy.rows, hierarchy.predictions(unknowns), strict=True)
-        values = [(predicted + block.unrotated(noise[rows]))[0] for block, rows, predicted in parts]
+        values = [(predicted + unrotated(block, noise[rows]))[0] for block, rows, predicted in parts]
         if np.isfinite(np.concatenate(values)).all():  # the posterior excludes the others too
             return unknowns, [
                 replace(one, values=own, sigma=one.errors[0], **{one.axis.field: block.sets[0].points})

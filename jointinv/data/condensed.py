@@ -28,20 +28,25 @@ class Block(NamedTuple):
     across_samples: Array  # [sample, rotated sample]
     components: list[Component]
     choices: list[str]  # in words, how the sets came from the user's data
+    sharpness: float = 0.0  # the Gaussian width of traces; 0 for data that are blind to the steps between layers
     has_gain: bool = False  # whether processing leaves the amplitudes' scale uncertain
     # The same block with errors of at least these sizes, for data that can hold single outliers.
     with_least_errors: Callable[[Array], "Block"] | None = None
 
+    @property
+    def family(self) -> str:
+        """Of its sets."""
+        return self.sets[0].family
+
     def rotated(self, residuals: Array) -> Array:
         """`[..., set, sample]` as `[..., residual]`."""
-        return (self.across_sets @ residuals @ self.across_samples).reshape(*residuals.shape[:-2], -1)
+        by_sample = residuals.reshape(-1, residuals.shape[-1]) @ self.across_samples
+        return (self.across_sets @ by_sample.reshape(*residuals.shape[:-1], -1)).reshape(*residuals.shape[:-2], -1)
+
+    def rotated_residuals(self, predicted: Array) -> Array:
+        """Of predictions `[set, sample]`."""
+        return self.rotated(np.array([data.residuals(row) for data, row in zip(self.sets, predicted, strict=True)]))
 
     def transposed(self, weights: Array) -> Array:
         """The weights `[set, sample]` whose sum over residuals is that of `weights` over the rotated ones."""
         return self.across_sets.T @ weights.reshape(len(self.sets), -1) @ self.across_samples.T
-
-    def unrotated(self, noise: Array) -> Array:
-        """The smoothest `[set, sample]` that has these rotated residuals."""
-        return np.linalg.solve(self.across_sets, noise.reshape(len(self.sets), -1)) @ np.linalg.pinv(
-            self.across_samples
-        )

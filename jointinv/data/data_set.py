@@ -5,6 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import lru_cache, reduce
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, NamedTuple, Self, cast
 
@@ -15,6 +16,7 @@ from jointinv import limits
 from jointinv.data.condensed import Block, Component
 from jointinv.data.noise import Noise
 from jointinv.earth.model import LayeredModel
+from jointinv.earth.parameterization import Direction
 from jointinv.errors import ForwardError, InputError
 from jointinv.io.table import format_table
 from jointinv.keys import AS_LIST, ConfigTable, NotNegative, PathText, Positive, listed
@@ -22,13 +24,25 @@ from jointinv.results.group import Group
 from jointinv.vectors import Array, as_vector, rms
 
 Range = tuple[float, float]
-Gradient = Callable[[Array], Array]  # from a weight for each sample to derivatives [direction, layer]
+# From weights [set, sample] to derivatives [(ln thickness, ln Vp, ln Vs, ln ρ), layer].
+Gradient = Callable[[Array], Array]
 NO_DIRECTIONS = np.empty((0, 4, 0))
 # Data in memory: one object, a stream, or a list of either.
 Objects = Annotated[
     list[Any],
     BeforeValidator(lambda value: [item for part in listed(value) for item in getattr(part, "traces", [part])]),
 ]
+
+
+@lru_cache(maxsize=8)
+def logarithms(layers: int) -> Array:
+    """The directions of a `Gradient`, as the kernels take them."""
+    return np.repeat(np.eye(4)[:, :, None], layers, axis=2)
+
+
+def summed(jacobians: Sequence[Array]) -> Gradient:
+    """From each set's Jacobians `[direction, sample, layer]`."""
+    return lambda weights: reduce(np.add, map(np.matmul, weights, jacobians))
 
 
 class Axis(NamedTuple):
@@ -173,10 +187,14 @@ class DataSet(ABC):
         Models and directions are as the kernels take them. With any direction there is only one model.
         """
 
-    def differentiated(self, model: Array, spherical: bool, directions: Array) -> tuple[Array, Gradient]:
-        """One packed model's prediction, and the derivatives of any weighted sum of it, which may cost far less."""
-        values, jacobians = self.compute(model[None], spherical, directions)
-        return values[0], lambda weights: weights @ jacobians
+    @classmethod
+    def differentiated(cls, sets: Sequence[Self], model: Array, spherical: bool) -> tuple[Array, Gradient]:
+        """A packed model's predictions `[set, sample]` of a block's sets, and the gradient of any weighted sum of them.
+
+        That may cost far less than the Jacobians.
+        """
+        found = [data.compute(model[None], spherical, logarithms(model.shape[1])) for data in sets]
+        return np.array([values[0] for values, _ in found]), summed([jacobians for _, jacobians in found])
 
     @abstractmethod
     def layer_cost(self) -> float:
@@ -226,11 +244,8 @@ class DataSet(ABC):
             raise ForwardError(f"the prediction of {self.name} is not finite")
         return predicted
 
-    def slopes(self, model: LayeredModel, predicted: Array, jacobians: Array, vs_rates: Array) -> Array:
-        """How fast the residuals of the completed prediction fall, from the Jacobians `[direction, sample, layer]`.
-
-        `vs_rates[direction, layer]` is the change of Vs along each direction.
-        """
+    def slopes(self, model: LayeredModel, predicted: Array, jacobians: Array, directions: Sequence[Direction]) -> Array:
+        """How fast the residuals of the completed prediction fall, from the Jacobians `[direction, sample, layer]`."""
         return jacobians
 
     def rescue(self, model: LayeredModel, predicted: Array) -> Array | None:

@@ -16,6 +16,7 @@ from jointinv.data.disba_code import DisbaCode
 from jointinv.data.forward import synthesized
 from jointinv.data.period_curve import FEWEST_FOR_SCATTER, CurveTable, PeriodCurve
 from jointinv.earth.model import MAX_VELOCITY, LayeredModel, radius_of
+from jointinv.earth.parameterization import Direction
 from jointinv.errors import InputError, naming, require_choice, warn
 from jointinv.io.curve_files import IDENTITY, format_surf96, read_velocities
 from jointinv.keys import LOWER_CASE, Count, Positive
@@ -117,7 +118,7 @@ class DispersionCurve(PeriodCurve):
         """The half-space's Vs stands in. A mode is cut off at that velocity, so the misfit goes on without a jump."""
         return np.where(np.isfinite(predicted), predicted, model.vs[-1])
 
-    def slopes(self, model: LayeredModel, predicted: Array, jacobians: Array, vs_rates: Array) -> Array:
+    def slopes(self, model: LayeredModel, predicted: Array, jacobians: Array, directions: Sequence[Direction]) -> Array:
         """The rows of periods without the mode lead to models that have it.
 
         If the observed velocity is above the half-space's Vs, only raising that can help. If it is below,
@@ -128,7 +129,7 @@ class DispersionCurve(PeriodCurve):
             within_reach = -np.diff(np.exp(-model.top / self._reach(lost)[:, None]), axis=1, append=0.0)
             half_space = np.arange(len(model)) == len(model) - 1
             rows = np.where(self.values[lost, None] >= model.vs[-1], half_space, within_reach)
-            jacobians[:, lost] = rows * vs_rates[:, None]
+            jacobians[:, lost] = [rows * direction.get("vs", 0.0) for direction in directions]
         return jacobians
 
     def rescue(self, model: LayeredModel, predicted: Array) -> Array | None:

@@ -21,6 +21,7 @@ from jointinv.data.data_set import NO_DIRECTIONS, FitMeasure
 from jointinv.data.forward import synthesized
 from jointinv.data.period_curve import FEWEST_FOR_SCATTER, CurveTable, PeriodCurve
 from jointinv.earth.model import LayeredModel, radius_of
+from jointinv.earth.parameterization import Direction
 from jointinv.errors import ForwardError, InputError
 from jointinv.io.curve_files import read_ratios
 from jointinv.keys import UPPER_CASE
@@ -128,7 +129,7 @@ class EllipticityCurve(PeriodCurve):
     def residual_slope(self, predicted: Array) -> Array:
         return (predicted / (predicted**2 + _EPSILON**2) - predicted / (predicted**2 + _EPSILON**-2)) * self._size
 
-    def slopes(self, model: LayeredModel, predicted: Array, jacobians: Array, vs_rates: Array) -> Array:
+    def slopes(self, model: LayeredModel, predicted: Array, jacobians: Array, directions: Sequence[Direction]) -> Array:
         return np.nan_to_num(jacobians * self.residual_slope(predicted)[:, None], posinf=0.0, neginf=0.0)
 
     def rescue(self, model: LayeredModel, predicted: Array) -> Array | None:

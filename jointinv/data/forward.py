@@ -1,6 +1,6 @@
 """Predictions and derivatives of any data set, by its own kernel or by a forward code that a user wraps."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Annotated, Any, Literal, Protocol, TypeVar, runtime_checkable
 
@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import PlainValidator
 
-from jointinv.data.data_set import DataSet, Gradient
+from jointinv.data.data_set import DataSet, Gradient, summed
 from jointinv.earth.model import COLUMNS, LayeredModel, changed, columns, packed, unpacked
-from jointinv.earth.parameterization import Direction
+from jointinv.earth.parameterization import Direction, by_logarithms
 from jointinv.errors import ForwardError, InputError, require_choice
 from jointinv.vectors import Array, as_vector
 
@@ -76,7 +76,8 @@ def linearize(code: Code, model: LayeredModel, data: DataSet, directions: Sequen
     names = {name for direction in directions for name in direction}
     if code is None and names <= set(COLUMNS):
         data.require_predictable(model)
-        values, jacobians = data.compute(packed(model)[None], model.spherical, _relative(model, rates))
+        rows = packed(model)
+        values, jacobians = data.compute(rows[None], model.spherical, rates / np.where(rows > 0, rows, np.inf))
         return values[0], jacobians
     if (analytic := getattr(code, "linearize", None)) and names <= set(COLUMNS[1:]):
         pairs = [analytic(model, data, rate[1:]) for rate in rates]
@@ -90,24 +91,12 @@ def _rates(model: LayeredModel, directions: Sequence[Direction]) -> Array:
     return np.array([[direction.get(name, still) for name in COLUMNS] for direction in directions])
 
 
-def _relative(model: LayeredModel, rates: Array) -> Array:
-    """Directions as the kernels take them."""
-    rows = packed(model)
-    return rates / np.where(rows > 0, rows, np.inf)
-
-
-def differentiated(
-    codes: Mapping[str, Code], model: LayeredModel, sets: Iterable[DataSet], directions: Sequence[Direction]
-) -> Iterator[tuple[Array, Gradient]]:
-    """Each set's prediction, NaN where there is none, and the derivatives of any weighted sum of it."""
-    rows = packed(model)
-    relative = _relative(model, _rates(model, directions))
-    for data in sets:
-        if codes[data.family] is None:
-            yield data.differentiated(rows, model.spherical, relative)
-        else:
-            values, jacobians = linearize(codes[data.family], model, data, directions)
-            yield values, jacobians.__rmatmul__
+def differentiated(code: Code, model: LayeredModel, sets: Sequence[DataSet]) -> tuple[Array, Gradient]:
+    """A block's predictions `[set, sample]`, NaN where there is none, and the gradient of any weighted sum of them."""
+    if code is None:
+        return sets[0].differentiated(sets, packed(model), model.spherical)
+    values, jacobians = zip(*(linearize(code, model, data, by_logarithms(model)) for data in sets), strict=True)
+    return np.array(values), summed(jacobians)
 
 
 def _differences(code: Code, model: LayeredModel, data: DataSet, values: Array, direction: Direction) -> Array:

@@ -160,8 +160,9 @@ class PeriodCurve(DataSet):
         ]
         curve = self.changed(periods=periods, values=values, sigma=np.sqrt((of_mean**2 + of_one**2) / 2))
         choice = self.describe() + f", averaged to {len(periods)}" * (len(periods) < len(self.periods))
+        rotation = vectors / of_mean[:, None]
         return Block(
-            [curve], np.eye(1), vectors / of_mean[:, None], components, [choice], False, partial(self._block, columns)
+            [curve], np.eye(1), rotation, components, [choice], with_least_errors=partial(self._block, columns)
         )
 
     def _mean_of(self, close: Array) -> tuple[float, float, float, float]:

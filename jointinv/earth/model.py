@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from copy import copy
 from typing import Any
 
 import numpy as np
@@ -101,9 +100,9 @@ def columns(model: LayeredModel) -> dict[str, Array]:
 
 def changed(model: LayeredModel, **values: Any) -> LayeredModel:
     """An unchecked copy with new values for some of its `columns`, or for `spherical`. Every copy is made here."""
-    new = copy(model)
-    new.properties = {name: values.pop(name, old) for name, old in model.properties.items()}
-    vars(new).update(values)
+    new = object.__new__(type(model))
+    properties = {name: values.pop(name, old) for name, old in model.properties.items()}
+    vars(new).update(vars(model), **values, properties=properties)
     return new
 
 

@@ -1,12 +1,12 @@
 """From an inversion's unknowns to a model, and the chain rule back."""
 
 import math
-from collections.abc import Mapping
-from typing import Protocol
+from collections.abc import Callable, Mapping
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from jointinv.earth.model import LayeredModel, changed
+from jointinv.earth.model import COLUMNS, LayeredModel, changed
 from jointinv.earth.relations import Coupling, along_vs, with_vs
 from jointinv.vectors import Array
 
@@ -15,17 +15,28 @@ Direction = Mapping[str, Array]
 _CRUSTAL_VS = 3.6  # km/s
 
 
+class LocalEarth(NamedTuple):
+    """A model, and how it follows small changes of the unknowns."""
+
+    size: int  # the number of unknowns
+    model: LayeredModel
+    directions: list[Direction]  # the ways in which a layer can change; each costs the forward code one Jacobian
+    chain: Callable[[Array], Array]  # from the data's Jacobians [direction, sample, layer] to [sample, unknown]
+
+
 class Parameterization(Protocol):
     """What a method that uses derivatives needs to know of its unknowns."""
 
     def model(self, unknowns: Array) -> LayeredModel:
         """The Earth that the unknowns stand for."""
 
-    def directions(self, unknowns: Array, model: LayeredModel) -> list[Direction]:
-        """The ways in which a layer of their `model` can change. Each costs the forward code one Jacobian."""
+    def local(self, unknowns: Array) -> LocalEarth:
+        """The same, with the chain rule back."""
 
-    def chain(self, unknowns: Array, jacobians: Array) -> Array:
-        """`[sample, unknown]` from the data's `jacobians[direction, sample, layer]`."""
+
+def by_logarithms(model: LayeredModel) -> list[Direction]:
+    """The directions of ln thickness, ln Vp, ln Vs and ln density, each alone."""
+    return [{name: getattr(model, name)} for name in COLUMNS]
 
 
 class LayerVelocities:
@@ -55,17 +66,21 @@ class LayerVelocities:
         vs[self.layers] = unknowns[: self.count]
         return with_vs(self.start, vs, self.coupling)
 
+    def _with_factor(self, coupled: LayeredModel, factor: float) -> LayeredModel:
+        return coupled if factor == 1 else changed(coupled, vp=coupled.vp * factor**self.in_crust)
+
     def model(self, unknowns: Array) -> LayeredModel:
-        model = self._coupled(unknowns)
-        factor = self.vp_factor(unknowns)
-        return model if factor == 1 else changed(model, vp=model.vp * factor**self.in_crust)
+        return self._with_factor(self._coupled(unknowns), self.vp_factor(unknowns))
 
-    def directions(self, unknowns: Array, model: LayeredModel) -> list[Direction]:
+    def local(self, unknowns: Array) -> LocalEarth:
+        coupled = self._coupled(unknowns)
         factor = self.vp_factor(unknowns)
-        by_vs = along_vs(model if factor == 1 else self._coupled(unknowns), self.coupling)
-        by_vs["vp"] *= factor**self.in_crust
-        return [by_vs, {"vp": model.vp * self.in_crust / _CRUSTAL_VS}] if len(unknowns) > self.count else [by_vs]
+        model = self._with_factor(coupled, factor)
+        by_vs = along_vs(coupled, self.coupling)
+        by_vs["vp"][self.in_crust] *= factor
+        by_factor = [{"vp": model.vp * self.in_crust / _CRUSTAL_VS}] if len(unknowns) > self.count else []
+        return LocalEarth(len(unknowns), model, [by_vs, *by_factor], self._chain)
 
-    def chain(self, unknowns: Array, jacobians: Array) -> Array:
+    def _chain(self, jacobians: Array) -> Array:
         by_vs = jacobians[0][:, self.layers]
-        return np.column_stack([by_vs, jacobians[1].sum(axis=1)]) if len(unknowns) > self.count else by_vs
+        return np.column_stack([by_vs, jacobians[1].sum(axis=1)]) if len(jacobians) > 1 else by_vs

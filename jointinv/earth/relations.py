@@ -31,10 +31,14 @@ class _Brocher:
         self.line = [y - slope * x, slope]
 
     def __call__(self, x: Array) -> Array:
-        return np.where(x > self.x, _horner(x, self.line), _horner(x, self.polynomial))
+        return np.where(x > self.x, x * self.line[1] + self.line[0], _horner(x, self.polynomial))
 
     def slope(self, x: Array) -> Array:
         return np.where(x > self.x, self.line[1], _horner(x, self.derivative))
+
+    def exponent(self, x: Array) -> Array:
+        """The derivative of the logarithm by that of `x`."""
+        return x * self.slope(x) / self(x)
 
 
 brocher_vp = _Brocher([0.9408, 2.0947, -0.8206, 0.2683, -0.0251], 4.84, 8.5, 3.5 / 1.83)

@@ -13,7 +13,7 @@ from math import asin, cos, exp, isnan, nan, sin, sqrt
 
 import numpy as np
 
-from jointinv.kernels.jit import Array, inline, internal, kernel, layer_of
+from jointinv.kernels.jit import Array, inline, internal, kernel, layer_of, scratch
 from jointinv.kernels.lanes import WIDTH, ComplexLanes, as_complex, fetch, load, real_part, stash, store
 
 Field = tuple[ComplexLanes, ComplexLanes, ComplexLanes, ComplexLanes]
@@ -24,6 +24,7 @@ _INTERFACE = 0
 _P_DELAY = 8
 _S_DELAY = 9
 _COLUMNS = 10  # the changes of the same along each direction follow
+_SLOTS = 6  # that an ascent keeps of each layer: the row, and two phase factors
 
 
 @inline
@@ -121,31 +122,49 @@ def _kept(rows: Array, slot: int) -> Field:
 def _ascend(
     table: Array, count: int, phases: Array, turns: Array, rows: Array, keep: bool
 ) -> tuple[ComplexLanes, ComplexLanes]:
-    """Z and R, up to one factor, at the next frequencies. `keep` leaves the row at every face in `rows`."""
+    """Z and R, up to one factor, at the next frequencies. `keep` leaves the row at every layer's top in `rows`."""
     zero = as_complex(0.0, 0.0)
     row = (zero, as_complex(1.0, 0.0), zero, as_complex(-1.0, 0.0))
     if keep:
-        _keep(rows, 10 * (count - 1), row)
+        _keep(rows, _SLOTS * (count - 1), row)
     for j in range(count - 2, -1, -1):
         early = fetch(phases, 2 * j)
         late = fetch(phases, 2 * j + 1)
         stash(phases, 2 * j, early * as_complex(turns[2 * j, 0], turns[2 * j, 1]))
         stash(phases, 2 * j + 1, late * as_complex(turns[2 * j + 1, 0], turns[2 * j + 1, 1]))
-        bottom = _blocks(row, table, j + 1, _INTERFACE, 1)
-        row = _through(bottom, early, late)
+        row = _through(_blocks(row, table, j + 1, _INTERFACE, 1), early, late)
         if keep:
-            _keep(rows, 10 * j, row)
-            _keep(rows, 10 * j + 4, bottom)
-            stash(rows, 10 * j + 8, early)
-            stash(rows, 10 * j + 9, late)
+            _keep(rows, _SLOTS * j, row)
+            stash(rows, _SLOTS * j + 4, early)
+            stash(rows, _SLOTS * j + 5, late)
     row = _blocks(row, table, 0, _INTERFACE, 1)
     return row[0], row[2]
 
 
 @inline
-def _at_face(row: Field, column: Field, table: Array, j: int, at: int) -> ComplexLanes:
-    changed = _blocks(column, table, j, at, 0)
-    return row[0] * changed[0] + row[1] * changed[1] + row[2] * changed[2] + row[3] * changed[3]
+def _down(
+    table: Array, count: int, rows: Array, j: int, column: Field, minus_i_omega: ComplexLanes
+) -> tuple[Field, tuple[ComplexLanes, ...]]:
+    """The surface motion carried through layer `j`, and what multiplies each of its changes in the table."""
+    zero = as_complex(0.0, 0.0)
+    top = _blocks(column, table, j, _INTERFACE, 0)
+    upper = _kept(rows, _SLOTS * j)
+    lower = column = (zero, zero, zero, zero)
+    if j < count - 1:
+        column = _through(top, fetch(rows, _SLOTS * j + 4), fetch(rows, _SLOTS * j + 5))
+        lower = _blocks(_kept(rows, _SLOTS * (j + 1)), table, j + 1, _INTERFACE, 1)
+    return column, (
+        lower[0] * column[0] - upper[0] * top[0],
+        lower[0] * column[1] - upper[0] * top[1],
+        lower[1] * column[0] - upper[1] * top[0],
+        lower[1] * column[1] - upper[1] * top[1],
+        lower[2] * column[2] - upper[2] * top[2],
+        lower[2] * column[3] - upper[2] * top[3],
+        lower[3] * column[2] - upper[3] * top[2],
+        lower[3] * column[3] - upper[3] * top[3],
+        minus_i_omega * (lower[0] * column[2] + lower[2] * column[0]),
+        minus_i_omega * (lower[1] * column[3] + lower[3] * column[1]),
+    )
 
 
 @internal
@@ -155,17 +174,11 @@ def _descend(
     """Carry the surface motion down against the kept rows, which gives each layer's derivatives."""
     directions, layers, frequencies = jacobians.shape
     for j in range(count):
-        top = _blocks(column, table, j, _INTERFACE, 0)
-        if j < count - 1:
-            column = _through(top, fetch(rows, 10 * j + 8), fetch(rows, 10 * j + 9))
+        column, factors = _down(table, count, rows, j, column, minus_i_omega)
         for number in range(directions):
-            at = (1 + number) * _COLUMNS
-            change = 0.0 - _at_face(_kept(rows, 10 * j), top, table, j, at)
-            if j < count - 1:
-                row = _kept(rows, 10 * j + 4)
-                delayed = (row[0] * column[2] + row[2] * column[0]) * table[j, at + _P_DELAY]
-                delayed += (row[1] * column[3] + row[3] * column[1]) * table[j, at + _S_DELAY]
-                change += _at_face(row, column, table, j, at) + minus_i_omega * delayed
+            change = as_complex(0.0, 0.0)
+            for i in range(_COLUMNS):
+                change += factors[i] * table[j, (1 + number) * _COLUMNS + i]
             store(jacobians, (number * layers + j) * frequencies + start, change)
 
 
@@ -222,7 +235,7 @@ def _is_causal(table: Array, step: float, size: int, cos_i: float, sin_i: float,
                 value = values[lane]
                 turn = value * previous.conjugate()
                 quiet &= abs(value.imag) < value.real
-                resolved &= abs(turn.imag) < turn.real
+                resolved &= turn.real > 0.0
                 wound |= value.real < 0.0 and previous.real < 0.0 and value.imag * previous.imag <= 0.0
                 previous = value
         if quiet or (refinement > 0 and resolved) or refinement == 4:
@@ -268,8 +281,8 @@ def spectra(
     wanted = len(directions) > 0
     table = np.empty((total, (1 + len(directions)) * _COLUMNS))
     turns = np.empty((2 * total, 2))
-    phases = np.empty(4 * total * WIDTH)
-    rows = np.empty(20 * total * WIDTH if wanted else 0)
+    phases = scratch(4 * total * WIDTH)
+    rows = scratch(2 * _SLOTS * total * WIDTH if wanted else 0)
     lanes = np.arange(float(WIDTH))
     count = 0
     for number in range(len(models)):
@@ -315,26 +328,11 @@ def _add_to(sums: Array, slot: int, value: ComplexLanes) -> None:
 
 @internal
 def _accumulate(table: Array, count: int, rows: Array, column: Field, minus_i_omega: ComplexLanes, sums: Array) -> None:
-    """As `_descend`, but summed over frequency: what multiplies each column of a layer's changes in the table."""
-    zero = as_complex(0.0, 0.0)
+    """As `_descend`, but summed over frequency, and before the changes in the table are applied."""
     for j in range(count):
-        top = _blocks(column, table, j, _INTERFACE, 0)
-        upper = _kept(rows, 10 * j)
-        lower = column = (zero, zero, zero, zero)
-        if j < count - 1:
-            column = _through(top, fetch(rows, 10 * j + 8), fetch(rows, 10 * j + 9))
-            lower = _kept(rows, 10 * j + 4)
-        at = j * _COLUMNS
-        _add_to(sums, at, lower[0] * column[0] - upper[0] * top[0])
-        _add_to(sums, at + 1, lower[0] * column[1] - upper[0] * top[1])
-        _add_to(sums, at + 2, lower[1] * column[0] - upper[1] * top[0])
-        _add_to(sums, at + 3, lower[1] * column[1] - upper[1] * top[1])
-        _add_to(sums, at + 4, lower[2] * column[2] - upper[2] * top[2])
-        _add_to(sums, at + 5, lower[2] * column[3] - upper[2] * top[3])
-        _add_to(sums, at + 6, lower[3] * column[2] - upper[3] * top[2])
-        _add_to(sums, at + 7, lower[3] * column[3] - upper[3] * top[3])
-        _add_to(sums, at + _P_DELAY, minus_i_omega * (lower[0] * column[2] + lower[2] * column[0]))
-        _add_to(sums, at + _S_DELAY, minus_i_omega * (lower[1] * column[3] + lower[3] * column[1]))
+        column, factors = _down(table, count, rows, j, column, minus_i_omega)
+        for i in range(_COLUMNS):
+            _add_to(sums, j * _COLUMNS + i, factors[i])
 
 
 @kernel("the gradients of receiver functions")
@@ -349,16 +347,17 @@ def summed_gradient(
     directions: Array,
     out: Array,
 ) -> None:
-    """Fill `out[direction, layer]` with the derivatives of the real part of Σ `weights[k]` × the spectrum.
+    """Add to `out[direction, layer]` the derivatives of the real part of Σ `weights[k]` × the spectrum.
 
     The arguments are those of `spectra`, for a model that has a spectrum. No Jacobian is ever formed.
     """
     total = model.shape[1]
     table = np.empty((total, (1 + len(directions)) * _COLUMNS))
     turns = np.empty((2 * total, 2))
-    phases = np.empty(4 * total * WIDTH)
-    rows = np.empty(20 * total * WIDTH)
-    sums = np.zeros((total + 1, _COLUMNS, WIDTH))  # the last is for the angle of Q
+    phases = scratch(4 * total * WIDTH)
+    rows = scratch(2 * _SLOTS * total * WIDTH)
+    sums = scratch((total + 1) * _COLUMNS * WIDTH).reshape((total + 1, _COLUMNS, WIDTH))  # the last is for Q's angle
+    sums[:] = 0.0
     lanes = np.arange(float(WIDTH))
     _tabulate(model, p, directions, table)
     sine = p * model[2, 0]
@@ -379,7 +378,6 @@ def summed_gradient(
                 sums[j, column, 0] += sums[j, column, lane]
     for number in range(len(directions)):
         for j in range(total):
-            out[number, j] = 0.0
             for column in range(_COLUMNS):
                 out[number, j] += sums[j, column, 0] * table[j, (1 + number) * _COLUMNS + column]
         if isnan(incidence):

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import event
 from numpy.typing import NDArray
 
@@ -52,6 +53,14 @@ def kernel(description: str) -> Callable[[Function], Function]:
 def layer_of(model: Array, layer: int) -> tuple[float, float, float, float]:
     """One layer's thickness, Vp, Vs and density."""
     return model[0, layer], model[1, layer], model[2, layer], model[3, layer]
+
+
+@internal
+def scratch(size: int) -> Array:
+    """Room for `size` floats that begins on a cache line, so that no lanes straddle two."""
+    room = np.empty(size + 8)
+    first = (8 - np.intp(room.ctypes.data) // 8 % 8) % 8
+    return room[first : first + size]
 
 
 class _Announcer(event.Listener):

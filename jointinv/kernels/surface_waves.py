@@ -5,7 +5,7 @@ from math import inf, isnan, log, nan, pi
 import numpy as np
 
 from jointinv.kernels import love, rayleigh, roots
-from jointinv.kernels.jit import Array, inline, internal, kernel, layer_of
+from jointinv.kernels.jit import Array, inline, internal, kernel, layer_of, scratch
 from jointinv.kernels.lanes import WIDTH, Lanes, full, load, sqrt, store, where
 from jointinv.kernels.waves import partial
 
@@ -181,7 +181,7 @@ def velocities(
     count = models.shape[2]
     wanted = len(jacobians)
     layers = np.empty((count, 5))
-    work = np.empty((16, count * WIDTH))
+    work = scratch(16 * count * WIDTH).reshape((16, count * WIDTH))
     slopes = np.empty((3, wanted * WIDTH))  # at this frequency, just below, and just above
     block = np.empty((2, WIDTH))
     curvature = (3.0 if is_love else 1.0) / (2.0 * radius)

@@ -54,6 +54,7 @@ class Problem:
     weights: Sequence[float]
     codes: Mapping[str, forward.Code]
     spherical: bool
+    _shares: dict[float, list[float]] = field(default_factory=dict, init=False)  # every iteration asks for them
 
     @cached_property
     def by_type(self) -> dict[type[DataSet], list[int]]:
@@ -74,6 +75,8 @@ class Problem:
         Surface waves together have the share `influence`, and the other types the rest. Types on one side
         share alike, and each set's weight multiplies its part.
         """
+        if influence in self._shares:
+            return self._shares[influence]
         sides = [kind.is_surface_wave for kind in self.by_type]
         of_side = {True: influence, False: 1 - influence} if len(set(sides)) > 1 else {sides[0]: 1.0}
         factors = [
@@ -83,7 +86,7 @@ class Problem:
         total = sum(factor * len(data.values) for factor, data in zip(factors, self.data, strict=True))
         if not total:
             raise InputError("`influence` and the tables' `weight` leave no data to fit; raise one of them")
-        return [factor / total for factor in factors]
+        return self._shares.setdefault(influence, [factor / total for factor in factors])
 
     def fit(self, model: LayeredModel) -> "Fit":
         """The prediction of each data set."""
@@ -96,8 +99,7 @@ class Problem:
     def linearize(self, model: LayeredModel, data: DataSet, directions: Sequence[Direction]) -> tuple[Array, Array]:
         """One set's prediction, and how fast its residuals fall, `[direction, sample, layer]`."""
         values, jacobians = forward.linearize(self.codes[data.family], model, data, directions)
-        vs_rates = np.array([direction.get("vs", np.zeros(len(model))) for direction in directions])
-        return values, data.slopes(model, values, jacobians, vs_rates)
+        return values, data.slopes(model, values, jacobians, directions)
 
     def store(self, group: Group, predicted: Array, dim: str) -> None:
         """Add the data to a group, with `predicted[dim, sample]`, whose samples run through the sets in order."""

@@ -134,7 +134,7 @@ def _block(rfs: Sequence[ReceiverFunction], start: float, end: float, gauss: flo
         rf.gauss > 1.01 * gauss for rf in rfs
     )
     choice += f", in {len(stacks)} slowness stacks weighted by noise" * (len(stacks) < len(rfs))
-    return Block(stacks, *_noise(stacks, shape), [choice], has_gain=True)
+    return Block(stacks, *_noise(stacks, shape), [choice], sharpness=gauss, has_gain=True)
 
 
 def _noise(stacks: list[ReceiverFunction], shape: Array) -> tuple[Array, Array, list[Component]]:

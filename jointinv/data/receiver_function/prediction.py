@@ -1,14 +1,16 @@
 """Receiver functions in the time domain, from the kernel's spectra."""
 
-from collections.abc import Callable
-from functools import lru_cache
+from collections.abc import Sequence
+from functools import lru_cache, partial
 from math import ceil, inf, pi
 from typing import NamedTuple
 
 import numpy as np
 
-from jointinv.data.data_set import NO_DIRECTIONS
+from jointinv.data.data_set import NO_DIRECTIONS, Gradient, logarithms
 from jointinv.vectors import Array
+
+Ray = tuple[float, float]  # a slowness, and the angle of the rotation to Q
 
 _PULSE = 4.5  # in units of 1/a: the pulse has fallen to 2e-9
 _TAIL = 2e-4  # an undamped trace must fall to this fraction of its peak, half a period away
@@ -81,12 +83,25 @@ class _Transform(NamedTuple):
         return np.fft.irfft(spectrum, self.size)[..., self.samples] * self.gain
 
     def from_time(self, weights: Array) -> Array:
-        """The transpose of `to_time`: the factors on a spectrum whose sum's real part is `weights` times the trace."""
-        whole = np.zeros(self.size)
-        whole[self.samples] = weights * self.gain * (2 / self.size)
-        spectrum = np.fft.rfft(whole)[: len(self.weights)].conj()
-        spectrum[0] /= 2
-        return np.concatenate([spectrum, np.zeros(len(self.weights) - len(spectrum))])
+        """The transpose of `to_time`: the factors on spectra whose sums' real parts are `weights` times the traces."""
+        whole = np.zeros((len(weights), self.size))
+        whole[:, self.samples] = weights * (self.gain * (2 / self.size))
+        spectrum = np.fft.rfft(whole)[:, : len(self.weights)]
+        factors = np.zeros((len(weights), len(self.weights)), complex)
+        factors[:, : spectrum.shape[1]] = spectrum.conj()
+        factors[:, 0] /= 2
+        return factors
+
+    def gradient(self, model: Array, rays: Sequence[Ray], weights: Array) -> Array:
+        """The derivatives by the logarithms of a model's properties of a weighted sum of the rays' traces."""
+        from jointinv.kernels.body_waves import summed_gradient
+
+        out = np.zeros(model.shape)
+        for ray, factors in zip(rays, self.weights * self.from_time(weights), strict=True):
+            summed_gradient(
+                model, *ray, self.step, self.damping, self.horizon, factors, logarithms(model.shape[1]), out
+            )
+        return out
 
 
 class Recording(NamedTuple):
@@ -123,25 +138,19 @@ class Recording(NamedTuple):
             jacobians[:, first : first + part.shape[1]] = plan.to_time(part)
         return values, jacobians.transpose(0, 2, 1)
 
-    def trace_and_gradient(
-        self, model: Array, slowness: float, angle: float, directions: Array
-    ) -> tuple[Array, Callable[[Array], Array]]:
-        """One model's trace, and the derivatives `[direction, layer]` of any weighted sum of its samples."""
-        from jointinv.kernels.body_waves import summed_gradient
-
-        plan = _transform(self, 0.0)
-        spectrum, _, acausal = plan.spectra(model[None], slowness, angle, NO_DIRECTIONS)
-        values = plan.to_time(spectrum[0])
-        if acausal[0] or self.band:
-            plan, values = self._undamped(model, slowness, angle)
+    def traces_and_gradient(self, model: Array, rays: Sequence[Ray]) -> tuple[Array, Gradient]:
+        """One model's traces `[ray, sample]`, and the gradient of any weighted sum of their samples."""
+        short = _transform(self, 0.0)
+        spectra, _, acausal = zip(*(short.spectra(model[None], *ray, NO_DIRECTIONS) for ray in rays), strict=True)
+        if not (self.band or any(acausal)):
+            return short.to_time(np.concatenate(spectra)), partial(short.gradient, model, rays)
+        plans, values = zip(*(self._undamped(model, *ray) for ray in rays), strict=True)
 
         def gradient(weights: Array) -> Array:
-            out = np.empty((len(directions), model.shape[1]))
-            grid = (plan.step, plan.damping, plan.horizon, plan.weights * plan.from_time(weights))
-            summed_gradient(model, slowness, angle, *grid, directions, out)
-            return out
+            parts = zip(plans, rays, weights, strict=True)
+            return np.sum([plan.gradient(model, [ray], own[None]) for plan, ray, own in parts], axis=0)
 
-        return values, gradient
+        return np.array(values), gradient
 
     def _undamped(self, model: Array, slowness: float, angle: float) -> tuple[_Transform, Array]:
         """A transform so long that nothing wraps round, and the trace from it."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any, ClassVar, Literal, Self
 
@@ -181,7 +182,7 @@ class ReceiverFunction(DataSet):
                 f"{model.top[layer]:g} km with Vp {model.vp[layer]:.3f} km/s; end the model above it"
             )
 
-    @property
+    @cached_property
     def _recording(self) -> Recording:
         return Recording(float(self.time[0]), self.dt, len(self.time), self.gauss, self.band, self.accuracy)
 
@@ -192,8 +193,9 @@ class ReceiverFunction(DataSet):
     def compute(self, models: Array, spherical: bool, directions: Array = NO_DIRECTIONS) -> tuple[Array, Array]:
         return self._recording.traces(models, float(self.slowness), self._angle, directions)
 
-    def differentiated(self, model: Array, spherical: bool, directions: Array) -> tuple[Array, Gradient]:
-        return self._recording.trace_and_gradient(model, float(self.slowness), self._angle, directions)
+    @classmethod
+    def differentiated(cls, sets: Sequence[Self], model: Array, spherical: bool) -> tuple[Array, Gradient]:
+        return sets[0]._recording.traces_and_gradient(model, [(float(rf.slowness), rf._angle) for rf in sets])
 
     def layer_cost(self) -> float:
         return 0.04 * self.gauss * float(np.ptp(self.time))

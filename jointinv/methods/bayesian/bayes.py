@@ -77,10 +77,10 @@ class Bayesian(Method[BayesianTables]):
         if inputs.model is not None and inputs.model.vs[0] == 0:
             raise InputError("model.file has a water layer, which this prior cannot have; use least squares")
         stage = stage_tables(config)[-1]
-        whole = build_problem(config, inputs)
         self.known = _knowledge(config.prior, inputs.reference)
-        self.stages = [_condensed(inputs, stage, sharpness) for sharpness in _SHARPNESS]
-        super().__init__(config, inputs, _problem_of(self.stages[-1], whole))
+        curves = _condensed(inputs, stage, 0.0)
+        self.stages = [_condensed(inputs, stage, sharpness) + curves for sharpness in _SHARPNESS]
+        super().__init__(config, inputs, _problem_of(self.stages[-1], build_problem(config, inputs)))
         seen = {data.is_trace: 0.0 for data in self.problem.data}
         for data in self.problem.data:
             with naming(data.name), for_given_model():
@@ -91,7 +91,7 @@ class Bayesian(Method[BayesianTables]):
         self.earth = self._earth(self.stages[-1])
 
     def _earth(self, blocks: Sequence[Block]) -> SmoothEarth:
-        sharpness = max(getattr(data, "gauss", 0.5) for block in blocks for data in block.sets)
+        sharpness = max(block.sharpness for block in blocks)
         return SmoothEarth(self.known, self.depth, self.seen, sharpness, self.problem.spherical)
 
     @property
@@ -120,12 +120,12 @@ class Bayesian(Method[BayesianTables]):
     @cached_property
     def hierarchies(self) -> list[Hierarchy]:
         """The posterior in each stage of the search, once outliers are weakened."""
-        curves = [block for block in self.stages[-1] if block.with_least_errors]
+        curves = [block for block in self.stages[-1] if not block.sharpness]
         if curves and not self.inputs.is_exact:
             curves = with_outliers_weakened(Hierarchy(self._earth(curves), curves, self.problem))
         hierarchies = []
         for blocks in self.stages:
-            blocks = [block for block in blocks if not block.with_least_errors] + curves
+            blocks = [block for block in blocks if block.sharpness] + curves
             if self.inputs.is_exact:  # synthetics without noise must not be found to have none
                 blocks = [
                     one._replace(components=[part._replace(spread=0.0) for part in one.components]) for one in blocks
@@ -258,9 +258,11 @@ def _knowledge(table: SmoothPriorTable, reference: LayeredModel | None) -> Knowl
 
 
 def _condensed(inputs: Inputs, stage: Any, sharpness: float) -> list[Block]:
+    """The traces, no sharper than a Gaussian width; for a `sharpness` of 0, the other data."""
     blocks = []
     for family, kind in TYPES.items():
-        if entries := [entry for entry in inputs.entries if entry.data.family == family]:
+        entries = [entry for entry in inputs.entries if entry.data.family == family]
+        if entries and kind.is_trace == bool(sharpness):
             ranges = [getattr(stage, kind.axis.range_key) or entry.range for entry in entries]
             blocks += kind.condensed([entry.data for entry in entries], ranges, sharpness)
     return blocks

@@ -31,25 +31,25 @@ class _Frame(NamedTuple):
     levels: Array
     variances: Array
     gaussian: Gaussian
+    log_scale: float  # the log density of a state without residuals
 
 
-class _State(NamedTuple):
-    frame: _Frame
-    of_unknowns: Array
-    unknowns: Array
-    residuals: Array
-    gradient: Array | None  # of the log density, once it is known
-    log_density: float  # of the posterior
+class _State:
+    """A point of a chain. `gradient` is that of the posterior's log density by the unknowns."""
+
+    def __init__(self, frame: _Frame, of_unknowns: Array, unknowns: Array, residuals: Array, gradient: Array) -> None:
+        self.frame = frame
+        self.of_unknowns = of_unknowns
+        self.unknowns = unknowns
+        self.residuals = residuals
+        self.gradient = gradient
+        self.log_target = frame.log_scale - 0.5 * float(residuals @ (residuals / frame.variances))  # NaN if invalid
+        self.force = dtrtrs(frame.gaussian.root, gradient, trans=1)[0] + of_unknowns  # that the Gaussian leaves out
 
     @property
-    def log_target(self) -> float:
-        """The log density of the state's own coordinates."""
-        return self.log_density + self.frame.gaussian.log_volume
-
-    @property
-    def force(self) -> Array:
-        """The gradient of what the Gaussian leaves out."""
-        return dtrtrs(self.frame.gaussian.root, self.gradient, trans=1)[0] + self.of_unknowns
+    def log_density(self) -> float:
+        """Of the posterior, where `log_target` is that of the state's own coordinates."""
+        return self.log_target - self.frame.gaussian.log_volume
 
 
 class Chains:
@@ -65,34 +65,25 @@ class Chains:
     def _frame(self, of_levels: Array, tails: Array) -> _Frame:
         levels = self.mode.levels + self.level_shape @ of_levels
         variances = self.hierarchy.variances(levels) * tails
-        return _Frame(of_levels, tails, levels, variances, self.mode.tangent.gaussian(variances))
+        gaussian = self.mode.tangent.gaussian(variances)
+        log_scale = log_density(0 * variances, variances, levels) + gaussian.log_volume
+        return _Frame(of_levels, tails, levels, variances, gaussian, log_scale)
 
-    def _state(self, frame: _Frame, of_unknowns: Array, with_gradient: bool = False) -> _State:
+    def _state(self, frame: _Frame, of_unknowns: Array) -> _State:
         unknowns = frame.gaussian.point(of_unknowns)
-        if with_gradient:
-            return self._scored(
-                frame, of_unknowns, unknowns, *self.hierarchy.residuals_and_gradient(unknowns, frame.variances)
-            )
-        return self._scored(frame, of_unknowns, unknowns, self.hierarchy.residuals(unknowns), None)
-
-    def _scored(
-        self, frame: _Frame, of_unknowns: Array, unknowns: Array, residuals: Array, gradient: Array | None
-    ) -> _State:
-        height = log_density(residuals, frame.variances, frame.levels)
-        return _State(frame, of_unknowns, unknowns, residuals, gradient, height)
+        residuals, gradient = self.hierarchy.residuals_and_gradient(unknowns, frame.variances)
+        return _State(frame, of_unknowns, unknowns, residuals, gradient)
 
     def _trajectory(self, state: _State, step: float, random: np.random.Generator) -> tuple[_State, float]:
         """A Hamiltonian proposal for the unknowns, whose Gaussian part is followed exactly; and its log ratio."""
         step *= random.uniform(0.45, 1.4)  # short steps lead out of narrow places
         momentum = random.standard_normal(self.hierarchy.size)
         before = state.log_target - momentum @ momentum / 2
-        if state.gradient is None:
-            state = self._state(state.frame, state.of_unknowns, with_gradient=True)
         for _ in range(min(round(random.uniform(*_TURNS) / step), _MOST_LEAPS)):
             momentum = momentum + step / 2 * state.force
             position = np.cos(step) * state.of_unknowns + np.sin(step) * momentum
             momentum = np.cos(step) * momentum - np.sin(step) * state.of_unknowns
-            state = self._state(state.frame, position, with_gradient=True)
+            state = self._state(state.frame, position)
             if not state.log_target > before - 200:  # it has left the posterior, and would be rejected
                 return state, -np.inf
             momentum = momentum + step / 2 * state.force
@@ -106,9 +97,8 @@ class Chains:
         of_levels = dtrtrs(self.level_shape, levels - self.mode.levels, lower=1)[0]
         frame = self._frame(of_levels, tails)
         change = (state.residuals * (1 / frame.variances - 1 / old.variances))[self.hierarchy.count :]
-        gradient = None if state.gradient is None else state.gradient + change
         of_unknowns = frame.gaussian.root @ (state.unknowns - frame.gaussian.mean)
-        return self._scored(frame, of_unknowns, state.unknowns, state.residuals, gradient)
+        return _State(frame, of_unknowns, state.unknowns, state.residuals, state.gradient + change)
 
     def _other_levels(self, state: _State, random: np.random.Generator) -> tuple[_State, float]:
         """A Crank-Nicolson proposal for the levels, which the unknowns follow."""

@@ -48,7 +48,7 @@ def with_outliers_weakened(hierarchy: Hierarchy) -> list[Block]:
 
 def warn_of_residuals(hierarchy: Hierarchy, best: Mode) -> dict[str, float]:
     """Say in plain words what the best Earth cannot explain, and return the figures behind that."""
-    families = dict.fromkeys(block.sets[0].family for block in hierarchy.blocks)
+    families = dict.fromkeys(block.family for block in hierarchy.blocks)
     facts = {}
     alone = [(hierarchy, best)]
     if len(families) > 1:
@@ -71,7 +71,7 @@ def warn_of_residuals(hierarchy: Hierarchy, best: Mode) -> dict[str, float]:
 
 
 def _only(hierarchy: Hierarchy, family: str) -> Hierarchy:
-    blocks = [block for block in hierarchy.blocks if block.sets[0].family == family]
+    blocks = [block for block in hierarchy.blocks if block.family == family]
     return Hierarchy(hierarchy.earth, blocks, hierarchy.problem)
 
 

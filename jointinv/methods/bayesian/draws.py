@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from jointinv.earth.model import LayeredModel, tops
-from jointinv.earth.moho import shallowest_moho
 from jointinv.methods.bayesian.hierarchy import Hierarchy, gain_of
 from jointinv.methods.problem import Problem
 from jointinv.methods.sampling.diagnostics import effective_size, r_hat
@@ -35,15 +34,6 @@ def prior_draws(hierarchy: Hierarchy, count: int, random: np.random.Generator) -
     return deviations * random.standard_normal(deviations.shape), levels
 
 
-def moho_of(hierarchy: Hierarchy, unknowns: Array) -> float:
-    """The Moho of a draw, km: the unknown of that name, unless the profile has its Moho elsewhere."""
-    ice, sediments, crust, width, _ = hierarchy.earth.extents(unknowns[:-1])[0]
-    nominal = ice + sediments + crust + width / 2
-    found = shallowest_moho(hierarchy.earth.model(unknowns[:-1]))
-    low, high = hierarchy.earth.known.moho_depth or (0.0, np.inf)
-    return float(found if abs(found - nominal) > 1.5 + width / 2 and low <= found <= high else nominal)
-
-
 @dataclass(frozen=True)
 class Draws:
     """`[chain, draw, …]` of a posterior."""
@@ -66,7 +56,7 @@ class Draws:
     @cached_property
     def moho(self) -> Array:
         """Of each draw, km."""
-        return np.array([moho_of(self.hierarchy, unknowns) for unknowns in self.flat])
+        return np.array([self.hierarchy.earth.moho_of(model) for model in self.models])
 
     def _as_chains(self, values: Array) -> Array:
         return values.reshape(len(self.unknowns), 1, -1)

@@ -16,7 +16,7 @@ from scipy.linalg.lapack import dpotrf, dpotrs, dtrtri, dtrtrs
 
 from jointinv.data.condensed import Block
 from jointinv.data.forward import differentiated
-from jointinv.earth.model import MAX_VELOCITY, MIN_VP_VS, LayeredModel, packed
+from jointinv.earth.model import MAX_VELOCITY, MIN_VP_VS, LayeredModel
 from jointinv.earth.relations import along_vs
 from jointinv.errors import ForwardError
 from jointinv.methods.bayesian.smooth_earth import SmoothEarth
@@ -39,9 +39,8 @@ def _gain(block: Block, unknowns: Array) -> float:
     return float(gain_of(unknowns)) if block.has_gain else 1.0
 
 
-def _is_physical(model: Array) -> bool:
-    _, vp, vs, _ = model
-    return bool(((vs > _SLOWEST) & (vp > MIN_VP_VS * vs) & (vp < MAX_VELOCITY)).all())
+def _is_physical(vp: Array, vs: Array) -> bool:
+    return bool(vs.min() > _SLOWEST and vp.max() < MAX_VELOCITY and (vp / vs).min() > MIN_VP_VS)
 
 
 def log_density(residuals: Array, variances: Array, levels: Array) -> float:
@@ -98,77 +97,71 @@ class Hierarchy:
 
     def moved_levels(self, levels: Array, residuals: Array, steps: Array, random: np.random.Generator) -> Array:
         """The levels after a Metropolis step of each in turn, for fixed residuals."""
-        height = log_density(residuals, self.variances(levels), levels)
-        for step in np.diag(steps * random.standard_normal(len(steps))):
-            proposed = log_density(residuals, self.variances(levels + step), levels + step)
-            if proposed - height > -random.exponential():
-                levels = levels + step
-                height = proposed
+        proposed = levels + steps * random.standard_normal(len(steps))
+        changes = (self.factors(proposed) ** 2 - self.factors(levels) ** 2)[:, None] * self._parts
+        allowed = levels**2 - proposed**2 + 2 * random.exponential(size=len(steps))
+        squares = residuals**2
+        variances = self.variances(levels)
+        misfit = np.sum(squares / variances + np.log(variances))
+        levels = levels.copy()
+        for i, change in enumerate(changes):
+            trial = variances + change
+            trial_misfit = (squares / trial + np.log(trial)).sum()
+            if trial_misfit - misfit < allowed[i]:
+                levels[i] = proposed[i]
+                variances = trial
+                misfit = trial_misfit
         return levels
 
     def predictions(self, unknowns: Array) -> list[Array]:
         """`[set, sample]` of each block; NaN where there is none."""
         models = self.earth.packed(unknowns[:-1])[None]
-        if not _is_physical(models[0]):
+        if not _is_physical(*models[0, 1:3]):
             return [np.array([data.values * np.nan for data in block.sets]) for block in self.blocks]
         return [
             np.vstack([self.problem.predict_many(models, data) for data in block.sets]) * _gain(block, unknowns)
             for block in self.blocks
         ]
 
-    def _residuals_of(self, predictions: Sequence[Array], unknowns: Array) -> Array:
-        parts = [
-            block.rotated(np.array([data.residuals(row) for data, row in zip(block.sets, predicted, strict=True)]))
-            for block, predicted in zip(self.blocks, predictions, strict=True)
-        ]
-        return np.concatenate([*parts, -unknowns])
-
     def residuals(self, unknowns: Array) -> Array:
         """The rotated residuals, and then minus the unknowns."""
-        return self._residuals_of(self.predictions(unknowns), unknowns)
+        return np.concatenate([*map(Block.rotated_residuals, self.blocks, self.predictions(unknowns)), -unknowns])
 
     def residuals_and_gradient(self, unknowns: Array, variances: Array) -> tuple[Array, Array]:
         """Also the gradient of the log density by the unknowns. Both are NaN for a model without a prediction."""
-        nothing = np.full(self.count + self.size, np.nan), unknowns * np.nan
-        model = self.earth.model(unknowns[:-1])
-        if not _is_physical(packed(model)):
+        _, model, _, chain = self.earth.local(unknowns[:-1])
+        residuals = np.full(len(variances), np.nan)
+        nothing = residuals, residuals[self.count :]
+        if not _is_physical(model.vp, model.vs):
             return nothing
-        directions = self.earth.directions(unknowns[:-1], model)
-        try:
-            found = [list(differentiated(self.problem.codes, model, block.sets, directions)) for block in self.blocks]
-        except ForwardError:
-            return nothing
-        gains = [_gain(block, unknowns) for block in self.blocks]
-        predictions = [
-            gain * np.array([values for values, _ in pairs]) for gain, pairs in zip(gains, found, strict=True)
-        ]
-        residuals = self._residuals_of(predictions, unknowns)
-        if np.isnan(residuals).any():
-            return nothing
-        pull = residuals / variances
-        gradient = pull[self.count :]
-        by_layer = np.zeros((len(directions), len(model)))
-        for block, rows, pairs, gain in zip(self.blocks, self.rows, found, gains, strict=True):
-            for data, weights, (values, gradient_of) in zip(
-                block.sets, block.transposed(pull[rows]), pairs, strict=True
-            ):
-                weights = weights * (gain * data.residual_slope(gain * values))
-                by_layer += gradient_of(weights)
-                gradient[-1] += _GAIN_SPREAD * block.has_gain * (weights @ values)
-        gradient[:-1] += self.earth.chain(unknowns[:-1], by_layer)
-        return residuals, gradient
+        by_layer = np.zeros((4, len(model)))
+        by_gain = 0.0
+        for block, rows in zip(self.blocks, self.rows, strict=True):
+            try:
+                predicted, gradient_of = differentiated(self.problem.codes[block.family], model, block.sets)
+            except ForwardError:
+                return nothing
+            if not np.isfinite(predicted.sum()):
+                return nothing
+            gain = _gain(block, unknowns)
+            predicted *= gain
+            residuals[rows] = block.rotated_residuals(predicted)
+            weights = block.transposed(residuals[rows] / variances[rows]) * block.sets[0].residual_slope(predicted)
+            by_layer += gain * gradient_of(weights)
+            by_gain += _GAIN_SPREAD * np.vdot(weights, predicted) if block.has_gain else 0.0
+        residuals[self.count :] = -unknowns
+        return residuals, np.append(chain(by_layer), by_gain) - unknowns / variances[self.count :]
 
     def linearized(self, unknowns: Array) -> "Tangent":
         """The residuals and their Jacobian. A mode that does not exist has its data type's stand-in."""
-        model = self.earth.model(unknowns[:-1])
-        directions = self.earth.directions(unknowns[:-1], model)
+        _, model, directions, chain = self.earth.local(unknowns[:-1])
         parts = [np.empty((self.size + 1, 0))]
         for block in self.blocks:
             gain = _gain(block, unknowns)
             rows = np.zeros((self.size + 1, len(block.sets), len(block.across_samples)))
             for i, data in enumerate(block.sets):
                 values, slopes = self.problem.linearize(model, data, directions)
-                rows[:-2, i] = gain * self.earth.chain(unknowns[:-1], slopes).T
+                rows[:-2, i] = gain * chain(slopes).T
                 rows[-2, i] = _GAIN_SPREAD * gain * values if block.has_gain else 0.0
                 rows[-1, i] = data.residuals(gain * data.completed(model, values))
             parts.append(block.rotated(rows))
@@ -182,7 +175,7 @@ class Hierarchy:
 
         The matrix takes a true change of Vs to that of the posterior's mean, on layers that move with it.
         """
-        model = self.earth.model(tangent.unknowns[:-1])
+        _, model, _, chain = self.earth.local(tangent.unknowns[:-1])
         along = [along_vs(model, "ratios")]
         jacobians = [[self.problem.linearize(model, data, along)[1][0] for data in block.sets] for block in self.blocks]
         by_layer = [
@@ -190,7 +183,8 @@ class Hierarchy:
             for block, own in zip(self.blocks, jacobians, strict=True)
         ]
         root = tangent.gaussian(self.variances(levels)).root
-        to_vs = np.column_stack([model.vs[:, None] * self.earth.vs_slopes(tangent.unknowns[:-1]), np.zeros(len(model))])
+        of_vs = np.multiply.outer([0, 0, 1, 0], np.diag(model.vs))  # the Jacobians of the layers' own Vs
+        to_vs = np.column_stack([chain(of_vs), np.zeros(len(model))])
         deviations = np.sqrt(self.variances(levels)[: self.count])
         response = to_vs @ dpotrs(root, tangent.slopes.T / deviations)[0]  # of Vs, to each whitened residual
         matrix = response @ (np.hstack(by_layer) / deviations).T

@@ -1,6 +1,6 @@
 """The modes of the posterior: Levenberg-Marquardt from many starts, admitting low frequencies first."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import product
 from typing import NamedTuple
 
@@ -8,15 +8,29 @@ import numpy as np
 
 from jointinv.errors import ForwardError, RunError
 from jointinv.methods.bayesian.hierarchy import Hierarchy, Tangent, log_density
-from jointinv.methods.bayesian.smooth_earth import MOHO, SEDIMENTS
+from jointinv.methods.bayesian.smooth_earth import MOHO, SEDIMENTS, SmoothEarth
 from jointinv.vectors import Array
 
 _MOHO_STARTS = (-2.2, -1.3, -0.65, -0.2, 0.2, 0.6, 1.1, 1.6)  # in standard deviations of the prior
-_SEDIMENT_STARTS = (-1.0, 0.3, 1.3)
+_SEDIMENT_STARTS = (-0.3, 1.3)
+_SAME_MOHO = 3.0  # km
+_MISNAMED = 10.0  # what a mode loses in log mass if its mantle begins with crust
 _SAME = 3.0  # the distance, in standard deviations of the posterior, within which two modes are one
 _TEMPERATURE = 1.5  # a mode's log mass is uncertain by about 2, which on average evens the odds by this much
 _LEAST_SHARE = 0.05
 _SETTLED = 0.3  # a step that gains less log density ends a climb
+
+
+class _Plan(NamedTuple):
+    """One stage of the search."""
+
+    iterations: int
+    most: int  # modes that go on
+    reach: float  # in log mass, from the heaviest
+    delays: tuple[float, ...]  # further starts for the sediments, in standard deviations of the prior
+
+
+_PLANS = (_Plan(6, 6, 60.0, (0.5,)), _Plan(8, 4, 40.0, (-1.2, -0.3, 0.3, 0.9)), _Plan(15, 4, 10.0, (-0.4,)))
 
 
 class Mode(NamedTuple):
@@ -70,22 +84,61 @@ def distinct(hierarchy: Hierarchy, modes: Sequence[Mode], most: int, reach: floa
     return kept
 
 
+def _climbed(hierarchy: Hierarchy, starts: Iterable[Array], iterations: int, causes: list[str]) -> list[Mode]:
+    """The peak near each start. `causes` gains the reason for each that has no prediction."""
+    modes = []
+    for start in starts:
+        try:
+            modes.append(climb(hierarchy, start, np.zeros(len(hierarchy.inferred)), iterations))
+        except ForwardError as error:
+            causes.append(str(error))
+    return modes
+
+
+def _mohos(earth: SmoothEarth, mode: Mode) -> tuple[float, float]:
+    """A mode's nominal Moho, and that of its profile, km."""
+    model = earth.packed(mode.tangent.unknowns[:-1])
+    return earth.nominal_moho(model[0])[0], earth.moho_of(model)
+
+
+def _further_starts(earth: SmoothEarth, modes: Sequence[Mode], delays: Sequence[float]) -> Iterator[Array]:
+    """No climb can hand an interface from one part of the prior to another, or leave a basin's resonance.
+
+    So the best mode starts again with other sediments, and any whose Moho is not the nominal one with that moved.
+    """
+    mohos = [_mohos(earth, mode) for mode in modes]
+    tried = [found for nominal, found in mohos[:1] if found == nominal]
+    best = modes[0].tangent.unknowns
+    for mode, (nominal, found) in zip(modes, mohos, strict=True):
+        if found != nominal and all(abs(found - other) > _SAME_MOHO for other in tried):
+            start = np.append(earth.with_moho(mode.tangent.unknowns[:-1], found), mode.tangent.unknowns[-1])
+            best = best if tried else start
+            tried.append(found)
+            yield start
+    for delay in delays if earth.known.sediment_thickness != (0, 0) else ():
+        yield np.append(earth.with_sediments(best[:-1], delay), best[-1])
+
+
+def _preferring_nominal(earth: SmoothEarth, mode: Mode) -> Mode:
+    """A mantle that begins with crust is the same Earth as a thicker crust, but has the prior of neither."""
+    nominal, found = _mohos(earth, mode)
+    return mode._replace(log_mass=mode.log_mass - _MISNAMED * (found > nominal))
+
+
 def find_modes(stages: Sequence[Hierarchy]) -> list[Mode]:
     """The modes of the last of `stages`, which hold the same data ever more sharply; the heaviest first."""
     starts = np.zeros((len(_MOHO_STARTS) * len(_SEDIMENT_STARTS), stages[0].size))
     starts[:, [MOHO, SEDIMENTS]] = list(product(_MOHO_STARTS, _SEDIMENT_STARTS))
-    plans = [(6, 8, 60.0), (8, 5, 40.0), (15, 4, 10.0)][-len(stages) :]
-    for hierarchy, (iterations, most, reach) in zip(stages, plans, strict=True):
-        modes = []
-        causes = []
-        for start in starts:
-            try:
-                modes.append(climb(hierarchy, start, np.zeros(len(hierarchy.inferred)), iterations))
-            except ForwardError as error:
-                causes.append(str(error))
+    for hierarchy, plan in zip(stages, _PLANS[-len(stages) :], strict=True):
+        earth = hierarchy.earth
+        causes: list[str] = []
+        modes = [_preferring_nominal(earth, mode) for mode in _climbed(hierarchy, starts, plan.iterations, causes)]
         if not modes:
             raise RunError(f"no model near the prior predicts the data: {causes[0]}")
-        modes = distinct(hierarchy, modes, most, reach)
+        modes = distinct(hierarchy, modes, plan.most, plan.reach)
+        further = _climbed(hierarchy, _further_starts(earth, modes, plan.delays), plan.iterations, causes)
+        modes += [_preferring_nominal(earth, mode) for mode in further]
+        modes = distinct(hierarchy, modes, plan.most, plan.reach)
         starts = np.array([mode.tangent.unknowns for mode in modes])
     return modes
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from jointinv.earth.model import MAX_VELOCITY, MIN_VP_VS
-from jointinv.earth.parameterization import LayerVelocities
+from jointinv.earth.parameterization import LayerVelocities, LocalEarth
 from jointinv.earth.relations import Coupling
 from jointinv.errors import ForwardError
 from jointinv.methods.least_squares.linear import Linearization, Regularization, damping_at, linearize
@@ -48,24 +48,26 @@ class _Descent:
         # An analytic Jacobian is cheap enough to compute with a trial that will probably be kept.
         codes = (stage.problem.codes[family] for family in stage.problem.sizes)
         self.is_analytic = all(code is None or hasattr(code, "linearize") for code in codes)
-        self.fit, self.linear = self._evaluate(self.unknowns, self.is_analytic)
+        self.fit, self.linear = self._evaluate(earth.local(self.unknowns), self.is_analytic)
         self.fraction = 1.0  # of the last step that was taken
 
-    def _evaluate(self, unknowns: Array, with_jacobian: bool) -> tuple[Fit, Linearization | None]:
+    def _evaluate(self, local: LocalEarth, with_jacobian: bool) -> tuple[Fit, Linearization | None]:
         if with_jacobian:
-            linear = linearize(self.problem, self.earth, unknowns, self.settings)
+            linear = linearize(self.problem, local, self.settings)
             return linear.fit, linear
-        return self.problem.fit(self.earth.model(unknowns)), None
+        return self.problem.fit(local.model), None
 
-    def _is_physical(self, unknowns: Array) -> bool:
+    def _if_physical(self, unknowns: Array) -> LocalEarth | None:
         if not (unknowns[: self.earth.count] > self.slowest).all():
-            return False
-        model = self.earth.model(unknowns)
-        return bool(((model.vp > MIN_VP_VS * model.vs) & (model.vp < MAX_VELOCITY)).all())
+            return None
+        local = self.earth.local(unknowns)
+        return (
+            local if ((local.model.vp > MIN_VP_VS * local.model.vs) & (local.model.vp < MAX_VELOCITY)).all() else None
+        )
 
     def advance(self, damping: float, is_last: bool) -> bool:
         """Take one step. False if no part of it could be taken."""
-        self.linear = linear = self.linear or linearize(self.problem, self.earth, self.unknowns, self.settings)
+        self.linear = linear = self.linear or linearize(self.problem, self.earth.local(self.unknowns), self.settings)
         step, factor = self.regularization.step(linear, self.unknowns, damping)
 
         def objective(fit: Fit, unknowns: Array) -> float:
@@ -90,10 +92,10 @@ class _Descent:
             step = step * self.settings.max_step / np.abs(step).max()
         for halvings in range(_HALVINGS):
             trial = self.unknowns + step / 2**halvings
-            if not self._is_physical(trial):
+            if not (local := self._if_physical(trial)):
                 continue
             try:
-                fit, linear = self._evaluate(trial, is_hopeful and not halvings)
+                fit, linear = self._evaluate(local, is_hopeful and not halvings)
                 value = objective(fit, trial)
             except ForwardError:  # no prediction there, so the step was too long
                 continue

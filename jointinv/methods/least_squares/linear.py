@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jointinv.earth.parameterization import Parameterization
+from jointinv.earth.parameterization import LocalEarth
 from jointinv.errors import ForwardError
 from jointinv.methods.problem import Fit, Problem
 from jointinv.methods.tables import StepKeys
@@ -27,22 +27,21 @@ class Linearization:
         return sum(float(np.square(w * r).sum()) for w, r in zip(self.row_weights, fit.residuals, strict=True))
 
 
-def linearize(problem: Problem, earth: Parameterization, unknowns: Array, settings: StepKeys) -> Linearization:
+def linearize(problem: Problem, earth: LocalEarth, settings: StepKeys) -> Linearization:
     """The normal equations, summed one data set at a time so that the whole Jacobian never exists."""
-    model = earth.model(unknowns)
-    directions = earth.directions(unknowns, model)
+    model = earth.model
     shares = problem.shares(settings.influence)
     is_cps = settings.weighting == "cps"
     weights = [1 / (data.cps_errors() if is_cps else data.errors) for data in problem.data]
     predictions = [data.values for data in problem.data]
-    normal = np.zeros((len(unknowns), len(unknowns) + 1))  # AᵀA, and Aᵀd beside it
+    normal = np.zeros((earth.size, earth.size + 1))  # AᵀA, and Aᵀd beside it
     for own in problem.by_type.values():
         of_type = np.zeros(normal.shape)
         largest_row = 0.0
         for i in own:
             data = problem.data[i]
-            predictions[i], slopes = problem.linearize(model, data, directions)
-            rows = earth.chain(unknowns, slopes)
+            predictions[i], slopes = problem.linearize(model, data, earth.directions)
+            rows = earth.chain(slopes)
             reach = 1 + int(np.flatnonzero(rows.any(axis=0)).max(initial=0))  # a short window sees few layers
             rows = rows[:, :reach] * weights[i][:, None]
             residuals = data.residuals(data.completed(model, predictions[i]))

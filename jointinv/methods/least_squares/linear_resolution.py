@@ -16,8 +16,9 @@ def stage_resolution(stage: Stage, model: LayeredModel) -> Group:
     """The resolution of one step of a stage at `model`, and of all its iterations if they were linear."""
     problem = stage.problem
     earth = LayerVelocities(model, stage.coupling)
-    linear = linearize(problem, earth, earth.initial, stage.settings)
-    jacobians = [problem.linearize(model, data, earth.directions(earth.initial, model))[1][0] for data in problem.data]
+    local = earth.local(earth.initial)
+    linear = linearize(problem, local, stage.settings)
+    jacobians = [problem.linearize(model, data, local.directions)[1][0] for data in problem.data]
     noise = np.zeros(linear.matrix.shape)  # the covariance of Aᵀd
     for data, jacobian, weights in zip(problem.data, jacobians, linear.row_weights, strict=True):
         rows = jacobian[:, earth.layers] * (weights**2 * data.errors)[:, None]

@@ -48,10 +48,9 @@ class Samples:
 
 def at_depths(models: Array, depth: Array, row: int) -> Array:
     """One row of `models[model, (thickness, Vp, Vs, ρ), layer]` at each depth, `[model, depth]`."""
-    layer = np.zeros((len(models), len(depth)), np.intp)
-    for bottom in np.cumsum(models[:, 0, :-1], axis=1).T:
-        layer += depth + 1e-9 >= bottom[:, None]
-    return np.take_along_axis(models[:, row], layer, axis=1)
+    bottoms = np.cumsum(models[:, 0, :-1], axis=1)
+    pairs = zip(models[:, row], bottoms, strict=True)
+    return np.array([values[own.searchsorted(depth + 1e-9, side="right")] for values, own in pairs])
 
 
 def mean_model(models: Array, base: float, spherical: bool) -> tuple[LayeredModel, Array]:
