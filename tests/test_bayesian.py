@@ -10,7 +10,7 @@ from support import earth, public_case, rms
 
 import jointinv as ji
 from jointinv.errors import collect_warnings
-from jointinv.methods.bayesian import bayes, search
+from jointinv.methods.bayesian import rounds, search
 from jointinv.methods.bayesian.doubts import warn_of_residuals
 from jointinv.methods.bayesian.draws import Draws, prior_draws
 from jointinv.methods.bayesian.hierarchy import log_density
@@ -51,8 +51,8 @@ def one_short_chain(monkeypatch):
     """From one start, which is enough for a curve alone."""
     monkeypatch.setattr(search, "_MOHO_STARTS", (0.0,))
     monkeypatch.setattr(search, "_SEDIMENT_STARTS", (0.0,))
-    monkeypatch.setattr(bayes, "_CHAINS", 1)
-    monkeypatch.setattr(bayes, "_ROUNDS", 1)
+    monkeypatch.setattr(rounds, "CHAINS", 1)
+    monkeypatch.setattr(rounds, "_ROUNDS", 1)
 
 
 @pytest.fixture(scope="module")
@@ -67,7 +67,12 @@ def test_data_alone_give_intervals_that_hold(folder):
     result = ji.load_result(folder)
     summary = result.summary
     assert (summary["method"], summary["converged"], summary["warnings"]) == ("bayesian", True, [])
-    for key, true, widest in (("moho_depth_km", 34, 3), ("crust_vp_vs", 1.8, 0.1), ("rf_gain", 1, 0.15)):
+    for key, true, widest in (
+        ("moho_depth_km", 34, 3),
+        ("crust_vp_vs", 1.8, 0.1),
+        ("rf_gain", 1, 0.15),
+        ("sediment_thickness_km", 1.5, 2.5),
+    ):
         low, high = summary[key]["interval_95"]
         assert low < true < high < low + widest
     profile = result.profile.interp(depth=np.arange(0.5, 150))
@@ -177,6 +182,14 @@ def test_errors_that_repeated_periods_refute_are_raised():
     repeated = ji.add_noise(ji.synthetic_dispersion(TRUTH, np.repeat(PERIODS, 2).tolist() * 3), 0.05, 0)
     (block,) = method_for([replace(repeated, sigma=0.001)]).stages[-1]
     assert 0.025 < np.median(block.sets[0].errors) < 0.05
+
+
+def test_a_thick_crust_is_not_taken_for_a_slow_mantle(one_short_chain):
+    """No climb from a Moho at 37 km gets there."""
+    truth = earth([30, 39, 0], [3.35, 3.6, 4.4])
+    method, mode = best_mode([trace(truth), curve(truth)])
+    model = method.earth.packed(mode.tangent.unknowns[:-1])
+    assert method.earth.nominal_moho(model[0])[0] == method.earth.moho_of(model) > 62
 
 
 def test_data_of_two_places_are_said_to_disagree():

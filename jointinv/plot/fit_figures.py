@@ -82,7 +82,6 @@ def _curve(axes: Axes, curve: DataSet, predicted: Array, draw: Predictions) -> N
     order = np.argsort(curve.points, kind="stable")
     x, values, sigma = (column[order] for column in (curve.points, curve.values, curve.errors))
     is_log = curve.value_scale == "log"
-    sigma = np.minimum(sigma, max(np.ptp(values), 3 * np.median(sigma)))  # one huge error must not flatten the curve
     low = values / (1 + sigma / values) if is_log else values - sigma
     if len(np.unique(x)) == len(x) > 8:
         axes.fill_between(x, low, values + sigma, color=BAND, linewidth=0, label="± 1 error")
@@ -92,6 +91,9 @@ def _curve(axes: Axes, curve: DataSet, predicted: Array, draw: Predictions) -> N
     axes.plot(x, values, ".", color="black", markersize=2.5, label="Observed")
     title, value_label = curve.labels()
     axes.set(title=title, xlabel=curve.axis.label, ylabel=value_label, xscale="log", yscale=curve.value_scale)
+    reach = max(np.ptp(values), 3 * np.median(sigma))
+    if sigma.max() > reach and not is_log:  # one huge error must not flatten the curve
+        axes.set_ylim(values.min() - reach / 2, values.max() + reach / 2)
     log_axis(axes.xaxis)
     if is_log:
         log_axis(axes.yaxis)

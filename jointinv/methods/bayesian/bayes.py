@@ -14,12 +14,13 @@ from jointinv.data.forward import for_given_model, predict
 from jointinv.earth.model import LayeredModel, changed
 from jointinv.errors import InputError, naming, warn
 from jointinv.keys import AS_BOUNDS, ConfigTable, Count, NotNegative
-from jointinv.methods.bayesian.chains import DRAWN, Chains
+from jointinv.methods.bayesian import rounds
 from jointinv.methods.bayesian.doubts import warn_of_residuals, with_outliers_weakened
 from jointinv.methods.bayesian.draws import AGREED, Draws, prior_draws
 from jointinv.methods.bayesian.hierarchy import Hierarchy, log_density
-from jointinv.methods.bayesian.search import Mode, find_modes, probabilities
-from jointinv.methods.bayesian.smooth_earth import Knowledge, SmoothEarth
+from jointinv.methods.bayesian.search import Mode, find_modes
+from jointinv.methods.bayesian.smooth_earth import SmoothEarth
+from jointinv.methods.bayesian.smooth_prior import Knowledge
 from jointinv.methods.method import Estimate, Method
 from jointinv.methods.problem import Fit, Inputs, Problem, build_problem
 from jointinv.methods.resolving import resolution_group
@@ -31,9 +32,6 @@ from jointinv.results.result import ROOT, Findings, model_group
 from jointinv.vectors import Array
 
 _SHARPNESS = (0.7, 1.4, 3.0)  # the largest Gaussian width in each stage of the search; the last is that of the result
-_CHAINS = 4
-_WARM_UP = 16  # draws of each chain that are discarded
-_ROUNDS = 9  # at most; each after the first is half as long
 _PRIOR_DRAWS = 2000
 _LEAST_DEPTH = 250.0  # km of mantle
 _USUAL = LayeredModel([36, 0], [6.4, 8.1], [3.65, 4.5], [2.8, 3.3])  # for judging how deep data see
@@ -156,31 +154,11 @@ class Bayesian(Method[BayesianTables]):
             heights = np.array(
                 [log_density(point, prior.variances(own), own) for point, own in zip(unknowns, levels, strict=True)]
             )
-            return Draws(prior, *(np.array(np.split(values, _CHAINS)) for values in (unknowns, levels, heights))), None
+            return Draws(
+                prior, *(np.array(np.split(values, rounds.CHAINS)) for values in (unknowns, levels, heights))
+            ), None
         modes = self.modes(runner)
-        hierarchy = self.hierarchies[-1]
-        shares = probabilities(modes)
-        moves = [Chains(hierarchy, mode) for mode in modes[: len(shares)]]
-        owners = list(range(len(shares))) * _CHAINS  # each chain has a part in each mode, as long as its share
-        ends = [moves[owner].begin([seed, 0, part]) for part, owner in enumerate(owners)]
-        rounds = []
-        for number in range(1, _ROUNDS + 1):
-            lengths = np.ceil(shares * (self.config.bayesian.draws // (_CHAINS * min(number, 2)))).astype(int)
-            tasks = [
-                (moves[owner], end, _WARM_UP * (number == 1), lengths[owner], [seed, number, part])
-                for part, (owner, end) in enumerate(zip(owners, ends, strict=True))
-            ]
-            ends = runner.map("Chains", Chains.advance, tasks)
-            turns = np.argsort(
-                np.concatenate([(np.arange(length) + 0.5) / length for length in lengths]), kind="stable"
-            )
-            columns = (np.concatenate([end[key] for end in ends]) for key in DRAWN)
-            rounds.append([np.array(np.split(column, _CHAINS))[:, turns] for column in columns])
-            kept = rounds[number // 6 :]  # a long run forgets its beginning
-            draws = Draws(hierarchy, *map(np.hstack, zip(*kept, strict=True)))
-            if draws.diagnostics["converged"]:
-                break
-        return draws, modes[0]
+        return rounds.sample(self.hierarchies[-1], modes, self.config.bayesian.draws, seed, runner), modes[0]
 
     def _best_fit(self, draws: Draws, mode: Mode | None) -> tuple[Array, Fit]:
         if mode is None:

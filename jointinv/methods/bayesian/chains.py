@@ -10,8 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg.lapack import dtrtrs
 
-from jointinv.methods.bayesian.hierarchy import Gaussian, Hierarchy, log_density
-from jointinv.methods.bayesian.search import Mode
+from jointinv.methods.bayesian.hierarchy import Gaussian, Hierarchy, Tangent, log_density
 from jointinv.parallel import TaskOutput
 from jointinv.vectors import Array
 
@@ -26,7 +25,6 @@ _ACCEPTANCE = 0.72  # of trajectories, at which their step is aimed
 class _Frame(NamedTuple):
     """All of a state but its unknowns, and the Gaussian that they have within it."""
 
-    of_levels: Array
     tails: Array
     levels: Array
     variances: Array
@@ -55,19 +53,19 @@ class _State:
 class Chains:
     """The moves about one mode of a posterior."""
 
-    def __init__(self, hierarchy: Hierarchy, mode: Mode) -> None:
+    def __init__(self, hierarchy: Hierarchy, tangent: Tangent, levels: Array) -> None:
         self.hierarchy = hierarchy
-        self.mode = mode
-        information = mode.tangent.level_equations(hierarchy, mode.levels)[1]
+        self.tangent = tangent
+        self.levels = levels
+        information = tangent.level_equations(hierarchy, levels)[1]
         self.level_shape = np.linalg.cholesky(np.linalg.inv(information))
-        self.level_steps = 2 / np.sqrt(1 + 2 * np.sum(hierarchy.shares(mode.levels) ** 2, axis=1))
+        self.level_steps = 2 / np.sqrt(1 + 2 * np.sum(hierarchy.shares(levels) ** 2, axis=1))
 
-    def _frame(self, of_levels: Array, tails: Array) -> _Frame:
-        levels = self.mode.levels + self.level_shape @ of_levels
+    def _frame(self, levels: Array, tails: Array) -> _Frame:
         variances = self.hierarchy.variances(levels) * tails
-        gaussian = self.mode.tangent.gaussian(variances)
+        gaussian = self.tangent.gaussian(variances)
         log_scale = log_density(0 * variances, variances, levels) + gaussian.log_volume
-        return _Frame(of_levels, tails, levels, variances, gaussian, log_scale)
+        return _Frame(tails, levels, variances, gaussian, log_scale)
 
     def _state(self, frame: _Frame, of_unknowns: Array) -> _State:
         unknowns = frame.gaussian.point(of_unknowns)
@@ -94,60 +92,55 @@ class Chains:
         old = state.frame
         tails = self.hierarchy.draw_tails(random, state.residuals**2 * old.tails / old.variances)
         levels = self.hierarchy.moved_levels(old.levels, state.residuals / np.sqrt(tails), self.level_steps, random)
-        of_levels = dtrtrs(self.level_shape, levels - self.mode.levels, lower=1)[0]
-        frame = self._frame(of_levels, tails)
+        frame = self._frame(levels, tails)
         change = (state.residuals * (1 / frame.variances - 1 / old.variances))[self.hierarchy.count :]
-        of_unknowns = frame.gaussian.root @ (state.unknowns - frame.gaussian.mean)
+        of_unknowns = frame.gaussian.normal(state.unknowns)
         return _State(frame, of_unknowns, state.unknowns, state.residuals, state.gradient + change)
 
     def _other_levels(self, state: _State, random: np.random.Generator) -> tuple[_State, float]:
         """A Crank-Nicolson proposal for the levels, which the unknowns follow."""
-        old = state.frame.of_levels
+        old = dtrtrs(self.level_shape, state.frame.levels - self.levels, lower=1)[0]
         angle = random.uniform(0.3, 1.0)
         new = np.cos(angle) * old + np.sin(angle) * random.standard_normal(len(old))
-        proposed = self._state(self._frame(new, state.frame.tails), state.of_unknowns)
+        proposed = self._state(self._frame(self.levels + self.level_shape @ new, state.frame.tails), state.of_unknowns)
         return proposed, proposed.log_target - state.log_target + (new @ new - old @ old) / 2
 
     def begin(self, seed: list[int]) -> TaskOutput:
         """A chain that starts from a draw of the mode's Gaussian, drawn in until the posterior allows it."""
         random = np.random.default_rng(seed)
         tails = np.ones(self.hierarchy.count + self.hierarchy.size)
-        frame = self._frame(random.standard_normal(len(self.hierarchy.inferred)), tails)
+        frame = self._frame(self.levels + self.level_shape @ random.standard_normal(len(self.levels)), tails)
         of_unknowns = random.standard_normal(self.hierarchy.size)
         peak = self._state(frame, 0 * of_unknowns).log_target
         for _ in range(30):
             if self._state(frame, of_unknowns).log_target > peak - of_unknowns @ of_unknowns / 2 - 8:
                 break
             of_unknowns *= 0.7
-        return _end(frame, of_unknowns, _FIRST_STEP)
+        unknowns = frame.gaussian.point(of_unknowns)
+        return {"unknowns": unknowns[None], "levels": frame.levels[None], "tails": tails, "step": np.array(_FIRST_STEP)}
 
-    def advance(self, end: TaskOutput, discarded: int, kept: int, seed: list[int]) -> TaskOutput:
-        """More draws of a chain, and its new end.
+    def advance(self, earlier: TaskOutput, discarded: int, kept: int, seed: list[int]) -> TaskOutput:
+        """More draws of a chain, with what it needs to go on.
 
-        The step is tuned during those that are discarded, and shortened for the next round if the chain stuck.
+        The step is tuned during those that are discarded, and again for the next round.
         """
         random = np.random.default_rng(seed)
-        state = self._state(self._frame(end["of_levels"], end["tails"]), end["of_unknowns"])
-        step = float(end["step"])
+        frame = self._frame(earlier["levels"][-1], earlier["tails"])
+        state = self._state(frame, frame.gaussian.normal(earlier["unknowns"][-1]))
+        step = float(earlier["step"])
         draws = []
-        chances = []
+        excesses = []  # of the chance of acceptance over its aim
         for number in range(discarded + kept):
             proposed, log_ratio = self._trajectory(state, step, random)
-            chance = np.exp(min(np.nan_to_num(log_ratio, nan=-np.inf), 0.0))
+            chance = np.exp(min(log_ratio, 0.0))
             state = proposed if random.random() < chance else state
-            chances.append(chance)
+            excesses.append(chance - _ACCEPTANCE)
             if number < discarded:
-                step = float(np.clip(step * np.exp((chance - _ACCEPTANCE) * 1.5 / (3 + number / 2)), *_STEPS))
+                step = np.clip(step * np.exp(excesses[-1] * 1.5 / (3 + number / 2)), *_STEPS)
             state = self._with_new_variances(state, random)
             proposed, log_ratio = self._other_levels(state, random)
             state = proposed if -random.exponential() < log_ratio else state
             draws.append((state.unknowns, state.frame.levels, state.log_density))
-        shortfall = min(np.mean(chances[discarded:]) - _ACCEPTANCE, 0.0)
-        step = max(step * np.exp(1.5 * shortfall), _STEPS[0])
+        step = np.clip(step * np.exp(1.5 * sum(excesses[discarded:]) / (kept + 5)), *_STEPS)
         columns = map(np.array, zip(*draws[discarded:], strict=True))
-        return dict(zip(DRAWN, columns, strict=True)) | _end(state.frame, state.of_unknowns, step)
-
-
-def _end(frame: _Frame, of_unknowns: Array, step: float) -> TaskOutput:
-    """What a chain needs to go on."""
-    return {"of_levels": frame.of_levels, "tails": frame.tails, "of_unknowns": of_unknowns, "step": np.array(step)}
+        return dict(zip(DRAWN, columns, strict=True)) | {"tails": state.frame.tails, "step": np.array(step)}

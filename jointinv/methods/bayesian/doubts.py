@@ -8,7 +8,7 @@ from jointinv.data.condensed import Block
 from jointinv.errors import warn
 from jointinv.methods.bayesian.hierarchy import Hierarchy, gain_of
 from jointinv.methods.bayesian.search import Mode, climb
-from jointinv.methods.bayesian.smooth_earth import CRUST_VP, MOHO
+from jointinv.methods.bayesian.smooth_prior import CRUST_VP, MOHO
 from jointinv.vectors import Array, rms
 
 _OUTLYING = 4.5  # robust standard deviations

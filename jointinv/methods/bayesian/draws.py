@@ -81,7 +81,8 @@ class Draws:
         earth = self.hierarchy.earth
         thickness, vp, vs, _ = self.models.transpose(1, 0, 2)
         basement = np.clip(self.moho[:, None] - tops(thickness), 0, thickness)
-        basement[:, : earth.crust.start + 1] = thickness[:, : earth.crust.start + 1]
+        sediments = thickness * earth.sediments_of(self.models)
+        basement[:, earth.crust.start] = thickness[:, earth.crust.start]
         basement[:, : earth.crust.start] = 0.0
         found = {
             "moho_depth": (self.moho, "km"),
@@ -89,9 +90,9 @@ class Draws:
             "crust_vp_vs": ((basement / vs).sum(axis=1) / (basement / vp).sum(axis=1), "1"),
             "crust_vs": (basement.sum(axis=1) / (basement / vs).sum(axis=1), "km/s"),
         }
-        if (sediments := thickness[:, earth.sediments]).size:
+        if earth.known.sediment_thickness != (0, 0):
             found["sediment_thickness"] = sediments.sum(axis=1), "km"
-            found["sediment_vs"] = sediments.sum(axis=1) / (sediments / vs[:, earth.sediments]).sum(axis=1), "km/s"
+            found["sediment_vs"] = sediments.sum(axis=1) / (sediments / vs).sum(axis=1), "km/s"
         if earth.known.ice_thickness:
             found["ice_thickness"] = thickness[:, 0], "km"
         if any(block.has_gain for block in self.hierarchy.blocks):

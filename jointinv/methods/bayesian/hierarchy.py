@@ -206,6 +206,10 @@ class Gaussian(NamedTuple):
         """The unknowns that a standard normal vector stands for."""
         return self.mean + dtrtrs(self.root, normal)[0]
 
+    def normal(self, unknowns: Array) -> Array:
+        """The reverse of `point`."""
+        return self.root @ (unknowns - self.mean)
+
 
 class Tangent(NamedTuple):
     """The residuals at some unknowns, and how fast those of the data fall with each unknown."""

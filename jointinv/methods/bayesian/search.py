@@ -8,7 +8,8 @@ import numpy as np
 
 from jointinv.errors import ForwardError, RunError
 from jointinv.methods.bayesian.hierarchy import Hierarchy, Tangent, log_density
-from jointinv.methods.bayesian.smooth_earth import MOHO, SEDIMENTS, SmoothEarth
+from jointinv.methods.bayesian.smooth_earth import SmoothEarth
+from jointinv.methods.bayesian.smooth_prior import MOHO, SEDIMENTS
 from jointinv.vectors import Array
 
 _MOHO_STARTS = (-2.2, -1.3, -0.65, -0.2, 0.2, 0.6, 1.1, 1.6)  # in standard deviations of the prior
@@ -27,7 +28,7 @@ class _Plan(NamedTuple):
     iterations: int
     most: int  # modes that go on
     reach: float  # in log mass, from the heaviest
-    delays: tuple[float, ...]  # further starts for the sediments, in standard deviations of the prior
+    sediments: tuple[float, ...]  # further starts for the sediments, in standard deviations of the prior
 
 
 _PLANS = (_Plan(6, 6, 60.0, (0.5,)), _Plan(8, 4, 40.0, (-1.2, -0.3, 0.3, 0.9)), _Plan(15, 4, 10.0, (-0.4,)))
@@ -101,7 +102,7 @@ def _mohos(earth: SmoothEarth, mode: Mode) -> tuple[float, float]:
     return earth.nominal_moho(model[0])[0], earth.moho_of(model)
 
 
-def _further_starts(earth: SmoothEarth, modes: Sequence[Mode], delays: Sequence[float]) -> Iterator[Array]:
+def _further_starts(earth: SmoothEarth, modes: Sequence[Mode], sediments: Sequence[float]) -> Iterator[Array]:
     """No climb can hand an interface from one part of the prior to another, or leave a basin's resonance.
 
     So the best mode starts again with other sediments, and any whose Moho is not the nominal one with that moved.
@@ -115,8 +116,8 @@ def _further_starts(earth: SmoothEarth, modes: Sequence[Mode], delays: Sequence[
             best = best if tried else start
             tried.append(found)
             yield start
-    for delay in delays if earth.known.sediment_thickness != (0, 0) else ():
-        yield np.append(earth.with_sediments(best[:-1], delay), best[-1])
+    for period in sediments if earth.known.sediment_thickness != (0, 0) else ():
+        yield np.append(earth.with_sediments(best[:-1], period), best[-1])
 
 
 def _preferring_nominal(earth: SmoothEarth, mode: Mode) -> Mode:
@@ -136,7 +137,7 @@ def find_modes(stages: Sequence[Hierarchy]) -> list[Mode]:
         if not modes:
             raise RunError(f"no model near the prior predicts the data: {causes[0]}")
         modes = distinct(hierarchy, modes, plan.most, plan.reach)
-        further = _climbed(hierarchy, _further_starts(earth, modes, plan.delays), plan.iterations, causes)
+        further = _climbed(hierarchy, _further_starts(earth, modes, plan.sediments), plan.iterations, causes)
         modes += [_preferring_nominal(earth, mode) for mode in further]
         modes = distinct(hierarchy, modes, plan.most, plan.reach)
         starts = np.array([mode.tangent.unknowns for mode in modes])

@@ -1,0 +1,45 @@
+"""Rounds of chains about each mode, until they agree."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from jointinv.methods.bayesian.chains import DRAWN, Chains
+from jointinv.methods.bayesian.draws import Draws
+from jointinv.methods.bayesian.hierarchy import Hierarchy
+from jointinv.methods.bayesian.search import Mode, probabilities
+from jointinv.parallel import Runner, TaskOutput
+from jointinv.vectors import Array
+
+CHAINS = 4
+_WARM_UP = 14  # draws of each chain that are discarded
+_ROUNDS = 9  # at most; each after the first is half as long
+
+
+def sample(hierarchy: Hierarchy, modes: Sequence[Mode], count: int, seed: int, runner: Runner) -> Draws:
+    """At least `count` draws. Each chain has a part about each mode, as long as that mode's share."""
+    shares = probabilities(modes)
+    moves = [Chains(hierarchy, mode.tangent, mode.levels) for mode in modes[: len(shares)]]
+    owners = list(range(len(shares))) * CHAINS
+    parts = [moves[owner].begin([seed, 0, part]) for part, owner in enumerate(owners)]
+    rounds = []
+    for number in range(1, _ROUNDS + 1):
+        lengths = np.ceil(shares * (count // (CHAINS * min(number, 2)))).astype(int)
+        tasks = [
+            (moves[owner], earlier, _WARM_UP * (number == 1), lengths[owner], [seed, number, part])
+            for part, (owner, earlier) in enumerate(zip(owners, parts, strict=True))
+        ]
+        parts = runner.map("Chains", Chains.advance, tasks)
+        rounds.append(_interleaved(parts, lengths))
+        kept = rounds[number // 6 :]  # a long run forgets its beginning
+        draws = Draws(hierarchy, *map(np.hstack, zip(*kept, strict=True)))
+        if draws.diagnostics["converged"]:
+            break
+    return draws
+
+
+def _interleaved(parts: Sequence[TaskOutput], lengths: Array) -> list[Array]:
+    """Each drawn quantity as `[chain, draw, …]`, with every mode's draws spread evenly along the chains."""
+    turns = np.argsort(np.concatenate([(np.arange(length) + 0.5) / length for length in lengths]), kind="stable")
+    columns = (np.concatenate([part[key] for part in parts]) for key in DRAWN)
+    return [np.array(np.split(column, CHAINS))[:, turns] for column in columns]

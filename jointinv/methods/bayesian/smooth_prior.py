@@ -1,0 +1,183 @@
+"""The prior of the Bayesian method: smooth profiles on layers that stretch with the interfaces.
+
+Because the layers move with the base of the sediments and with the Moho, the data are smooth functions of
+those depths. Every unknown is Gaussian about 0, and has the variance 1 until the data revise the roughness.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from jointinv.data.condensed import Component
+from jointinv.earth.model import LayeredModel
+from jointinv.earth.moho import moho_depth
+from jointinv.errors import InputError
+from jointinv.vectors import Array
+
+Span = tuple[float, float]
+
+SEDIMENT_SHARES = np.array([0.05, 0.07, 0.09, 0.1, 0.11, 0.12, 0.14, 0.15, 0.17])  # of their S wave's delay
+_CRUST_SHARES = np.minimum(0.3 + 0.14 * np.arange(34), 1.0)
+_MOHO_LAYERS = 9
+USUAL_CRUST = 36.0  # km; lengths in the crust are those of a crust this thick
+ROCK = 2.9  # km/s; the least Vs of a basement
+# Vs by depth: ak135 (Kennett et al. 1995), smoothed, and slowed towards PREM in the asthenosphere.
+_MANTLE = ([60, 160, 230, 390, 430, 640, 680, 760, 1600], [4.48, 4.42, 4.5, 4.82, 5.11, 5.57, 6.0, 6.2, 6.73])
+_NEGLIGIBLE = 0.003  # of a smooth field's largest variance
+
+# The first unknowns, of which four set the extents of the Earth's parts; the profiles follow.
+SEDIMENTS, MOHO, MOHO_WIDTH, ICE, SEDIMENT_VP, CRUST_VP, CRUST_VP_GRADIENT, MANTLE_VP, MANTLE_DENSITY = range(9)
+EXTENTS = 4
+_CRUST_VP_BENDS = slice(9, 11)
+SEDIMENT_VP_GRADIENT = 11
+SCALARS = 12
+
+
+class Knowledge(NamedTuple):
+    """What a user knows: ranges in km, and a model about which the profiles vary."""
+
+    moho_depth: Span | None = None
+    sediment_thickness: Span | None = None
+    ice_thickness: Span | None = None
+    reference: LayeredModel | None = None
+
+
+def _smooth(depth: Array, std: Array | float, length: float) -> Array:
+    """The larger principal components of a Matérn 3/2 field, as columns."""
+    lags = np.sqrt(3) * np.abs(depth - depth[:, None]) / length
+    powers, vectors = np.linalg.eigh((1 + lags) * np.exp(-lags))
+    kept = powers > _NEGLIGIBLE * powers[-1]
+    return np.reshape(std, (-1, 1)) * vectors[:, kept] * np.sqrt(powers[kept]) * np.sign(vectors[0, kept])
+
+
+def _rough(depth: Array, std: float, length: float) -> Array:
+    """A field of exponential correlation. Column i is the random step at depth i, which fades beneath it."""
+    return std * np.linalg.cholesky(np.exp(-np.abs(depth - depth[:, None]) / length))
+
+
+def _growing(first: float, rate: float, largest: float, base: float) -> Array:
+    """Depths from 0 to at least `base`, whose spacing grows with depth."""
+    depths = [0.0]
+    while depths[-1] < base:
+        depths.append(depths[-1] + min(first + rate * depths[-1], largest))
+    return np.array(depths)
+
+
+class SmoothPrior:
+    """Any ice, sediments, a crust, a Moho of some width, and a mantle down to `base` km beneath that.
+
+    Down to `seen` km beneath the Moho, the mantle's layers are too thin for a trace of Gaussian width
+    `sharpness` to see their steps. The unknowns do not depend on those two.
+    """
+
+    def __init__(self, known: Knowledge, base: float, seen: float, sharpness: float, spherical: bool) -> None:
+        self.known = known
+        self.spherical = spherical
+        nodes = _growing(2.5, 0.12, 60.0, base)
+        mantle_tops = _growing(2.5, 0.1, 30.0, nodes[-1])
+        if sharpness > 1.3:
+            fine = _growing(4.0 / sharpness, 0.06 / sharpness, 13.0 / sharpness, min(seen, nodes[-1]))
+            mantle_tops = np.append(fine, mantle_tops[mantle_tops > fine[-1] + 2])
+        mantle = np.append(np.diff(mantle_tops), 0.0)
+        crust = _CRUST_SHARES / _CRUST_SHARES.sum()
+        sediments = SEDIMENT_SHARES[: 0 if known.sediment_thickness == (0, 0) else None]
+        counts = [int(known.ice_thickness is not None), len(sediments), len(crust), _MOHO_LAYERS, len(mantle)]
+        self.ice, self.sediments, self.crust, self.moho, self.mantle = (
+            slice(end - count, end) for count, end in zip(counts, np.cumsum(counts), strict=True)
+        )
+        # Each layer's part of the ice, the sediments, the crust, the Moho's width and 1 km.
+        self.shares = np.zeros((5, sum(counts)))
+        self.shares[0, self.ice] = 1.0
+        self.shares[1, self.sediments] = sediments
+        self.shares[2, self.crust] = crust
+        self.shares[3, self.moho] = 1 / _MOHO_LAYERS
+        self.shares[4, self.mantle] = mantle
+        self.in_extents = 1.0 * (self.shares[:EXTENTS].T > 0)
+        self.cover = (known.ice_thickness or (0, 0))[1] + (known.sediment_thickness or (0, 0))[1]  # at most, km
+        self._build_profiles(
+            np.cumsum(sediments) - sediments / 2, np.cumsum(crust) - crust / 2, mantle_tops + mantle / 2, nodes
+        )
+
+    def _placed(self, part: slice, columns: Array) -> Array:
+        """Values of one part's layers, as those of all layers. Across the Moho, crust and mantle blend."""
+        whole = np.zeros((self.shares.shape[1], *columns.shape[1:]))
+        whole[part] = columns
+        blend = (np.arange(_MOHO_LAYERS) + 0.5) / _MOHO_LAYERS
+        whole[self.moho] = np.multiply.outer(1 - blend, whole[self.crust][-1])
+        whole[self.moho] += np.multiply.outer(blend, whole[self.mantle][0])
+        return whole
+
+    def _build_profiles(self, in_sediments: Array, in_crust: Array, in_mantle: Array, nodes: Array) -> None:
+        """The means of ln Vs and ln Vp/Vs, and what each unknown adds to them. `in_…` are the layers' middles."""
+        depth = USUAL_CRUST * in_crust
+        crust_vs = 3.42 + 0.48 * in_crust - 0.15 * np.exp(-depth / 1.5)
+        mantle_vs = np.interp(in_mantle + USUAL_CRUST, *_MANTLE)
+        self.usual_moho = USUAL_CRUST + 2
+        if (reference := self.known.reference) is not None:
+            self.usual_moho, crust_vs, mantle_vs = _from_reference(reference, in_crust, in_mantle, crust_vs, mantle_vs)
+        self.mean_vs = self._placed(self.crust, np.log(crust_vs)) + self._placed(self.mantle, np.log(mantle_vs))
+
+        onto_layers = np.array([np.interp(in_mantle, nodes, column) for column in np.eye(len(nodes))]).T
+        rough_crust = self._placed(self.crust, _rough(depth, 0.028, 6.0))
+        rough_mantle = self._placed(self.mantle, onto_layers @ _rough(nodes, 0.012, 15.0))
+        self.fields = {
+            "sediments": self._placed(self.sediments, _rough(in_sediments, 0.7, 1.0)),
+            "weathering": self._placed(self.crust, 0.07 * np.exp(-depth[:, None] / [0.7, 2.0])),
+            "crust": self._placed(self.crust, _smooth(depth, 0.045, 25.0)),
+            "mantle": self._placed(
+                self.mantle, onto_layers @ _smooth(nodes, np.interp(nodes, [200, 500], [0.03, 0.015]), 60.0)
+            ),
+            "province": self._placed(
+                self.mantle, np.interp(in_mantle, [0, 50, 130, 280], [0.015, 0.035, 0.035, 0])[:, None]
+            ),
+            "roughness_upper_crust": rough_crust[:, in_crust < 0.25],
+            "roughness_middle_crust": rough_crust[:, (in_crust >= 0.25) & (in_crust < 0.65)],
+            "roughness_lower_crust": rough_crust[:, in_crust >= 0.65],
+            "roughness_top_of_mantle": rough_mantle[:, nodes < 50],
+            "roughness_mantle": rough_mantle[:, nodes >= 50],
+        }
+        layers = len(self.mean_vs)
+        self.by_vs = np.hstack([np.zeros((layers, SCALARS)), *self.fields.values()])
+        self.size = self.by_vs.shape[1]
+        self.first_of_rock = SCALARS + len(in_sediments)  # among the unknowns
+        # Sediments are the basement's top, slowed by the factor 1 + exp(softness).
+        self.mean_softness = 0.7 - 1.2 * np.sqrt(in_sediments)
+        self.by_softness = self.by_vs[self.sediments].copy()
+        if self.known.sediment_thickness is None:  # thicker sediments are more compacted
+            self.by_softness[:, SEDIMENTS] = -0.45 * np.sqrt(in_sediments)
+        self.mean_vs[self.sediments] = self.mean_vs[self.crust.start]
+        self.by_vs[self.sediments] = self.by_vs[self.crust.start]
+
+        ones = np.ones(layers)
+        is_mantle = self._placed(self.mantle, ones[self.mantle])
+        self.mean_ratio = 1.76 + 0.03 * is_mantle
+        self.by_ratio = np.zeros((layers, SCALARS))
+        self.by_ratio[self.sediments, SEDIMENT_VP] = 0.08
+        self.by_ratio[self.sediments, SEDIMENT_VP_GRADIENT] = 0.08 * (1 - 2 * in_sediments)
+        self.by_ratio[:, CRUST_VP] = self._placed(self.crust, 0.06 / 1.76 * ones[self.crust])
+        self.by_ratio[:, CRUST_VP_GRADIENT] = self._placed(self.crust, 0.04 / 1.76 * (2 * in_crust - 1))
+        bends = np.cos(np.pi * np.outer(in_crust, [2, 3]))
+        self.by_ratio[:, _CRUST_VP_BENDS] = self._placed(self.crust, 0.025 / 1.76 * bends)
+        self.by_ratio[:, MANTLE_VP] = 0.025 / 1.79 * is_mantle
+        self.by_density = 0.02 * is_mantle
+
+    def components(self) -> list[Component]:
+        """The variances of the unknowns. The data choose the roughness of each depth range."""
+        owners = np.repeat(["", *self.fields], [SCALARS, *(field.shape[1] for field in self.fields.values())])
+        is_rough = np.char.startswith(owners, "roughness")
+        rough = [Component(name, 1.0 * (owners == name), 0.6) for name in dict.fromkeys(owners[is_rough].tolist())]
+        return [Component("fixed", 1.0 * ~is_rough, 0.0), *rough]
+
+
+def _from_reference(
+    reference: LayeredModel, in_crust: Array, in_mantle: Array, crust_vs: Array, mantle_vs: Array
+) -> tuple[float, Array, Array]:
+    """A reference model's Moho, and its Vs on our layers. Beneath its base, ours stay."""
+    moho = moho_depth(reference)
+    if np.isnan(moho):
+        raise InputError("prior.reference has no Moho: no rise of Vs to 4.1 km/s or more from 5 to 90 km")
+    basement = min(reference.top[np.argmax(reference.vs >= ROCK)], moho / 2)
+    depth = moho + in_mantle
+    known = np.clip(1 - (depth - reference.top[-1]) / 100, 0, 1)
+    crust_vs = reference.vs_at(basement + in_crust * (moho - basement))
+    return moho, crust_vs, known * reference.vs_at(depth) + (1 - known) * mantle_vs
