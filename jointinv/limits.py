@@ -4,6 +4,8 @@ from jointinv.errors import InputError
 
 LAYERS = 5_000
 SAMPLES = 200_000  # in one trace or curve
+ROWS = SAMPLES  # of a table
+LINE = 100_000  # characters
 VALUES = 250_000_000  # in one array, such as a Jacobian: 2 GB
 MEMBERS = 10_000
 ITERATIONS = 10_000

@@ -27,8 +27,9 @@ def test_a_bad_file_costs_its_station_alone(config, tmp_path):
     alone = ji.run(ji.load_result(out / "stations" / "S3").config)
     np.testing.assert_array_equal(ji.load_result(out)["array"].vs_mean.sel(station="S3"), alone.profile.vs_mean)
 
-    assert cli("run", config, "--out", out, "--overwrite", "--set", "array.stations=S1").exit_code == 0
-    assert [path.name for path in (out / "stations").iterdir()] == ["S1"]
+    again = cli("run", config, "--out", out, "--overwrite", "--set", "array.stations=S1")
+    assert (again.exit_code, "keeps the earlier results of S0, S3" in again.stderr) == (0, True)
+    assert sorted(path.parent.name for path in out.glob("stations/*/result.nc")) == ["S0", "S1", "S3"]
     assert all((out / name).exists() for name in ("figures/array_map.png", "profiles.csv", "stations/S1/report.html"))
 
 

@@ -20,7 +20,7 @@ PRODUCERS = {
         {"gauss": 2.5},
     ),
     "seispy": (RF.values, {"b": -20, "user0": 0.06, "user1": 2.5, "kuser0": "Ray Para"}, {}),
-    "RfPy": (PEAK, {"b": 0, "user0": 0.06}, {"gauss": 2.5}),
+    "RfPy": (PEAK, {"b": -20, "user0": 0.06}, {"gauss": 2.5}),
     "unknown": (
         PEAK,
         {"b": 5, "t1": 25, "user7": 0.06 * 111.195, "user8": 2.5},

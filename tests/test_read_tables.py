@@ -55,7 +55,10 @@ def test_files_as_people_save_them(tmp_path, form):
     ("content", "words"),
     [
         ("10 3100\n20 3500\n", "line 1.*divide m/s by 1000"),
-        ("10 3.1 0.02\n20 3.5 0\n", "line 2.*error is 0"),
+        ("10 3.1 0.02\n20 3.5 -0.1\n", "line 2.*error is -0.1"),
+        ("period,velocity,rel_err\n10,3.1,0.4\n", "fractions or per cent"),
+        ("10 3.1\n20 3.4\n30 3.7\n\n10 2.7\n20 2.9\n30 3.3\n", "line 5.*another curve"),
+        ("3\n10 3.1\n20 3.4\n", "announces 3"),
         ("10 3.1 20\n20 3.5 30\n", "line 1.*error is 20"),
         ("10 3.1x 0.02\n20 3.5 0.03\n", "line 1.*'3.1x' is not a number"),
         ("1O 3.1 0.02\n20 3.5 0.03\n", "line 1.*'1O' is not a number"),
@@ -67,7 +70,7 @@ def test_files_as_people_save_them(tmp_path, form):
         ("-10 3.1\n", "line 1.*period"),
         ("period velocity\n", "no rows"),
         ("period phase group\n10 3.1 2.9\n", "two columns"),
-        ("period,velocity,error (%)\n10,3.1,1\n", "is in %"),
+        ("period,velocity,error (ft/s)\n10,3.1,1\n", "is in ft/s"),
         ("", "empty"),
         (b"PK\x03\x04\x00\x00\x00\x00\x01\x02\x00", "not a text file"),
     ],
@@ -126,10 +129,6 @@ def test_models_survive_writing(tmp_path, name, spherical):
 def test_model_columns_by_name(tmp_path):
     model = ji.read_model(saved(tmp_path, "Vs;rho;Vp;thickness (m)\n3,5;2,7;6;30000\n4,5;3,3;8;\n"))
     assert (model.thickness.tolist(), model.vp.tolist(), model.vs.tolist()) == ([30, 0], [6, 8], [3.5, 4.5])
-    with pytest.raises(ji.InputError, match="gives depths"):
-        ji.read_model(saved(tmp_path, "depth vp vs rho\n10 6 3.5 2.7\n30 8 4.5 3.3\n"))
-    with pytest.raises(ji.InputError, match=r"line 3.*not below Vp"):
-        ji.read_model(saved(tmp_path, "# a model\n10 6 3.5 2.7\n0 4.5 8 3.3\n"))
 
 
 @pytest.mark.parametrize(
@@ -158,13 +157,10 @@ def test_titles_are_not_headings(tmp_path, title):
     [
         ("Wavelength (km),velocity\n30,3.1\n", "wavelength"),
         ("period,slowness (s/km)\n30,0.3\n", "slowness"),
-        ("period,velocity,error (percent)\n10,3.1,1\n", "is in percent"),
         ("# T c U\n10 3.1 2.8\n", "two columns"),
         ("10 3.1 2.8\n", "error is 2.8"),
         ("period,group_velocity\n10,3.1\n", "its kind is group"),
         ("# wave = love\n10 3.1\n", "its wave is love"),
-        ("# wave = rayleigh\n10 3.1\n# wave = love\n10 3.4\n", "line 3.*changes within"),
-        ("period,velocity,wave\n10,3.1,R\n10,3.4,L\n", "several curves"),
     ],
 )
 def test_other_quantities_are_not_taken_for_the_curve(tmp_path, content, words):
@@ -173,20 +169,34 @@ def test_other_quantities_are_not_taken_for_the_curve(tmp_path, content, words):
 
 
 @pytest.mark.parametrize(
-    "heading",
+    "content",
     [
-        "Bottom depth (km),Vp,Vs,rho",
-        "Depth to base,Vp,Vs,rho",
-        "zbot,vp,vs,rho",
-        "Layer,vp,vs,rho",
-        "# top depth vp vs rho",
-        "h,vp,vs,vp/vs",
-        "# spherical = no",
+        "# wave = rayleigh\n10 3.1\n# wave = love\n10 3.4\n",
+        "period,velocity,wave\n10,3.1,R\n10,3.4,L\n",
+        "Rayleigh waves\nT c\n10 3.1\n\nLove waves\nT c\n10 3.4\n",
     ],
 )
-def test_other_quantities_are_not_taken_for_the_model(tmp_path, heading):
-    with pytest.raises(ji.InputError, match=r"depth|belongs|true or false"):
-        ji.read_model(saved(tmp_path, f"{heading}\n17,6,3.5,2.7\n35,8,4.5,3.3\n"))
+def test_several_curves_in_one_file(tmp_path, content):
+    curves = ji.read_dispersion(saved(tmp_path, content), kind="phase")
+    assert [(curve.wave, *curve.values) for curve in curves] == [("rayleigh", 3.1), ("love", 3.4)]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "period velocity % error\n10 3 1\n",
+        "period,velocity,error_pct\n10,3,1\n",
+        "period,velocity,rel_err\n10,3,0.01\n",
+        "period,velocity,error\n10,3,1%\n",
+        "# errors in per cent\n10 3 1\n",
+        "# velocities are in m/s\n10 3000 30\n",
+        "# column 1: frequency (Hz)\n# column 2: phase velocity (m/s)\n# column 3: error (%)\n0.1 3000 1\n",
+        "# frequency in Hz\n0.1 3 0.03\n0.2 0 0\n0.3 -999 -999\n",
+    ],
+)
+def test_relative_errors_and_units_in_comments(tmp_path, content):
+    curve = read(tmp_path, content)
+    np.testing.assert_allclose([curve.periods, curve.values, curve.sigma], [[10], [3], [0.03]])
 
 
 def test_unknown_headings_draw_a_warning(tmp_path):

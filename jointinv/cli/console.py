@@ -40,7 +40,7 @@ def reporting(command: Callable[..., None]) -> Callable[..., None]:
                 warnings.showwarning = lambda message, *details, **more: say(f"Warning: {message}")
                 command(*arguments, **options)
         except (InputError, RunError, OSError, MemoryError) as error:
-            say(f"Error: {error or type(error).__name__}")
+            say(f"Error: {str(error) or 'out of memory; use fewer workers, layers or samples'}")
             raise typer.Exit(2 if isinstance(error, InputError) else 1) from None
         except KeyboardInterrupt:
             say("Interrupted." + " --resume does the rest." * ("resume" in options))

@@ -12,6 +12,8 @@ import jointinv as ji
 from jointinv.cli.options import Out, Overwrite, numbers, output_folder
 from jointinv.errors import InputError, warn
 
+_WRITTEN = ("rf_p*_a*.[RQ].sac", "rayleigh_*.txt", "love_*.txt", "ellipticity.txt")
+
 
 def _periods(text: str) -> Any:
     import numpy as np
@@ -28,7 +30,7 @@ def _periods(text: str) -> Any:
 
 
 def forward(
-    model: Annotated[Path, typer.Argument(help="A model96 file, or text columns.", show_default=False)],
+    model: Annotated[Path, typer.Argument(help="A model96 or TauP file, or text columns.", show_default=False)],
     out: Out = None,
     slowness: Annotated[list[float] | None, typer.Option(help="s/km; repeatable. Default: 0.06.")] = None,
     gauss: Annotated[list[float] | None, typer.Option(help="Gaussian width a; repeatable. Default: 2.5.")] = None,
@@ -46,6 +48,10 @@ def forward(
     rf_noise: Annotated[float, typer.Option(min=0, help="Std of noise, filtered like the trace.")] = 0.0,
     dispersion_noise: Annotated[float, typer.Option(min=0, help="Std of noise, km/s.")] = 0.0,
     seed: Annotated[int, typer.Option(min=0, help="Of the noise.")] = 0,
+    depths: Annotated[
+        str | None, typer.Option(help="What the model's lengths are: thickness, tops, bottoms or nodes.")
+    ] = None,
+    max_depth: Annotated[float | None, typer.Option(help="Cut the model at this depth, km.")] = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Make synthetic receiver functions (SAC) and surface-wave curves (text) from a model."""
@@ -53,7 +59,7 @@ def forward(
 
     from jointinv.results.folder import OutputFolder
 
-    earth = ji.read_model(model)
+    earth = ji.read_model(model, depths=cast(Any, depths), max_depth=max_depth)
     random = np.random.default_rng(seed)
     spherical = False if flat else None
     files: dict[str, tuple[Callable[[Any, Path], None], Any]] = {}  # the writer and the data of each
@@ -80,4 +86,6 @@ def forward(
         with folder.staged(replace_earlier=False) as staging:
             for name, (write, data) in files.items():
                 write(data, staging / name)
+    if others := [path.name for path in OutputFolder(folder.path, _WRITTEN).earlier() if path.name not in files]:
+        warn(f"{folder.path} also holds {', '.join(others)} from an earlier command, perhaps of another model")
     typer.echo(f"Wrote {', '.join(files)} in {folder.path}")

@@ -11,7 +11,7 @@ from jointinv.cli.options import Out, Overwrite
 from jointinv.errors import InputError, naming, require_choice
 
 Pair = tuple[float, float]
-Files = Annotated[list[str], typer.Argument(help="R or Q receiver functions: files, globs or a CPS .lst.")]
+Files = Annotated[list[str], typer.Argument(help="R or Q receiver functions: files, folders, globs or a CPS .lst.")]
 SlownessHeader = Annotated[str | None, typer.Option(metavar="NAME", help="The SAC header with the slowness.")]
 OnsetHeader = Annotated[str | None, typer.Option(metavar="NAME", help="The SAC header with the time of P.")]
 Gauss = Annotated[float | None, typer.Option(help="Gaussian width a, if the files do not give it.")]
@@ -48,7 +48,10 @@ def stack(
         files, gauss=gauss, amplitude=amplitude, slowness_header=slowness_header, onset_header=onset_header
     )
     prefix = {"all": "all", "back_azimuth": "baz", "slowness": "p"}[key]
-    patterns = archive.in_folders(stations, f"stacks/[RQT]_{prefix}*.sac*", f"stacks/{key}.png")
+    patterns = []
+    for name, rfs in stations.items():  # the stacks of other components stay
+        components = {rf.component for rf in (*rfs, *archive.transverse_of(rfs))}
+        patterns += archive.in_folders([name], f"stacks/[{''.join(components)}]_{prefix}*.sac*", f"stacks/{key}.png")
     with archive.writing(out, patterns, overwrite, paths) as staging:
         for name, rfs in stations.items():
             folder = staging / name / "stacks"

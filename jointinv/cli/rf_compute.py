@@ -55,6 +55,9 @@ def compute(
     ] = None,
     onset_header: OnsetHeader = None,
     slowness_header: SlownessHeader = None,
+    counts: Annotated[
+        bool | None, typer.Option(help="Whether the samples still carry their responses. Default: recognised.")
+    ] = None,
     figures: Annotated[bool, typer.Option(help="Draw each station's sections and selection statistics.")] = False,
     overwrite: Overwrite = False,
 ) -> None:
@@ -87,6 +90,7 @@ def compute(
             limits=_limits(limit or []),
             onset_header=onset_header,
             slowness_header=slowness_header,
+            counts=counts,
         )
     for station in stations.values():
         line = f"{station.name}: {len(station.rfs)} of {len(station.events)} events kept"

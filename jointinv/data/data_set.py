@@ -311,6 +311,9 @@ class DataTable(ConfigTable):
         """The uncut sets that an inversion is to fit: checked, and combined if the table asks for that."""
         return self.load(directory)
 
+    def warn_of_range(self, sets: Sequence[DataSet], fitted: Range | None) -> None:
+        """Say if a range that will be fitted does not suit the prepared sets. None is the method's own."""
+
     def read(self, *keys_of_a_run: str) -> list[Any]:
         """The sets for a user's own script, cut to the table's range."""
         for key in ("weight", *keys_of_a_run):

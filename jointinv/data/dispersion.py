@@ -18,7 +18,8 @@ from jointinv.data.period_curve import FEWEST_FOR_SCATTER, CurveTable, PeriodCur
 from jointinv.earth.model import MAX_VELOCITY, LayeredModel, radius_of
 from jointinv.earth.parameterization import Direction
 from jointinv.errors import InputError, naming, require_choice, warn
-from jointinv.io.curve_files import IDENTITY, format_surf96, read_velocities
+from jointinv.io.curve_files import FileCurve, format_surf96, read_velocities
+from jointinv.io.curve_identity import IDENTITY, mentioned
 from jointinv.keys import LOWER_CASE, Count, Positive
 from jointinv.vectors import Array, as_vector, rms
 
@@ -168,22 +169,40 @@ class DispersionTable(CurveTable):
         return {key: value for key in IDENTITY if (value := getattr(self, key)) is not None}
 
     def from_file(self, path: Path) -> Sequence[PeriodCurve]:
-        curves, is_surf96 = read_velocities(path, use_errors=self.sigma is None)
-        if is_surf96:
-            return self.chosen([self.built(path, curve, **curve.said) for curve in curves])
-        said = curves[0].said
+        curves = read_velocities(path, self.sigma is None, self.axis)
+        if len(curves) == 1 and curves[0].hinted is not None:  # the keys describe such a curve, and do not choose
+            self._check_against(path, curves[0])
+        return self.chosen([self.built(path, curve, **self._identity(curve)) for curve in curves])
+
+    def _check_against(self, path: Path, curve: FileCurve) -> None:
+        """Refuse keys that contradict what a file states, and doubt those that contradict its title or its name."""
+        hints = {"name": mentioned([path.stem]), "title": curve.hinted or {}}
         for key, asked in self._asked().items():
-            if said.setdefault(key, str(asked)) != str(asked):
+            if curve.said.get(key, str(asked)) != str(asked):
                 raise InputError(
-                    f"the file says that its {key} is {said[key]}, but `{key}` is {asked}; mend one of them"
+                    f"the file says that its {key} is {curve.said[key]}, but `{key}` is {asked}; mend one of them"
                 )
+            for where, said in hints.items():
+                if key not in curve.said and said.get(key, str(asked)) != str(asked):
+                    warn(
+                        f"{path}: its {where} speaks of {key} {said[key]}, but `{key}` is {asked}; mend `{key}`, or "
+                        f"put `# {key} = {asked}` in the file"
+                    )
+        if "mode" not in self._asked() | curve.said and hints["title"].get("mode", "0") != "0":
+            warn(
+                f"{path}: its title makes it mode {hints['title']['mode']}; set `mode` to that, or to 0 if fundamental"
+            )
+
+    def _identity(self, curve: FileCurve) -> dict[str, Any]:
+        """A curve's wave, kind and mode: by the file's own statement, else by the keys, else by its title."""
+        said: dict[str, Any] = (curve.hinted or {}) | self._asked() | curve.said
         if not said.get("wave") or not said.get("kind"):
             raise InputError(
                 'text columns do not say what they hold; set `wave` ("rayleigh" or "love") and `kind` ("phase" or '
                 '"group")'
             )
-        mode = said.pop("mode", "") or "0"
-        return [self.built(path, curves[0], **said, mode=int(mode) if mode.isdecimal() else mode)]
+        mode = str(said.get("mode") or 0)
+        return said | {"mode": int(mode) if mode.isdecimal() and len(mode) < 10 else mode}
 
     def chosen(self, curves: Sequence[DispersionCurve]) -> list[DispersionCurve]:
         """Where the curves say what they are, `wave`, `kind` and `mode` choose among them."""
@@ -198,7 +217,38 @@ class DispersionTable(CurveTable):
 
     def prepared(self, directory: Path, seed: int) -> Sequence[PeriodCurve]:
         curves = self.load(directory)
+        for curve in curves:
+            if doubt := _doubt(curve):
+                warn(f"{curve.name}: {doubt}")
         return [self.with_own_errors(curve) for curve in mean_curves(curves)] if self.mean else curves
+
+
+def _doubt(curve: DispersionCurve) -> str:
+    """How a curve is unlike that of any Earth, if it is. Medians keep single outliers from counting."""
+    order = np.argsort(curve.periods)
+    parts = np.array_split(order, max(min(len(order) // 3, 6), 1))
+    periods, values = (
+        np.array([np.median(column[part]) for part in parts]) for column in (curve.periods, curve.values)
+    )
+    if curve.mode == 0 and (too_fast := values > 4.9 + np.maximum(periods - 40, 0) / 130).any():
+        at = too_fast.argmax()
+        return f"no fundamental mode has {values[at]:.3g} km/s at {periods[at]:.3g} s; check `mode`, and the unit"
+    if (too_slow := (periods > 25) & (values < (1.5 if curve.kind == "group" else 2.0))).any():
+        at = too_slow.argmax()
+        return f"no Earth has {values[at]:.3g} km/s at {periods[at]:.3g} s; check the order and units of the columns"
+    if curve.kind == "phase" and (fall := 1 - values / np.maximum.accumulate(values)).max() > 0.04:
+        return (
+            f"the phase velocity falls by {fall.max():.0%} as the period grows, which is rare in any Earth; set `kind` "
+            "if it is a group velocity, or `axis` if these are frequencies"
+        )
+    if not curve.sigma_estimated and curve.sigma is not None and len(order) >= FEWEST_FOR_SCATTER:
+        error = float(np.median(curve.sigma))
+        if error > max(0.07 * values.mean(), 10 * curve.scatter(curve.values)):
+            return (
+                f"errors of {error:.2g} km/s leave this smooth curve almost no weight; if they are per cent, name "
+                "their column `error (%)`, or set `sigma`"
+            )
+    return ""
 
 
 def mean_curves(curves: Sequence[DispersionCurve]) -> list[DispersionCurve]:
@@ -277,7 +327,7 @@ def synthetic_dispersion(
 
 
 def read_dispersion(source: Any, **keys: Any) -> list[DispersionCurve]:
-    """Read SURF96 files, or text columns of period (s), velocity and, if there, error (km/s).
+    """Read SURF96 or SEIS_FILO files, or text columns of period (s), velocity and, if there, error (km/s).
 
     Parameters
     ----------
@@ -289,7 +339,7 @@ def read_dispersion(source: Any, **keys: Any) -> list[DispersionCurve]:
     Returns
     -------
     list of DispersionCurve
-        One for each text file, and one for each wave, kind and mode of a SURF96 file.
+        One for each wave, kind and mode of each file.
 
     Examples
     --------

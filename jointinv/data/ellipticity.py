@@ -153,7 +153,7 @@ class EllipticityTable(CurveTable):
     ratio: Annotated[Literal["H/V", "Z/H"], UPPER_CASE] | None = None
 
     def from_file(self, path: Path) -> Sequence[PeriodCurve]:
-        curve = read_ratios(path, use_errors=self.sigma is None)
+        curve = read_ratios(path, self.sigma is None, self.axis)
         said = curve.said["ratio"]
         ratio = self.ratio or said or "H/V"
         if ratio not in ("H/V", "Z/H") or (said and ratio not in said):

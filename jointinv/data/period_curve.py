@@ -4,7 +4,7 @@ from abc import abstractmethod
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -19,7 +19,7 @@ from jointinv.errors import InputError, naming, warn
 from jointinv.io.curve_files import FileCurve
 from jointinv.io.files import expand
 from jointinv.io.table import ESTIMATED, format_table
-from jointinv.keys import Interval
+from jointinv.keys import LOWER_CASE, Interval
 from jointinv.vectors import Array
 
 _TOLERATED = 0.1  # the share of a wave's sensitivity that may lie beneath a model's base
@@ -190,6 +190,7 @@ class CurveTable(DataTable):
 
     curves: Objects = Field(default_factory=list)
     periods: Interval | None = None
+    axis: Annotated[Literal["period", "frequency"], LOWER_CASE] | None = None
 
     @abstractmethod
     def from_file(self, path: Path) -> Sequence[PeriodCurve]:

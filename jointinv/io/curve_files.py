@@ -1,4 +1,4 @@
-"""Curves against period, in CPS's SURF96 format and as text columns."""
+"""Curves against period, in CPS's SURF96 format, in SEIS_FILO's, and as text columns."""
 
 import re
 from collections.abc import Callable
@@ -9,33 +9,13 @@ import numpy as np
 
 from jointinv.earth.model import MAX_VELOCITY
 from jointinv.errors import InputError, warn
-from jointinv.io.table import ERROR_NAMES, ESTIMATED, TextTable, declared, declared_flag, parse_table
+from jointinv.io import seis_filo
+from jointinv.io.curve_identity import IDENTITY, Identity, blocks, hinted
+from jointinv.io.quantities import MISSING_MARKS, RATIOS
+from jointinv.io.table import ESTIMATED, TextTable, declared_flag, parse_table
 from jointinv.io.text import read_text
 from jointinv.vectors import Array
 
-IDENTITY = ("wave", "kind", "mode")
-_AXES = {"period": ("period", "periods", "per", "t"), "frequency": ("frequency", "frequencies", "freq", "f")}
-_VELOCITY_NAMES = {
-    "velocity": (
-        *("velocity", "vel", "v", "c", "u", "value", "speed", "phase", "group", "phv", "grv", "vph", "vg"),
-        *("phase_velocity", "group_velocity", "phase_vel", "group_vel"),
-    ),
-    "error": (*ERROR_NAMES, "dc", "dv", "du", "standard_deviation", "velocity_error"),
-}
-_RATIOS = {
-    **dict.fromkeys(["h/v", "hv", "h_v", "h/z", "hz_ratio", "r/z", "h/v_ratio", "hv_ratio"], "H/V"),
-    **dict.fromkeys(["z/h", "zh", "z_h", "v/h", "vh", "z/r", "z/h_ratio", "zh_ratio", "v/h_ratio"], "Z/H"),
-}
-_RATIO_NAMES = {
-    "ratio": (*_RATIOS, "ellipticity", "ell", "ratio", "value"),
-    "error": (*ERROR_NAMES, "standard_deviation"),
-}
-_WORDS = {
-    "rayleigh": ("wave", "rayleigh"),
-    "love": ("wave", "love"),
-    **dict.fromkeys(["phase", "phv", "vph"], ("kind", "phase")),
-    **dict.fromkeys(["group", "grv", "vg", "u"], ("kind", "group")),
-}
 _WAVES = {"R": "rayleigh", "L": "love"}
 _KINDS = {"C": "phase", "U": "group"}
 
@@ -49,72 +29,112 @@ class FileCurve(NamedTuple):
     is_estimated: bool
     said: dict[str, Any]
     notes: tuple[str, ...]
+    hinted: Identity | None = None  # what only a title says; None where the format itself says all
 
 
-def read_velocities(path: Path, use_errors: bool) -> tuple[list[FileCurve], bool]:
-    """The dispersion curves of a file, in km/s, and whether it is SURF96."""
+def is_surf96(text: str) -> bool:
+    """Whether text has rows of that format."""
+    return bool(re.search(r'^[ \t]*"?SURF96\b', text, re.MULTILINE | re.IGNORECASE))
+
+
+def read_velocities(path: Path, use_errors: bool, axis: str | None) -> list[FileCurve]:
+    """The dispersion curves of a file, in km/s. `axis` says whether text columns begin with period or frequency."""
     text = read_text(path)
-    if re.search(r'^\s*"?SURF96\b', text, re.MULTILINE | re.IGNORECASE):
-        return _surf96(parse_table(path, text, numeric=False), use_errors), True
+    if is_surf96(text):
+        return _surf96(parse_table(path, text, numeric=False), use_errors)
+    if seis_filo.is_dispersion(text):
+        table, found = seis_filo.read_dispersion(path, text)
+        curves = [(said, _curve(table, points, "velocity", _velocity_fault, use_errors)) for said, points in found]
+        return [curve._replace(said=said, notes=("SEIS_FILO",)) for said, curve in curves]
     table = parse_table(path, text)
-    points = _points(table, _VELOCITY_NAMES, "velocity")
-    curve = _curve(table, points, "velocity", _velocity_fault, use_errors)
-    return [curve._replace(said=_stated(table), notes=("text columns", *table.notes))], False
+    points = _points(table, "velocity", axis)
+    curves = []
+    for said, rows in blocks(table, points[:, 1]):
+        _require_one_branch(table, points[rows])
+        curve = _curve(table, points[rows], "velocity", _velocity_fault, use_errors)
+        if not (axis or table.titles.get("period") or table.units.get("period") or "frequency" in table.titles):
+            _require_periods(curve)
+        curves.append((said, curve))
+    notes = ("text columns", *table.notes)
+    return [curve._replace(said=said, notes=notes, hinted=hinted(table)) for said, curve in curves]
 
 
-def read_ratios(path: Path, use_errors: bool) -> FileCurve:
+def read_ratios(path: Path, use_errors: bool, axis: str | None) -> FileCurve:
     """Text columns of ellipticity. `said` has the `ratio`, H/V or Z/H, if a heading or a comment gives it."""
     table = parse_table(path, read_text(path))
-    curve = _curve(table, _points(table, _RATIO_NAMES, "ratio"), "ratio", _ratio_fault, use_errors)
+    curve = _curve(table, _points(table, "ratio", axis), "ratio", _ratio_fault, use_errors)
     title = f"{table.titles['ratio']} {table.units['ratio']}".strip()
     above = " ".join(table.heading).lower()  # which may say what the column's own heading does not
     if re.search(r"log|\bln|angle|deg|°|vel", title) or re.search(r"\b(log(10)?|ln)\W*(of )?[hvzr]/?[hvz]\b", above):
         raise InputError(
             "the second column is no plain ratio, but a logarithm, an angle or a velocity; give H/V itself"
         )
-    words = {*title.split(), *re.split(r"[\s_]+", title)} & set(_RATIOS) or re.findall(r"\b[hvzr]/[hvz]\b", above)
-    ratios = {_RATIOS[word] for word in words if word in _RATIOS}
+    words = {*title.split(), *re.split(r"[\s_]+", title)} & set(RATIOS) or re.findall(r"\b[hvzr]/[hvz]\b", above)
+    ratios = {RATIOS[word] for word in words if word in RATIOS}
     return curve._replace(said={"ratio": " and ".join(sorted(ratios))}, notes=("text columns", *table.notes))
 
 
 def _velocity_fault(velocity: float, error: float) -> str:
     if not 0 < velocity <= MAX_VELOCITY:
-        mend = "divide m/s by 1000" if velocity > 0 else "write nan for a missing one"
+        mend = (
+            "name the column `velocity (m/s)`, or divide m/s by 1000" if velocity > 0 else "write nan if it is missing"
+        )
         return f"the velocity is {velocity:g}, which is no velocity in km/s; {mend}"
-    if error <= 0 or error >= velocity / 2:
-        return f"the error is {error:g}; it must be positive, in km/s, and well below the velocity, or set `sigma`"
+    if error < 0 or error >= velocity / 2:
+        return (
+            f"the error is {error:g}; it must be positive, in km/s, and well below the velocity. Name the column's "
+            "unit, as in `error (%)`, or set `sigma`"
+        )
     return ""
 
 
 def _ratio_fault(ratio: float, error: float) -> str:
     if not 0 < ratio < np.inf:
         return f"the ratio is {ratio:g}; give its size, without a sign or a logarithm, and nan for a missing one"
-    return f"the error is {error:g}; it must be positive. Mend it, or set `sigma`" if error <= 0 else ""
+    return f"the error is {error:g}; it must be positive. Mend it, or set `sigma`" if error < 0 else ""
 
 
-def _points(table: TextTable, names: dict[str, Any], role: str) -> Array:
+def _points(table: TextTable, role: str, axis: str | None) -> Array:
     """Rows of (line, period, value, error) from text columns."""
-    columns = table.columns(_AXES | names, ("period", role, "error"), required=2)
-    with np.errstate(divide="ignore"):
-        periods = columns["period"] if "period" in columns else 1 / columns["frequency"]
+    columns = table.columns(("period", role, "error"), ("frequency",), expected=2)
+    found = "period" if "period" in columns else "frequency"
+    if axis and axis != found and (table.titles[found] or table.units[found]):
+        raise InputError(f"the file says that it gives the {found}, but `axis` is {axis}; mend one of them")
+    if axis and axis != found:
+        table.notes.append("the first column is the frequency, by the config")
+    with np.errstate(divide="ignore", over="ignore"):
+        periods = columns[found] if (axis or found) == "period" else 1 / columns[found]
     errors = columns.get("error", np.full(len(periods), np.nan))
     return np.column_stack([[row.line for row in table.rows], periods, columns[role], errors])
 
 
-def _stated(table: TextTable) -> dict[str, str]:
-    """The wave, kind and mode, as far as the velocity's heading, a comment or a column tells them."""
-    said = dict(_WORDS[word] for word in table.titles["velocity"].split("_") if word in _WORDS)
-    said |= {key: value.lower() for key, value in declared(table, IDENTITY).items()}
-    for index, title in table.unused.items():
-        if title in (*IDENTITY, "type"):
-            first, *others = dict.fromkeys(row.cells[index].lower() for row in table.rows)
-            if others:
-                raise InputError(
-                    f"the column `{title}` holds several curves; give each a file of its own, or use SURF96"
-                )
-            key, value = _WORDS.get({"r": "rayleigh", "l": "love", "c": "phase"}.get(first, first), ("mode", first))
-            said |= {key: value} if title == "mode" or key != "mode" else {}
-    return said
+def _require_periods(curve: FileCurve) -> None:
+    """Ask about an unnamed first column where waves would be faster the shorter they are, as on no Earth."""
+    third = max(len(curve.values) // 3, 1)
+    first, last = np.median(curve.values[:third]), np.median(curve.values[-third:])
+    is_short = curve.periods.max() <= 1 and last > 2
+    if first > (1.02 if is_short else 1.5) * last:
+        raise InputError(
+            f"the velocity falls from {first:g} to {last:g} km/s as the first column rises from {curve.periods[0]:g} "
+            f'to {curve.periods[-1]:g}; are these frequencies in Hz? Set `axis` to "frequency" or "period"'
+        )
+
+
+def _require_one_branch(table: TextTable, points: Array) -> None:
+    """Refuse a curve that starts over with quite other velocities, under no heading that says what they are."""
+    lines, periods, values, _ = points[(points[:, 2] > 0) & np.isfinite(points[:, 1:3]).all(axis=1)].T
+    steps = np.sign(np.diff(periods))
+    runs = np.split(np.arange(len(periods)), 1 + np.flatnonzero(steps == -np.sign(steps.sum() or 1)))
+    if not 1 < len(runs) <= 6 or min(map(len, runs)) < 3:
+        return
+    first = runs[0][np.argsort(periods[runs[0]])]
+    for run in runs[1:]:
+        ratios = values[run] / np.interp(periods[run], periods[first], values[first], left=np.nan, right=np.nan)
+        if np.isfinite(ratios).sum() > 2 and abs(np.nanmedian(ratios) - 1) > 0.06:
+            raise table.error(
+                int(lines[run[0]]),
+                "another curve seems to begin here; put a line such as `# mode = 1` or `# kind = group` above it",
+            )
 
 
 def _surf96(table: TextTable, use_errors: bool) -> list[FileCurve]:
@@ -136,7 +156,7 @@ def _surf96(table: TextTable, use_errors: bool) -> list[FileCurve]:
             raise table.error(row.line, "expected SURF96, R or L, C or U, a flag, mode, period, velocity and error")
         else:
             point = [row.line, *(table.number(cell, row.line) for cell in [*cells, ""][5:8])]
-            groups.setdefault((_WAVES[cells[1]], _KINDS[cells[2]], int(cells[4])), []).append(point)
+            groups.setdefault((_WAVES[cells[1]], _KINDS[cells[2]], int(cells[4][:9])), []).append(point)
     if skipped:
         warn(f"{table.path}: {len(skipped)} rows of attenuation (G), from line {skipped[0]} on, are not used")
     return [
@@ -151,7 +171,10 @@ def _curve(
     table: TextTable, points: Array, role: str, fault_of: Callable[[float, float], str], use_errors: bool
 ) -> FileCurve:
     """A checked curve from rows of (line, period, value, error)."""
+    points = np.where(np.isin(points, [0, -1, *MISSING_MARKS]) & [False, False, True, True], np.nan, points)
     empty = np.isnan(points[:, 2])
+    if empty.all():
+        raise table.error(int(points[0, 0]), f"no row of this curve has a {role}")
     if empty.any():
         lines = ", ".join(f"{line:.0f}" for line in points[empty, 0][:10])
         warn(f"{table.path}: {empty.sum()} rows have no {role} and are left out (line {lines})")

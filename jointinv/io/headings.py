@@ -3,28 +3,25 @@
 import csv
 import re
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from jointinv.errors import InputError, warn
+from jointinv.io.quantities import ALL_UNITS, FRACTION, FREQUENCY, NO_UNIT, QUANTITIES, RELATIVE
 
-Names = Mapping[str, Sequence[str]]  # the headings of each role
+Roles = Sequence[str]  # the quantities that a kind of file can hold
 
-_UNIT = re.compile(r"[(\[]\s*([^)\]]*?)\s*[)\]]")
-_UNITS = {
-    **dict.fromkeys(["km", "km/s", "km/sec", "kms", "km_s", "kms-1", "s", "sec", "secs", "seconds", "hz", "1/s"], 1.0),
-    **dict.fromkeys(["g/cm3", "g/cc", "gm/cc", "g_cm3", "gcm-3", "1σ", "1sigma", "", "-"], 1.0),
-    **dict.fromkeys(
-        ["m", "metres", "meters", "m/s", "m/sec", "m_s", "ms-1", "mps", "kg/m3", "kg_m3", "kgm-3", "mhz"], 1e-3
-    ),
-}
+_UNIT = re.compile(r"[(\[]\s*(?:in\s+)?([^()\[\]]{0,40}?)\s*[)\]]")
 _TWO_WORDS = re.compile(
-    r"\b(phase|group|std\.?|standard|layer|top|bottom|cent(?:er|re)) (?=vel|dev|err|thick|depth|freq)", re.IGNORECASE
+    r"\b(phase|group|std\.?|standard|layer|top|bottom|cent(?:er|re)|rel\.?|relative|percent|shear|[ps]|[ps].wave) "
+    r"(?=vel|dev|err|unc|thick|depth|freq|wave)",
+    re.IGNORECASE,
 )
+_PER_CENT = re.compile(r"(?:%\s?(err\w*|unc\w*|sigma|std)|\b(err\w*|unc\w*|sigma|std)[ _]?(?:in )?%)", re.IGNORECASE)
 # Quantities that look like a column's own, and are not.
-_LOOKALIKES = re.compile(
-    r"depth|^z_?(top|bot)|^layer$|wavelength|wavenumber|lambda|slowness|omega|ratio|vp_?/?_?vs|poisson"
-)
+_LOOKALIKES = re.compile(r"wavelength|wavenumber|lambda|slowness|omega|ratio|poisson|time|depth")
+_COLUMN = re.compile(r"\s*(?:col(?:umn)?\.?\s*(\d)|(\d)(?:st|nd|rd|th)(?:\s+col\w*)?)\s*[:=)-]\s*(.+)", re.IGNORECASE)
+_SAID_UNIT = re.compile(r"([\w/ ]{1,60}?) ?(?:\bin |[:=(\[] ?(?:in )?)([^\s,;()\[\]]+(?: cent)?)")
 
 
 class Label(NamedTuple):
@@ -34,25 +31,30 @@ class Label(NamedTuple):
     role: str | None = None
     unit: str = ""
 
-    def factor(self) -> float:
+    def factor(self, role: str) -> float:
         """From the stated unit to this package's."""
-        if self.unit not in _UNITS and self.role not in ("amplitude", "ratio"):
-            raise InputError(f"the column {self.text!r} is in {self.unit}; convert it to km, s, km/s or g/cm³")
-        return _UNITS.get(self.unit, 1.0)
+        units = QUANTITIES[role].units
+        if units is None or self.unit in NO_UNIT:
+            return 1.0
+        if self.unit not in units:
+            raise InputError(
+                f"the column {self.text or role!r} is in {self.unit}; give the {role} in {next(iter(units))}"
+            )
+        return units[self.unit]
 
-    def stand_in_for(self, role: str, names: Names) -> None:
+    def stand_in_for(self, role: str) -> None:
         """Object to an unknown heading on a column that only its position gives a role."""
         if _LOOKALIKES.search(self.text):
             raise InputError(f"the column {self.text!r} stands where the {role} belongs; give the {role} instead")
         if self.text:
-            warn(f"the column {self.text!r} is taken as the {role}; name it `{names[role][0]}` if it is")
+            warn(f"the column {self.text!r} is taken as the {role}; name it `{QUANTITIES[role].names[0]}` if it is")
 
 
 def split_slots(line: str, delimiter: str | None) -> list[str]:
     """The parts of a line as they stand, between delimiters or, for None, runs of white space."""
     if delimiter is None:
         return re.findall(r'"[^"]*"|\S+', line)
-    return next(csv.reader([line[:100_000]], delimiter=delimiter, skipinitialspace=True), [])
+    return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
 
 
 def split_cells(line: str, delimiter: str | None) -> list[str]:
@@ -63,27 +65,49 @@ def split_cells(line: str, delimiter: str | None) -> list[str]:
     return cells
 
 
-def _label(cell: str, roles: Mapping[str, str]) -> Label:
-    text = unicodedata.normalize("NFKC", cell).lower().replace("^", "").replace("−", "-")
-    unit = match[1].replace(" ", "") if (match := _UNIT.search(text)) else ""
+def _plain(text: str) -> str:
+    return unicodedata.normalize("NFKC", text).lower().replace("^", "").replace("−", "-")
+
+
+def _called(name: str, roles: Roles) -> list[str]:
+    """The roles that have a name."""
+    return [role for role in roles if name in QUANTITIES[role].names]
+
+
+def label_of(cell: str, roles: Roles) -> Label:
+    """What one heading says."""
+    text = _PER_CENT.sub(r"\1\2(%)", _plain(cell))
+    unit = match[1].replace("per cent", "%").replace(" ", "") if (match := _UNIT.search(text)) else ""
     text = re.sub(r"[\s.\-]+", "_", _UNIT.sub("", text).strip()).strip("_:")
-    suffixes = [known for known in _UNITS if known and text.endswith((f"_{known}", f"/{known}"))]
-    if suffixes and text not in roles:  # a unit without brackets, as in vs_km/s
+    suffixes = [known for known in ALL_UNITS if text.endswith((f"_{known}", f"/{known}"))]
+    if suffixes and not _called(text, roles):  # a unit without brackets, as in vs_km/s
         unit = max(suffixes, key=len)
-        text = text[: -len(unit) - 1].rstrip("_/")
-    if text in roles or _LOOKALIKES.search(text):
-        return Label(text, roles.get(text), unit)
-    if unit.endswith("hz") and "frequency" in roles:
+        text = text[: -len(unit) - 1].rstrip("_/").removesuffix("_in")
+    if unit in FREQUENCY and "frequency" in roles and not _called(text, ["period", "error"]):
         return Label(text, "frequency", unit)
-    named = {roles[word] for word in text.split("_") if len(word) > 2 and word in roles}
-    if "error" in named:
-        return Label(text, "error", unit)
+    if exact := _called(text, roles):
+        return Label(text, exact[0], unit)
+    words = text.split("_")
+    named = {role for word in words if len(word) > 2 for role in _called(word, roles)[:1]}
+    if "error" in named or re.fullmatch("rel(err|unc)\\w*", text):
+        share = (
+            "%"
+            if (RELATIVE.keys() - {FRACTION}) & set(words)
+            else FRACTION
+            if re.search(r"(^|_)(rel|frac)", text)
+            else ""
+        )
+        return Label(text, "error" if "error" in roles else None, unit or share)
+    if (lookalike := _LOOKALIKES.search(text)) and not _called(lookalike[0], roles):
+        return Label(text, None, unit)
+    named -= {"index"} | ({"depth"} if named & {"top", "bottom"} else set())
     return Label(text, named.pop() if len(named) == 1 else None, unit)
 
 
 def _cells(line: str, width: int) -> list[str]:
     """The line cut into `width` headings by whichever separator does so; else into words."""
-    line = _UNIT.sub(lambda match: f"({match[1].replace(' ', '')})", line.strip())
+    line = re.sub(r"^\s*(columns?|layers|format)\s*:", "", _PER_CENT.sub(r"\1\2(%)", line), flags=re.IGNORECASE)
+    line = _UNIT.sub(lambda match: f"({match[1].replace('per cent', '%').replace(' ', '')})", line.strip())
     line = re.sub(r"(?<=\w) (?=[(\[])", "", line)  # a unit is one word with its name
     delimited = [split_cells(line, mark) for mark in "\t;,|" if mark in line]
     words = split_cells(_TWO_WORDS.sub(r"\1_", line), None)
@@ -91,45 +115,98 @@ def _cells(line: str, width: int) -> list[str]:
     return next((cells for cells in ways if len(cells) == width), [*delimited, words][0])
 
 
-def _labels(cells: list[str], roles: Mapping[str, str]) -> list[Label]:
-    """A label for each cell. An exact name wins its role: beside "vs", "vs_start" is not the Vs."""
-    labels = [_label(cell, roles) for cell in cells]
-    exact = {label.role for label in labels if label.text in roles}
-    return [label._replace(role=None) if label.role in exact and label.text not in roles else label for label in labels]
+def _labels(cells: list[str], roles: Roles) -> list[Label]:
+    """A label for each cell. An exact name wins its role: beside "vs", "vs_start" is not the Vs.
+
+    A name of two roles, as T is of time and of the transverse component, takes the second once the first is gone.
+    """
+    labels = [label_of(cell, roles) for cell in cells]
+    exact = {label.role for label in labels if _called(label.text, roles)}
+    for i, label in enumerate(labels):
+        meanings = _called(label.text, roles)
+        rivals = [other.role for j, other in enumerate(labels) if j < i or other.text != label.text]
+        if len(meanings) > 1 and label.role in rivals:
+            labels[i] = label._replace(role=meanings[1])
+        elif label.role in exact and not meanings:
+            labels[i] = label._replace(role=None)
+    return labels
 
 
-def _names_the_columns(line: str, labels: list[Label], order: Sequence[str], width: int, is_comment: bool) -> bool:
+def names_all_but_one(line: str, roles: Roles, width: int) -> bool:
+    """Whether a line has a known name for each column but one, as R writes above rows with labels."""
+    if len(_cells(line, width)) == width:
+        return False
+    labels = _labels(_cells(line, width - 1), roles)
+    return len(labels) == width - 1 > 1 and all(label.role for label in labels)
+
+
+def _names_the_columns(line: str, labels: list[Label], order: Roles, width: int, is_comment: bool) -> bool:
     """Whether a line with known names is the header. A near miss that would change the reading is not ignored."""
     found = [label.role for label in labels[:width] if label.role]
     in_order = all(label.role in (None, *order[i : i + 1]) for i, label in enumerate(labels[:width]))
     if len(set(found)) < len(found):
         if len(labels) <= width + 1:
             raise InputError(f"two columns of {line!r} give the same quantity; keep one")
-    elif len(labels) == width and (in_order or not is_comment):
+        return False
+    if len(labels) == width and (in_order or not is_comment or len(found) > 2):
         return True
-    elif len(labels) >= width and all(label.role for label in labels[: len(found)]):
+    if len(labels) >= width and all(label.role for label in labels[: len(found)]):
         return True  # the names come first, and a remark may follow them
-    if len(labels) <= width + 2 and (not in_order or any(_UNITS.get(label.unit) != 1 for label in labels)):
+    is_converted = any(label.unit not in NO_UNIT and ALL_UNITS.get(label.unit) != 1 for label in labels)
+    if len(labels) <= width + 2 and (not in_order or is_converted):
         if any(label.unit or label.role not in (None, *order) for label in labels):
             raise InputError(f"the heading {line!r} does not match the {width} columns; give each one word")
         warn(f"the heading {line!r} does not match the columns, which are taken as {', '.join(order)}")
     return False
 
 
-def find_labels(heading: Sequence[tuple[str, bool]], names: Names, order: Sequence[str], width: int) -> list[Label]:
+def find_labels(heading: Sequence[tuple[str, bool]], roles: Roles, order: Roles, width: int) -> list[Label]:
     """A label for each column, from the nearest of the lines `(text, is a comment)` that names columns."""
-    roles = {name: role for role, aliases in names.items() for name in aliases}
+    numbered = {int(one[1] or one[2]): one[3] for line, _ in heading if (one := _COLUMN.fullmatch(line))}
+    if len(numbered) > 1:  # a line for each column
+        return _labels([numbered.get(number + 1, "") for number in range(width)], roles)
+    labels = [Label("")] * width
     units: list[str] = []
     for distance, (line, is_comment) in enumerate(reversed(heading)):
         cells = [] if "=" in line else _cells(line, width)
-        bare = [cell.strip("()[]").lower() for cell in cells]
-        if len(cells) == width and all(cell in _UNITS for cell in bare):
+        bare = [_plain(cell).strip("()[]") for cell in cells]
+        if len(cells) == width and all(cell in ALL_UNITS or cell in NO_UNIT for cell in bare):
             units = bare
             continue
-        labels = _labels(cells, roles)
+        found = _labels(cells, roles)
         is_adjacent = not is_comment and distance == (1 if units else 0)  # to the rows, or to their line of units
-        has_names = len({label.role for label in labels[:width]} - {None}) > 1
-        is_candidate = has_names or (len(labels) == width and (labels[0].role or is_adjacent))
-        if is_candidate and _names_the_columns(line.strip(), labels, order, width, is_comment):
-            return [label._replace(unit=unit) for label, unit in zip(labels, units, strict=False)] or labels[:width]
-    return [Label("", None, unit) for unit in units or [""] * width]
+        has_names = len({label.role for label in found[:width]} - {None, "index"}) > 1
+        words = {label.text for label in found} if len(found) == width else set(_UNIT.sub("", line).lower().split())
+        is_sentence = bool({"in", "of", "are"} & words)
+        is_candidate = has_names or (len(found) == width and (found[0].role not in (None, "index") or is_adjacent))
+        if is_candidate and not is_sentence and _names_the_columns(line.strip(), found, order, width, is_comment):
+            labels = found[:width]
+            break
+    labels = [label._replace(unit=unit) for label, unit in zip(labels, units, strict=False)] or labels
+    if not labels[0].role and "frequency" in roles:
+        said = labels[0].unit or commented_unit(heading, "period") or commented_unit(heading, "frequency")
+        if said in FREQUENCY:
+            labels[0] = Label(labels[0].text, "frequency", said)
+    return labels
+
+
+def commented_unit(heading: Sequence[tuple[str, bool]], role: str) -> str:
+    """The unit that a remark gives a quantity, as in "errors in %" or "units: m, m/s"; or ""."""
+    quantity = QUANTITIES[role]
+    names = {name for name in quantity.names if len(name) > 1}
+    names |= {"velocity", "velocities"} if role in ("vp", "vs") else set()
+    for line, _ in reversed(heading):
+        line = _plain(line[:500]).replace("per cent", "%")
+        found = [
+            unit.rstrip(".")
+            for phrase, unit in _SAID_UNIT.findall(line)
+            if names & set(phrase.split())
+            and (role == "error" or not set(QUANTITIES["error"].names) & set(phrase.split()) or " and " in phrase)
+        ]
+        if listing := re.match(r"\s*units?\b(.*)", line):
+            found += [
+                unit for unit in re.findall(r"[^\s,;:=()\[\]]+", listing[1]) if role != "error" or unit in RELATIVE
+            ]
+        if known := [unit for unit in found if unit in (quantity.units or ())]:
+            return known[0]
+    return ""

@@ -1,33 +1,45 @@
-"""Models in CPS's model96 format and as text columns."""
+"""Models in CPS's model96 format and as text columns, by thickness or by depth."""
 
+import logging
 import os
+import re
 from pathlib import Path
 
 import numpy as np
 
-from jointinv.earth.model import LayeredModel, first_fault
-from jointinv.errors import InputError, naming, warn
-from jointinv.io.table import declared, declared_flag, format_table, parse_table
+from jointinv.earth.model import LayeredModel, cut_at, first_fault
+from jointinv.earth.plausibility import model_doubt
+from jointinv.earth.relations import DensityRule, brocher_vp, density
+from jointinv.errors import InputError, naming, require_choice, warn
+from jointinv.io.depth_models import Depths, layered, lengths_of, reaching, require_deepening
+from jointinv.io.table import TextTable, declared, declared_flag, format_table, parse_table
 from jointinv.io.text import read_text
+from jointinv.vectors import Array
 
-_NAMES = {
-    "thickness": ("thickness", "h", "thick", "thk", "dz", "layer_thickness"),
-    "vp": ("vp", "v_p", "alpha", "α", "p_velocity", "velocity_p"),
-    "vs": ("vs", "v_s", "beta", "β", "s_velocity", "velocity_s"),
-    "density": ("rho", "ρ", "density", "dens", "den"),
-    "depth": ("depth", "z", "top", "bottom", "depth_top", "depth_bottom", "top_depth", "bottom_depth", "radius"),
-}
+_OTHERS = ("depth", "top", "bottom", "radius", "vp_vs", "index")
 _MODEL96_HEAD = 11  # lines before the one that names the columns
+_MODEL96_LINES = {3: ("ISO",), 4: ("KGS",), 5: ("FLAT", "SPHERICAL"), 6: ("1-D",), 7: ("CONSTANT",)}
+_WHOLE_EARTH = 2880.0  # km; a model that reaches the core
+_CUT = 800.0  # km; teleseismic P waves cross all above it, and surface waves to 200 s see little beneath
+_WATER = (1.5, 1.03)  # Vp and density
+_log = logging.getLogger("jointinv")
 
 
-def read_model(path: str | os.PathLike[str]) -> LayeredModel:
+def read_model(
+    path: str | os.PathLike[str], *, depths: Depths | None = None, max_depth: float | None = None
+) -> LayeredModel:
     """Read a layered model.
 
     Parameters
     ----------
     path
-        A model96 file, or text columns of thickness (km), Vp, Vs (km/s) and density (g/cm³). The last row is
-        the half-space.
+        A model96 file; a model of TauP, seispy or CRUST1.0; or text columns of thickness or depth (km), Vp,
+        Vs (km/s) and density (g/cm³). The last row is the half-space. Vp and density may be missing.
+    depths
+        What the lengths are, where the file does not say: each layer's `thickness`, the depths of their `tops`
+        or `bottoms`, or `nodes` with gradients between them.
+    max_depth
+        km; the model is cut there. One of the whole Earth is cut at 800 km by default.
 
     Returns
     -------
@@ -40,21 +52,84 @@ def read_model(path: str | os.PathLike[str]) -> LayeredModel:
     >>> read_model("crust.txt")
     <LayeredModel: 1 layers over a half-space at 35 km>
     """
-    path = Path(path)
-    text = read_text(path)
-    if text.lstrip().upper().startswith("MODEL"):
+    return read_completed(Path(path), depths, max_depth)
+
+
+def read_completed(
+    path: Path,
+    depths: Depths | None,
+    max_depth: float | None,
+    vp_vs: float | None = None,
+    rule: DensityRule = "gardner-berteussen",
+) -> LayeredModel:
+    """As `read_model`. A missing Vp is `vp_vs` times Vs, or else Brocher's; `rule` gives a missing density."""
+    require_choice("depths", depths or "tops", ("thickness", "tops", "bottoms", "nodes"))
+    if max_depth is not None and not max_depth > 0:
+        raise InputError(f"max_depth is {max_depth:g}; it must be positive, in km")
+    table, spherical = _table(path, read_text(path))
+    width = len(table.rows[-1].cells)
+    order = ("thickness", "vs") if width == 2 else ("thickness", "vp", "vs", "density")
+    columns = table.columns(order, _OTHERS, 4, ("vp", "density"))
+    with naming(path):
+        lengths, depths = lengths_of(table, columns, depths if spherical is None else "thickness")
+        if spherical is not None:  # model96 marks the layers above its reference depth by their sign
+            lengths = np.abs(lengths)
+        rows = np.column_stack([lengths, *_properties(table, columns, vp_vs, rule)])
+    order_of_rows = np.arange(len(rows))[:: -1 if depths == "nodes" and lengths[0] > lengths[-1] else 1]
+    if depths != "thickness":
+        require_deepening(table, lengths[order_of_rows], order_of_rows, depths)
+    layers, sources = layered(rows[order_of_rows], depths)
+    if (
+        max_depth is None
+        and layers[:-1, 0].sum() >= _WHOLE_EARTH
+        and (depths != "thickness" or not layers[1:, 2].all())
+    ):
+        max_depth = _CUT
+        warn(f"{path} is a model of the whole Earth, and is cut at {_CUT:g} km; `max_depth` chooses the depth")
+    is_cut = max_depth is not None and layers[:-1, 0].sum() > max_depth
+    if max_depth is not None and is_cut:
+        sources = sources[reaching(layers, max_depth)]
+        layers = layers[: len(sources)]
+    sources = order_of_rows[sources]
+    if fault := first_fault(*layers.T):
+        raise table.error(table.rows[sources[fault[0]]].line, fault[1])
+    properties = {name: values[sources] for name, values in _further(table).items()}
+    spherical = declared_flag(table, "spherical", True) if spherical is None else spherical
+    with naming(path):
+        model = LayeredModel(layers[:, 0], layers[:, 1], layers[:, 2], layers[:, 3], spherical, properties=properties)
+    if doubt := model_doubt(model):
+        warn(f"{path}, line {table.rows[sources[doubt[0]]].line}: {doubt[1]}; {_read_as(table)}")
+    return cut_at(model, max_depth) if max_depth is not None and is_cut else model
+
+
+def _read_as(table: TextTable) -> str:
+    return f"the {table.notes[-1].replace(':', ' were read as')}, and a header row names them otherwise"
+
+
+def is_model96(text: str) -> bool:
+    """Whether text begins as that format does. CPS takes any first line that begins with MODEL."""
+    lines = [line.strip().upper() for line in text.lstrip()[:2000].split("\n")] + [""] * _MODEL96_HEAD
+    matching = sum(lines[number - 1].startswith(starts) for number, starts in _MODEL96_LINES.items())
+    return lines[0] in ("MODEL.01", "MODEL96") or (lines[0].startswith("MODEL") and matching > 1)
+
+
+def _table(path: Path, text: str) -> tuple[TextTable, bool | None]:
+    """The rows of any of the formats, and for model96 whether it is spherical."""
+    if is_model96(text):
         blank = text[: len(text) - len(text.lstrip())].count("\n")
         lines = text.lstrip().split("\n")
-        if lines[0].strip().upper() in ("MODEL", "MODEL.01"):
-            spherical = _model96_is_spherical(path, lines, blank)
-            return _model(path, "\n".join(lines[_MODEL96_HEAD:]), blank + _MODEL96_HEAD + 1, spherical)
-    return _model(path, text, 1, None)
+        spherical = _model96_is_spherical(path, lines, blank)
+        return parse_table(path, "\n".join(lines[_MODEL96_HEAD:]), first_line=blank + _MODEL96_HEAD + 1), spherical
+    if path.suffix.lower() == ".tvel":  # two titles, whatever they hold
+        text = re.sub(r"^(?=.*[A-DF-Za-df-z]).*$", "", text, count=2, flags=re.MULTILINE)
+    # CRUST1.0's getCN1point prints its mantle with a label, and without a bottom.
+    text = re.sub(r"(?m)^ *pn,sn,rho-mantle:(.*)$", r"\1 nan", text)
+    return parse_table(path, re.sub(r"(?m)^(?= *(ilat,ilon|topography:))", "#", text)), None
 
 
 def _model96_is_spherical(path: Path, lines: list[str], offset: int) -> bool:
-    words = [line.strip().upper() for line in lines] + [""] * _MODEL96_HEAD
-    expected = {3: ("ISO",), 4: ("KGS",), 5: ("FLAT", "SPHERICAL"), 6: ("1-D",), 7: ("CONSTANT",)}
-    for number, starts in expected.items():
+    words = [line.strip().upper() for line in lines[:_MODEL96_HEAD]] + [""] * _MODEL96_HEAD
+    for number, starts in _MODEL96_LINES.items():
         if not words[number - 1].startswith(starts):
             raise InputError(
                 f"{path}, line {number + offset}: {words[number - 1]!r} should begin with {' or '.join(starts)}; "
@@ -63,24 +138,32 @@ def _model96_is_spherical(path: Path, lines: list[str], offset: int) -> bool:
     return words[4].startswith("SPHERICAL")
 
 
-def _model(path: Path, text: str, first_line: int, spherical: bool | None) -> LayeredModel:
-    table = parse_table(path, text, first_line=first_line)
-    columns = table.columns(_NAMES, ("thickness", "vp", "vs", "density"), required=4)
-    if "thickness" not in columns:
-        raise InputError(f"{path}: the file gives depths; give each layer's thickness instead")
-    thickness, vp, vs, rho = (columns[role] for role in ("thickness", "vp", "vs", "density"))
-    if np.isnan(thickness[-1]):
-        thickness[-1] = 0.0
-    if fault := first_fault(thickness, vp, vs, rho):
-        raise table.error(table.rows[fault[0]].line, fault[1])
-    if spherical is None:
-        spherical = declared_flag(table, "spherical", True)
-    further = declared(table, ["properties"]).get("properties", "").split()
-    if len(further) > len(table.unused):
-        raise InputError(f"{path}: `# properties` names {len(further)} further columns, but there are fewer")
-    properties = {name: table.column(index) for name, index in zip(further, table.unused, strict=False)}
-    with naming(path):
-        return LayeredModel(thickness, vp, vs, rho, spherical, properties=properties)
+def _properties(table: TextTable, columns: dict[str, Array], vp_vs: float | None, rule: DensityRule) -> list[Array]:
+    """Vp, Vs and density, with what is missing of Vp and density from Vs."""
+    vs = columns["vs"].copy()
+    vp = columns.get("vp", columns.get("vp_vs", np.nan) * vs).copy()
+    rho = columns.get("density", vs * np.nan).copy()
+    if vs[0] < 0 and 1.3 < vp[0] < 1.7:  # SEIS_FILO marks water so
+        vs[0] = 0.0
+    if "density" not in columns and "vp" in columns and not table.titles["vs"] and (vp < 1.5 * vs).mean() > 0.5:
+        raise InputError("three columns are read as thickness, Vp and Vs, which these are not; add a header row")
+    no_vp, no_rho = np.isnan(vp), np.isnan(rho) | ((rho == 0) & (vs > 0))
+    usable = np.clip(vs, 0, 20)  # other values are refused later
+    vp[no_vp] = np.where(vs == 0, _WATER[0], vs * vp_vs if vp_vs else brocher_vp(usable))[no_vp]
+    rho[no_rho] = np.where(vs == 0, _WATER[1], density(np.clip(vp, 0, 40), rule))[no_rho]
+    if no_vp.any():
+        _log.info("%s: Vp is taken as %s where it is missing", table.path, f"{vp_vs:g} Vs" if vp_vs else "Brocher's")
+    if no_rho.any():
+        _log.info("%s: the density follows Vp by the rule %s where it is missing", table.path, rule)
+    return [vp, vs, rho]
+
+
+def _further(table: TextTable) -> dict[str, Array]:
+    """The columns that `# properties` names."""
+    names = declared(table, ["properties"]).get("properties", "").split()
+    if len(names) > len(table.unused):
+        raise InputError(f"{table.path}: `# properties` names {len(names)} further columns, but there are fewer")
+    return {name: table.column(index) for name, index in zip(names, table.unused, strict=False)}
 
 
 def write_model(model: LayeredModel, path: str | os.PathLike[str]) -> None:

@@ -1,19 +1,23 @@
 """Which program wrote a receiver function, and so where its header keeps what."""
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from jointinv import limits
-from jointinv.earth.model import KM_PER_DEGREE
 from jointinv.errors import InputError, warn
+from jointinv.io.quantities import slowness_of
 from jointinv.io.sac import Waveform
 from jointinv.vectors import Array
 
 Producer = Literal["cps", "iterdecon", "pwaveqn", "rf", "seispy", "rfpy"]
 OWN_MARK = "jointinv"  # in KUSER1, beside CPS's mark in KUSER0
+MOVED, UNMOVED = "moveout", "nomove"  # in KT9 of such a file
+S_REFUSAL = "this is an S receiver function; only P receiver functions are modelled"
+_IASP91_VP = 5.8  # km/s at the surface
 META = {
     "station": "kstnm",
     "network": "knetwk",
@@ -35,16 +39,17 @@ class _Convention:
     zero: Literal["b", "a", "middle"] = "b"  # the direct P wave is at the reference time, at A, or mid-trace
     amplitude: str | None = None
     component: str | None = None
-    per_degree: bool = False  # the slowness is in s/°
+    unit: str = "s/km"  # of the slowness
+    rotation_vp: float | None = None  # it rotates to Q by asin(p Vp)
 
 
 _CONVENTIONS = {
     "cps": _Convention("CPS", "user4", "user0", amplitude="area"),
     "iterdecon": _Convention("Ammon's iterdecon", None, "user0", amplitude="area"),
     "pwaveqn": _Convention("Ammon's pwaveqn", "user0", "user2", amplitude="peak"),
-    "rf": _Convention("the rf package", "user1", None, "a", "peak", "Q", per_degree=True),
-    "seispy": _Convention("seispy", "user0", "user1", amplitude="area"),
-    "rfpy": _Convention("RfPy", "user0", None, "middle", "peak"),
+    "rf": _Convention("the rf package", "user1", None, "a", "peak", "Q", "s/°", _IASP91_VP),
+    "seispy": _Convention("seispy", "user0", "user1", amplitude="area", rotation_vp=_IASP91_VP),
+    "rfpy": _Convention("RfPy", "user0", None, "middle", "peak", rotation_vp=_IASP91_VP),
     None: _Convention("an unknown program"),
 }
 
@@ -78,6 +83,9 @@ class FileTrace:
     meta: dict[str, Any] = field(default_factory=dict)
     sources: dict[str, str] = field(default_factory=dict)  # where each fact was found
     gauss_hint: str = ""
+    rotation_vp: float | None = None  # km/s; without an incidence, Q was rotated by asin(p Vp)
+    may_be_unfiltered: bool = False  # its producer applies no Gaussian unless asked, and does not say which it did
+    scale: float = 1.0  # what the amplitudes are still to be multiplied by
 
 
 def _recognise(trace: Waveform) -> str | None:
@@ -96,11 +104,12 @@ def _recognise(trace: Waveform) -> str | None:
     if used == {"user0"} and begins_early and 0.3 <= user0 <= 20:
         could_be_slowness = 4.2 < user0 < 9 and (2 * user0) % 1 != 0  # s/°, unlike a round Gaussian width
         return None if could_be_slowness else "iterdecon"
-    if used == {"user0"} and 0 < user0 < limits.SLOWNESS:
+    is_named = bool(re.fullmatch("RF[ZRTLQPVH]", header.get("kcmpnm", "")))
+    if (used == {"user0"} and 0 < user0 < limits.SLOWNESS) or (is_named and not used):
         length = header["delta"] * (len(trace.values) - 1)
         centred = not begins_early or abs(header["b"] + length / 2) < 2 * header["delta"]
         peak = np.nan_to_num(np.abs(trace.values)).argmax() * header["delta"]
-        latest = 8 if header.get("kcmpnm", "").endswith("Q") else 3  # Q has no direct wave
+        latest = 3 if component_in_header(header) in (None, "R") else 40 if is_named else 8  # Q has no direct wave
         return "rfpy" if centred and -1 < peak - length / 2 < latest else None
     return None
 
@@ -112,6 +121,15 @@ def component_in_name(name: str) -> str | None:
     return suffix if suffix in ("R", "Q", "T", "Z", "L") else None
 
 
+def component_in_header(header: dict[str, Any]) -> str | None:
+    """The component by KCMPNM: a word, as Ammon's programs write, or a channel's last letter."""
+    channel = header.get("kcmpnm", "").upper()
+    if word := re.match("RAD|TAN|TRA|VER", channel):
+        return {"RAD": "R", "VER": "Z"}.get(word[0], "T")
+    letters = "RQTZLVHP" if re.fullmatch("RF.", channel) else "RQTZL"
+    return channel[-1] if channel and channel[-1] in letters else None
+
+
 def _named(trace: Waveform, key: str, slot: str) -> float:
     value = trace.header.get(slot)
     if not isinstance(value, int | float):
@@ -119,11 +137,20 @@ def _named(trace: Waveform, key: str, slot: str) -> float:
     return float(value)
 
 
+def _is_of_s(trace: Waveform, producer: str | None) -> bool:
+    header = trace.header
+    if header.get("kuser1") == "hrftn96":  # it marks nothing, but only an S wave's Z/R begins with a negative pulse
+        return bool(np.interp(-header.get("b", 0.0) / header["delta"], np.arange(len(trace.values)), trace.values) < 0)
+    return str(header.get("kuser1" if producer == "rf" else "ka", "")).upper() in ("S", "SKS", "SCS", "SS", "SDIFF")
+
+
 def interpreted(trace: Waveform, hints: HeaderHints) -> FileTrace:
     """A SAC trace under its producer's conventions, or with the slots that `hints` name."""
     header = trace.header
     producer = hints.producer or _recognise(trace)
     rule = _CONVENTIONS[producer]
+    if _is_of_s(trace, producer):
+        raise InputError(S_REFUSAL)
     if (rule.gauss and hints.slowness_header == rule.gauss) or (rule.slowness and hints.gauss_header == rule.slowness):
         producer, rule = None, _CONVENTIONS[None]  # the slots are not used as that program uses them
     is_own = header.get("kuser1") == OWN_MARK
@@ -133,16 +160,17 @@ def interpreted(trace: Waveform, hints: HeaderHints) -> FileTrace:
         dt=header["delta"],
         values=trace.values,
         amplitude=rule.amplitude,
+        rotation_vp=rule.rotation_vp,
+        may_be_unfiltered=producer == "rfpy",
+        gauss_hint=' (its `gfilt`; without one, set `amplitude = "sample"`)' * (producer == "rfpy"),
         meta={name: header[slot] for name, slot in META.items() if slot in header},
     )
 
     if slot := hints.slowness_header or rule.slowness:
         value = _named(trace, "slowness_header", slot) if hints.slowness_header else header.get(slot, 0.0)
-        # Of a slot that the user names, the value tells the unit: the two units' ranges lie far apart.
-        per_degree = 2 < value < limits.SLOWNESS * KM_PER_DEGREE if hints.slowness_header else rule.per_degree
         if value:
-            facts.slowness = value / KM_PER_DEGREE if per_degree else value
-            facts.sources["slowness"] = f"{slot.upper()} in {'s/°' if per_degree else 's/km'}"
+            facts.slowness, unit = slowness_of(value, "" if hints.slowness_header else rule.unit)
+            facts.sources["slowness"] = f"{slot.upper()} in {unit}"
     if slot := hints.gauss_header or rule.gauss:
         facts.gauss = _named(trace, "gauss_header", slot) if hints.gauss_header else header.get(slot)
         facts.sources["gauss"] = slot.upper()
@@ -151,16 +179,16 @@ def interpreted(trace: Waveform, hints: HeaderHints) -> FileTrace:
     if slot := hints.onset_header or ("a" if rule.zero == "a" and "a" in header else None):
         facts.start = begin - _named(trace, "onset_header", slot)
         facts.sources["time zero"] = slot.upper()
-    elif rule.zero == "middle":
-        facts.start = -header["delta"] * (len(trace.values) // 2)
+    elif rule.zero == "middle" and begin > -header["delta"]:
+        facts.start = -header["delta"] * ((len(trace.values) + 1) // 2)  # where NumPy's ifftshift puts it
         facts.sources["time zero"] = "the middle of the trace"
-    elif rule.zero == "b" and (begin < 0 or (producer and "b" in header)):
+    elif rule.zero != "a" and (begin < 0 or (producer and "b" in header)):
         facts.start = begin
         facts.sources["time zero"] = "B"
 
-    letter = header.get("kcmpnm", "")[-1:].upper()
+    letter = component_in_header(header)
     # Ammon's programs can leave the channel of the seismogram that they divided by.
-    from_header = letter in ("R", "Q", "T") or (letter in ("Z", "L") and producer not in ("iterdecon", "pwaveqn"))
+    from_header = letter and (letter not in "ZL" or producer not in ("iterdecon", "pwaveqn"))
     suffix = component_in_name(trace.name)
     facts.component = letter if from_header else suffix or rule.component
     facts.sources["component"] = "KCMPNM" if from_header else "the name" if suffix else "default"
@@ -169,6 +197,8 @@ def interpreted(trace: Waveform, hints: HeaderHints) -> FileTrace:
         _add_rf_facts(trace, facts)
     if is_own:
         facts.incidence = header.get("user6")
+        is_stack = bool(re.match(r"[RQT]_(all|baz)", trace.name))  # the first release did not mark their moveout
+        facts.meta |= {"moveout": True} if header.get("kt9", MOVED * is_stack) == MOVED else {}
         if "user9" in header:
             corners = round(np.clip(header["user9"], -99, 99))
             facts.band = (header.get("user7", 0.0), header.get("user8", np.inf), abs(corners), corners > 0)
@@ -176,12 +206,35 @@ def interpreted(trace: Waveform, hints: HeaderHints) -> FileTrace:
 
 
 def _add_rf_facts(trace: Waveform, facts: FileTrace) -> None:
-    if trace.header.get("kuser1", "P").upper().endswith("S"):
-        raise InputError("this is an S receiver function; only P receiver functions are modelled")
     facts.incidence = trace.header.get("user0")
     facts.gauss_hint = (
         " (π√2 times the `gauss` given to rf; its default deconvolution has no Gaussian, so use "
         "deconvolve='iterative' or 'waterlevel')"
     )
+    # Streams and HDF5 files have the arguments of each step.
+    steps = re.findall(r": deconvolve\((.*?)\)(?= rf | ObsPy |$)", trace.header.get("processing", ""))
+    said = dict(re.findall(r"(\w+)=(?:np.float\d+\()?'?([\w.+-]+)", " ".join(steps)))
+    if said.get("method") in ("iterative", "waterlevel", "freq", "multitaper") and said.get("gauss") != "None":
+        with suppress(ValueError):  # what is no plain number is asked for
+            facts.gauss = float(np.pi * np.sqrt(2) * float(said.get("gauss", 0.5)))
+            facts.sources["gauss"] = "its processing"
+    if said.get("normalize") == "None":
+        facts.amplitude = {"iterative": "area", "waterlevel": "sample", "freq": "sample"}.get(said.get("method", ""))
     if "kuser2" in trace.header:
-        warn("receiver functions were moveout-corrected, which misplaces multiples; end `window` before them")
+        facts.meta["moveout"] = True
+        _undo_amplitudes_of_moveout(facts)
+
+
+def _undo_amplitudes_of_moveout(facts: FileTrace) -> None:
+    """rf relabels a trace with the reference slowness, but leaves it the amplitudes of its own."""
+    if not (facts.slowness and facts.incidence and 0 < facts.slowness < 0.1 and 0 < facts.incidence < 35):
+        warn(
+            "rf's moveout leaves the amplitudes of each event's own slowness, which a stack no longer tells; unless "
+            "its `ref` was their mean, set `scale` to `ref` over that mean"
+        )
+        return
+    own = np.sin(np.radians(facts.incidence)) / _IASP91_VP
+    wanted, held = np.tan(2 * np.arcsin(3.5 * np.array([facts.slowness, own])))
+    facts.scale = float(wanted / held)
+    facts.incidence = None
+    facts.origin += f"; amplitudes scaled by {facts.scale:.3f}, from {own:.4f} s/km to the slowness of the moveout"

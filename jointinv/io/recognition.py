@@ -6,30 +6,37 @@ from pathlib import Path
 import numpy as np
 
 from jointinv.errors import InputError, collect_warnings
-from jointinv.io import sac
+from jointinv.io import sac, seis_filo
+from jointinv.io.containers import is_container
+from jointinv.io.curve_files import is_surf96
+from jointinv.io.depth_models import BY_NODES
+from jointinv.io.model_files import is_model96
 from jointinv.io.table import parse_table
-from jointinv.io.text import decode, read_bytes
+from jointinv.io.text import read_bytes, text_of
 
 _WORDS = {  # in the lines above a table, the most telling first
-    "model": r"\b(thickness|rho|density)\b|\bvp\b.*\bvs\b",
+    "model": r"\b(thickness|rho|density)\b|\b(vp|depth|top|bottom)\b.*\bvs\b",
     "ratios": r"ellipticity|\b[hvzr]/[hvz]\b|\b(hv|zh)(\b|_)",
     "trace": r"slowness\s*[=:]|gauss\s*[=:]|\btime|amplitude|receiver",
-    "velocities": r"period|freq|veloc|phase|group|rayleigh|love",
+    "velocities": r"period|freq|hz|veloc|phase|group|rayleigh|love",
 }
 
 
 def content_of(path: Path) -> str:
     """`trace`, `velocities`, `ratios` or `model`. Unlabelled curves count as velocities, whose reader then asks."""
-    text = decode(read_bytes(path))
-    if text is None or sac.is_alphanumeric(text):
+    if path.suffix.lower() in BY_NODES:
+        return "model"
+    with collect_warnings(quiet=True):
+        text = text_of(path, read_bytes(path))
+    if text is None or sac.is_alphanumeric(text) or is_container(path):
         return "trace"
-    if re.search(r'^\s*"?SURF96\b', text, re.MULTILINE | re.IGNORECASE):
+    if is_surf96(text) or seis_filo.is_dispersion(text):
         return "velocities"
-    if text.lstrip().upper().startswith("MODEL.01"):
+    if is_model96(text):
         return "model"
     with collect_warnings(quiet=True):  # the file's own reader says them
         table = parse_table(path, text)
-    first = table.column(0)
+    first = np.array([table.number(row.cells[0], row.line) for row in table.rows if not row.cells[0].isalpha()] or [1])
     if len(first) > 10 and (first < 0).any():  # no period or thickness is negative
         return "trace"
     for line in reversed(table.heading):  # the nearest names the columns

@@ -18,11 +18,27 @@ _BYTE_ORDERS: dict[bytes, Literal["little", "big"]] = {  # by NVHDR, which is 6 
     b"\0\0\0\6": "big",
     b"\0\0\0\7": "big",
 }
+_ATTRIBUTES = {  # of a trace's stats, and the slots that they would have
+    "slowness": "user1",
+    "inclination": "user0",
+    "phase": "kuser1",
+    "moveout": "kuser2",
+    "back_azimuth": "baz",
+    "distance": "gcarc",
+    "station_latitude": "stla",
+    "station_longitude": "stlo",
+    "event_latitude": "evla",
+    "event_longitude": "evlo",
+    "event_depth": "evdp",
+    "event_magnitude": "mag",
+    "slow": "user0",
+    "baz": "baz",
+}
 
 
 @dataclass
 class Waveform:
-    """Samples with the SAC header values that are set, by their lower-case names."""
+    """Samples with the SAC header values that are set, by their lower-case names, and any `processing`."""
 
     name: str
     values: Array
@@ -105,19 +121,13 @@ def from_trace(trace: Any) -> Waveform:
             reference = UTCDateTime(0)
         header["b"] = stats.starttime - reference
     header |= _plain({"delta": stats.delta, "kcmpnm": stats.channel, "kstnm": stats.station})
-    if "onset" in stats:  # the attributes of `rf`, which are newer than any SAC header beside them
-        header |= {"kuser0": "rf", "b": 0.0, "a": stats.onset - stats.starttime}
-        slots = {
-            "slowness": "user1",
-            "inclination": "user0",
-            "phase": "kuser1",
-            "moveout": "kuser2",
-            "back_azimuth": "baz",
-            "distance": "gcarc",
-            "station_latitude": "stla",
-            "station_longitude": "stlo",
-        }
-        header |= {slot: stats[name] for name, slot in slots.items() if name in stats}
+    # The attributes of `rf` and of RfPy are newer than any SAC header beside them.
+    header |= _plain({slot: stats[name] for name, slot in _ATTRIBUTES.items() if name in stats})
+    for name, slot in (("onset", "a"), ("event_time", "o")):
+        if isinstance(stats.get(name), UTCDateTime):
+            header[slot] = header.setdefault("b", 0.0) + (stats[name] - stats.starttime)
+    header |= {"kuser0": "rf"} if "onset" in stats else {}
+    header["processing"] = " ".join(stats.get("processing", []))
     return Waveform(trace.id, np.ma.filled(trace.data.astype(float), np.nan), header)
 
 

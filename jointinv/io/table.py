@@ -2,26 +2,31 @@
 
 import re
 from collections import Counter
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 
+from jointinv import limits
 from jointinv.errors import InputError, naming, warn
-from jointinv.io.headings import find_labels, split_cells, split_slots
+from jointinv.io.headings import Label, Roles, commented_unit, find_labels, names_all_but_one, split_cells, split_slots
+from jointinv.io.quantities import FRACTION, MISSING_MARKS, QUANTITIES, RELATIVE
 from jointinv.vectors import Array
 
 _NO_CELL_ERROR = r"(?!N/A|VALUE!|DIV/0!|REF!|NAME\?|NUM!|NULL!)"  # a spreadsheet's, which begins no comment
 _COMMENT = re.compile(rf'^"?\s*(#{_NO_CELL_ERROR}|%|!|//)+')
 _TRAILING_COMMENT = re.compile(rf'(\s+(#|!|//)|(?<=\d)#){_NO_CELL_ERROR}[^"]*$')
 _DECLARATION = re.compile(r'"?#\s*(\w+)\s*=\s*([^#"]*?)[\s,;"]*(#.*)?')
-_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eEdD][+-]?\d+)?")
+_NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eEdD][+-]?\d+)?")
 # A comma that is no decimal mark: it is beside a space or a letter, or in one word with another comma or a point.
 _SEPARATING_COMMA = r",\s|\s,|,[^\s,]*,|\.\d*,|,[^\s,]*\.|,[^\d]|[^\d\s+-],"
-ERROR_NAMES = ("sigma", "σ", "error", "err", "errors", "std", "stdev", "std_dev", "sd", "stderr", "uncertainty", "unc")
+# Lines that part a file's rows without being comments: blocks of curves, and the names of TauP's discontinuities.
+_SECTION = re.compile(r"^\s*>|mode|rayleigh|love|fundamental|overtone|mantle|moho|core|cmb|icocb", re.IGNORECASE)
 ESTIMATED = "sigma_estimated"  # the comment that marks a file's errors as guesses
-MISSING = {"", "nan", "-nan", "+nan", "na", "n/a", "#n/a", "null", "none", "-", "--"}
+MISSING = {"", "nan", "-nan", "+nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "?", "."}
+_ENDLESS = {"inf", "+inf", "infinity", "∞", "halfspace", "half-space"}  # a half-space's thickness or bottom
+_MAY_BE_MISSING = ("velocity", "ratio", "error", "amplitude", "vp", "vs", "vp_vs", "density")
 _PLAIN = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "\u200b": ""})
 
 
@@ -47,6 +52,7 @@ class TextTable:
     titles: dict[str, str] = field(default_factory=dict)  # once `columns` has run: each role's heading
     units: dict[str, str] = field(default_factory=dict)  # what stood in brackets after it
     unused: dict[int, str] = field(default_factory=dict)  # and the headings of the other columns
+    count: int | None = None  # of the rows, where a line above them announces it
     _decimal: tuple[str, int] | None = None  # the decimal mark, and the line where it was first seen
 
     def error(self, line: int, message: str) -> InputError:
@@ -55,7 +61,7 @@ class TextTable:
 
     def number(self, cell: str, line: int) -> float:
         """The value of a cell; NaN if it is empty. A file keeps to one decimal mark."""
-        if cell.lower() in MISSING:
+        if cell.lower() in MISSING or cell.lower() in _ENDLESS:
             return np.nan
         if not _NUMBER.fullmatch(cell):
             raise self.error(line, f"{cell!r} is not a number; mend it, or begin the line with #")
@@ -67,48 +73,98 @@ class TextTable:
                     f"{cell!r} is ambiguous, since line {self._decimal[1]} has {self._decimal[0]!r} as the "
                     "decimal mark; use one mark, and no thousands separators",
                 )
-        return float(cell.replace(",", ".").lower().replace("d", "e"))
+        value = float(cell.replace(",", ".").lower().replace("d", "e"))
+        if abs(value) > 1e40:
+            raise self.error(line, f"{cell} is too large for any quantity; write nan for a missing one")
+        return value if abs(value) > 1e-100 else 0.0
 
     def column(self, index: int) -> Array:
         """The numbers of one column."""
         return np.array([self.number(row.cells[index], row.line) for row in self.rows])
 
-    def columns(self, names: Mapping[str, Sequence[str]], order: Sequence[str], required: int) -> dict[str, Array]:
-        """Columns by their role, in this package's units.
+    def columns(self, order: Roles, others: Roles, expected: int, optional: Roles = ()) -> dict[str, Array]:
+        """Columns by their quantity, in this package's units; NaN where a mark stands for a missing value.
 
-        A role takes the column whose heading is among its `names`. Without one, it takes its place in
-        `order`, of which the first `required` must be there. A role outside `order` stands in for the first.
+        A quantity takes the column that has its name. Without one, it takes its place in `order`, of which the
+        first `expected` must be there, unless they are `optional` or one of the `others` replaces them.
         """
-        width = self._squared()
+        roles = (*order, *others)
         heading = [(_COMMENT.sub("", line), bool(_COMMENT.match(line))) for line in self.heading]
+        self._drop_row_labels(roles)
         with naming(self.path):
-            labels = find_labels(heading, names, order, width)
-            places = {label.role: i for i, label in enumerate(labels) if label.role}
-            in_place = all(role not in order or order.index(role) == i for role, i in places.items())
-            for i, role in enumerate(order):
-                if role in places or (i == 0 and set(places) - set(order)):
-                    continue
-                is_free = in_place and i < width and not labels[i].role
-                if is_free and (i < required or not labels[i].text or not any(label.role for label in labels)):
-                    labels[i].stand_in_for(role, names)
-                    places[role] = i
-                elif i < required:
-                    raise self.error(
-                        self.rows[0].line, f"no column gives the {role}; the columns are {', '.join(order)}"
-                    )
-                elif is_free:
-                    warn(
-                        f"{self.path}: the column {labels[i].text!r} is not used; name it `{names[role][0]}` if it "
-                        f"is the {role}"
-                    )
-            factors = {role: labels[i].factor() for role, i in places.items()}
-        self.titles = {role: labels[i].text for role, i in places.items()}
-        self.units = {role: labels[i].unit for role, i in places.items()}
-        self.unused = {i: labels[i].text for i in range(width) if i not in places.values()}
-        if self.unused:
-            self.notes.append(f"column {', '.join(str(i + 1) for i in self.unused)} not used")
-        self.notes.append("columns: " + ", ".join(sorted(places, key=places.__getitem__)))
-        return {role: self.column(i) * factors[role] for role, i in places.items()}
+            labels = find_labels(heading, roles, order, self._squared())
+            places = self._places(labels, order, expected, optional)
+            self.titles = {role: labels[i].text for role, i in places.items()}
+            self.units = {role: labels[i].unit or commented_unit(heading, role) for role, i in places.items()}
+            self.unused = {i: label.text for i, label in enumerate(labels) if i not in places.values()}
+            if self.unused:
+                self.notes.append(f"column {', '.join(str(i + 1) for i in self.unused)} not used")
+            columns = {role: self._converted(role, i) for role, i in places.items() if role != "index"}
+            if "error" in columns and order[1] in columns:
+                columns["error"] = self._absolute(columns["error"], order[1], columns[order[1]])
+        in_order = sorted(places, key=places.__getitem__)
+        self.notes.append("columns: " + ", ".join(role + self._former_unit(role) for role in in_order))
+        return columns
+
+    def _former_unit(self, role: str) -> str:
+        unit = self.units[role]
+        return f" ({unit})" if unit in RELATIVE or Label("", role, unit).factor(role) != 1 else ""
+
+    def _places(self, labels: list[Label], order: Roles, expected: int, optional: Roles) -> dict[str, int]:
+        """The column of each quantity."""
+        places = {label.role: i for i, label in enumerate(labels) if label.role}
+        in_place = all(role not in order or order.index(role) == i for role, i in places.items())
+        replaced = {QUANTITIES[role].instead_of for role in places}
+        for i, role in enumerate(order):
+            if role in places or role in replaced:
+                continue
+            is_free = in_place and i < len(labels) and not labels[i].role
+            if is_free and (i < expected or not labels[i].text or not any(label.role for label in labels)):
+                labels[i].stand_in_for(role)
+                places[role] = i
+            elif i < expected and role not in optional:
+                raise self.error(self.rows[0].line, f"no column gives the {role}; the columns are {', '.join(order)}")
+            elif is_free:
+                name = QUANTITIES[role].names[0]
+                warn(f"{self.path}: the column {labels[i].text!r} is not used; name it `{name}` if it is the {role}")
+        return places
+
+    def _converted(self, role: str, index: int) -> Array:
+        if role == "error" and any(row.cells[index].endswith("%") for row in self.rows):
+            self.units[role] = "%"
+            for row in self.rows:
+                if not row.cells[index].endswith("%") and row.cells[index].lower() not in MISSING:
+                    raise self.error(row.line, f"the error {row.cells[index]} has no %, unlike others; use one unit")
+                row.cells[index] = row.cells[index].rstrip(" %")
+        values = self.column(index)
+        factor = Label(self.titles[role], role, self.units[role]).factor(role)
+        if role in _MAY_BE_MISSING:
+            values[np.isin(values, [mark for mark in MISSING_MARKS if mark < 0 or factor == 1])] = np.nan
+        return values * factor
+
+    def _absolute(self, errors: Array, role: str, values: Array) -> Array:
+        """Errors in the unit of the values that they belong to."""
+        unit = self.units["error"]
+        if unit == FRACTION and (errors > 0.1).mean() > 0.5:
+            raise InputError(
+                f"the relative errors of {self.titles['error']!r} may be fractions or per cent; name the column "
+                "`error (%)` if they are per cent, or set `sigma`"
+            )
+        if unit in RELATIVE:
+            return errors * np.abs(values)
+        is_alike = not unit and (errors >= 1).mean() > 0.5  # no error in km/s, so in the values' own unit
+        return errors * Label("", role, self.units[role]).factor(role) if is_alike else errors
+
+    def _drop_row_labels(self, roles: Roles) -> None:
+        """R writes a label before each row, and no name above it."""
+        labels = [row.cells[0] for row in self.rows]
+        width = len(self.rows[0].cells)
+        if not self.heading or not all(map(str.isdecimal, labels)) or len(set(labels)) < len(labels):
+            return
+        is_counted = width > 3 and labels == [str(number + 1) for number in range(len(labels))]
+        if (is_counted or self.heading[-1].startswith('"')) and names_all_but_one(self.heading[-1], roles, width):
+            self.rows = [Row(row.line, row.cells[1:], row.slots - 1) for row in self.rows]
+            self.notes.append("row labels not used")
 
     def _squared(self) -> int:
         """Make all rows equally long, and return that length."""
@@ -155,19 +211,25 @@ def _is_data(cells: list[str], width: int) -> bool:
 
 def parse_table(path: Path, text: str, *, first_line: int = 1, numeric: bool = True) -> TextTable:
     """Split text into a heading and rows. Unless `numeric`, every line that is no comment is a row."""
+    every = text.translate(_PLAIN).split("\n")
+    with naming(path):
+        limits.require_at_most(max(map(len, every)), limits.LINE, "characters in a line", "is this the right file?")
     lines = [
         (number, line, _TRAILING_COMMENT.sub("", line) if numeric else line)
-        for number, line in enumerate(text.translate(_PLAIN).split("\n"), first_line)
-        if line.strip(' \t,;|"\f') and not re.fullmatch(r'"?sep=."?\s*|\s*[-=_*+| ]{4,}', line)  # blanks and rules
+        for number, line in enumerate(every, first_line)
+        if line.strip(' \t,;|"\f') and not re.fullmatch(r'"?sep=."?\s*|[-=_*+|\s]{4,}', line)  # blanks and rules
     ]
-    body = [content for _, line, content in lines if content and not _COMMENT.match(line)]
+    body = [content for _, line, content in lines if content and not _COMMENT.match(line)][-200:]
     if numeric:  # the delimiter is judged on the lines with more digits than letters
         body = [line for line in body if len(re.findall(r"\d", line)) > len(re.findall(r"[^\W\d]", line))] or body
-    table = TextTable(path, [], [], _delimiter(body[-200:]))
+    table = TextTable(path, [], [], _delimiter(body))
     width = len(split_cells(body[-1], table.delimiter)) if body else 0
     for number, line, content in lines:
         cells = [] if _COMMENT.match(line) else split_cells(content, table.delimiter)
-        if cells and (table.rows or not numeric or _is_data(cells, width)):
+        if not table.rows and numeric and len(cells) == 1 < width and cells[0].isdecimal():
+            table.count = int(cells[0])
+            table.notes.append(f"line {number} taken as the number of rows")
+        elif cells and (not numeric or _is_row(table, line, cells, width)):
             table.rows.append(Row(number, cells, len(split_slots(content, table.delimiter))))
         elif table.rows:
             table.remarks.append(Row(number, [line], 1))
@@ -175,11 +237,23 @@ def parse_table(path: Path, text: str, *, first_line: int = 1, numeric: bool = T
             table.heading.append(line)
             if cells:
                 table.notes.append(f"line {number} taken as a heading")
-            if len(cells) == width and any(map(_NUMBER.fullmatch, cells)):
+            if len(cells) == width and any(map(_NUMBER.fullmatch, cells)) and not _SECTION.search(line):
                 warn(f"{path}, line {number}: {line.strip()!r} is taken as a title; begin it with # if it is one")
     if not table.rows:
         raise InputError(f"{path}: no rows of {'numbers' if numeric else 'values'} were found")
+    if table.count not in (None, len(table.rows)):
+        raise InputError(
+            f"{path}: a lone number above the rows announces {table.count} of them, but there are {len(table.rows)}; "
+            "mend it, or begin its line with #"
+        )
     return table
+
+
+def _is_row(table: TextTable, line: str, cells: list[str], width: int) -> bool:
+    """Once the rows have begun, all is one but a section's name or a repeated header."""
+    if table.rows and _NUMBER.fullmatch(cells[0]):
+        return True
+    return _is_data(cells, width) or bool(table.rows and not _SECTION.search(line) and line not in table.heading)
 
 
 def declared(table: TextTable, keys: Collection[str]) -> dict[str, str]:
@@ -191,6 +265,17 @@ def declared(table: TextTable, keys: Collection[str]) -> dict[str, str]:
         if match and match[1].lower() in keys and said.get(match[1].lower()) != match[2]:
             raise table.error(remark.line, f"`{match[1]}` changes within the file; put each block in a file of its own")
     return said
+
+
+def stated_number(table: TextTable, role: str) -> tuple[float, str] | None:
+    """A number and its unit from the lines above the rows, as in "slowness: 6.4 s/deg" or "p = 0.06, a = 2.5"."""
+    for name in QUANTITIES[role].names:
+        pattern = rf"(?<![\w/]){name.replace('_', '[ _]')}\s*(?:[(\[]([^)\]]*)[)\]])?\s*[=:]\s*({_NUMBER.pattern})"
+        for line in table.heading:
+            if match := re.search(pattern + r"(?![\d.a-df-rt-z])\s*\(?(s\w*\s?/\s?[\w°]+)?", line.lower()):
+                unit = (match[1] or match.groups()[-1] or "").replace(" ", "")
+                return float(match[2].replace(",", ".").replace("d", "e")), unit
+    return None
 
 
 def declared_flag(table: TextTable, key: str, default: bool) -> bool:

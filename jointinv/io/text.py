@@ -6,10 +6,12 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from itertools import islice
 from pathlib import Path
 
 from jointinv import limits
 from jointinv.errors import InputError, naming, warn
+from jointinv.io.spreadsheets import is_workbook, sheet_as_text
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -69,15 +71,37 @@ def decode(content: bytes) -> str | None:
             return None
         text = content.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
     text = text.rstrip("\0\x1a").replace("\ufeff", "")
-    return None if "\0" in text else re.sub("\r*\n|\r", "\n", text)
+    if "\0" in text:
+        return None
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def text_of(path: Path, content: bytes) -> str | None:
+    """A text file's or a workbook's content as text, or None if it is neither."""
+    with naming(path):
+        if is_workbook(content):
+            return sheet_as_text(str(path), content)
+        text = decode(content)
+        if text is not None and text.count("\n") >= limits.ROWS:
+            _require_few_rows(text)
+        return text
+
+
+def _require_few_rows(text: str) -> None:
+    """Refuse an oversized table at the first row too many, before any of it is parsed."""
+    rows = re.finditer(r"^[ \t]*[-+.\d\"S]", text, re.MULTILINE)
+    if beyond := next(islice(rows, limits.ROWS, None), None):
+        line = text.count("\n", 0, beyond.start()) + 1
+        raise InputError(f"line {line}: row {limits.ROWS + 1:,} exceeds the limit of {limits.ROWS:,}; cut or resample")
+    limits.require_at_most(text.count("\n"), 3 * limits.ROWS, "lines", "is this the right file?")
 
 
 def read_text(path: Path, *, has_names: bool = False) -> str:
-    """The content of a text file. If it `has_names`, a guess at its code page is worth a warning."""
+    """The content of a text file or a workbook. If it `has_names`, a guess at its code page is worth a warning."""
     content = read_bytes(path)
-    text = decode(content)
+    text = text_of(path, content)
     if text is None:
-        raise InputError(f"{path}: this is not a text file; save it as plain text or CSV")
+        raise InputError(f"{path}: this is not a text file; save it as plain text, CSV or .xlsx")
     if has_names and b"\0" not in content and "\ufffd" in content.decode(errors="replace"):
         for number, line in enumerate(text.split("\n"), 1):
             if not line.partition("#")[0].isascii():

@@ -1,5 +1,6 @@
-"""Receiver functions in SAC files, text columns and ObsPy streams."""
+"""Receiver functions in SAC files, text columns, the rf package's files and ObsPy streams."""
 
+import re
 from collections.abc import Collection
 from pathlib import Path
 from typing import Any
@@ -8,30 +9,24 @@ import numpy as np
 
 from jointinv.errors import InputError, collect_warnings, naming, warn
 from jointinv.io import sac
-from jointinv.io.producers import META, OWN_MARK, FileTrace, HeaderHints, component_in_name, interpreted
-from jointinv.io.table import ERROR_NAMES, ESTIMATED, TextTable, declared, declared_flag, format_table, parse_table
-from jointinv.io.text import decode, read_bytes
+from jointinv.io.containers import is_container, read_container
+from jointinv.io.producers import (
+    META,
+    MOVED,
+    OWN_MARK,
+    UNMOVED,
+    FileTrace,
+    HeaderHints,
+    component_in_header,
+    component_in_name,
+    interpreted,
+)
+from jointinv.io.quantities import slowness_of
+from jointinv.io.table import ESTIMATED, TextTable, declared, declared_flag, format_table, parse_table, stated_number
+from jointinv.io.text import read_bytes, text_of
+from jointinv.vectors import Array
 
-_NAMES = {
-    "time": ("time", "t", "times", "delay", "lag"),
-    "amplitude": (
-        "amplitude",
-        "amp",
-        "value",
-        "values",
-        "rf",
-        "data",
-        "radial",
-        "r",
-        "q",
-        "transverse",
-        "tangential",
-        "vertical",
-        "receiver_function",
-    ),
-    "error": ERROR_NAMES,
-}
-_TITLED = {"r": "R", "radial": "R", "q": "Q", "transverse": "T", "tangential": "T", "vertical": "Z"}
+_TITLED = {"r": "R", "radial": "R", "rfr": "R", "q": "Q", "rfq": "Q"}
 _HAS_ERRORS = "sigma"  # in KUSER2: the errors are in a SAC file beside this one, with this added suffix
 _GUESSED = "guessed"  # in KUSER1 of that file
 
@@ -41,10 +36,22 @@ def errors_path(path: Path) -> Path:
     return path.with_name(f"{path.name}.{_HAS_ERRORS}")
 
 
-def read_trace(path: Path, hints: HeaderHints, overridden: Collection[str]) -> FileTrace:
-    """A SAC or text file. What is `overridden`, such as `sigma` or `slowness`, need not be readable."""
+def without_companions(paths: list[Path]) -> list[Path]:
+    """A wide glob also finds the files that hold another's errors or samples."""
+    companions = {*map(errors_path, paths), *(path.with_suffix(".QBN") for path in paths if path.suffix == ".QHD")}
+    return [path for path in paths if path not in companions]
+
+
+def read_traces(path: Path, hints: HeaderHints, overridden: Collection[str]) -> list[FileTrace]:
+    """Those of any file. What is `overridden`, such as `sigma` or `slowness`, need not be readable."""
+    if is_container(path):  # it usually holds all three components
+        return [interpreted(waveform, hints) for waveform in _radial(read_container(path))]
+    return [_read_single(path, hints, overridden)]
+
+
+def _read_single(path: Path, hints: HeaderHints, overridden: Collection[str]) -> FileTrace:
     content = read_bytes(path)
-    text = decode(content)
+    text = text_of(path, content)
     if text is not None and not sac.is_alphanumeric(text):
         if idle := [key for key, value in hints._asdict().items() if value]:
             warn(f"`{idle[0]}` has no effect on text files")
@@ -65,27 +72,45 @@ def read_trace(path: Path, hints: HeaderHints, overridden: Collection[str]) -> F
 def is_unmodelled(path: Path) -> bool:
     """Whether a file is a SAC trace of a vertical or a transverse component."""
     content = read_bytes(path)
-    if decode(content) is not None:
+    if not sac.byte_order(content):
         return False
     with naming(path), collect_warnings(quiet=True):
         trace = interpreted(sac.parse_sac(path, content), HeaderHints(None, None, None, None))
     return trace.component not in (None, "R", "Q")
 
 
+def _radial(waveforms: list[sac.Waveform]) -> list[sac.Waveform]:
+    return [one for one in waveforms if component_in_header(one.header) in (None, "R", "Q")] or waveforms
+
+
 def radial_waveforms(stream: list[Any]) -> list[sac.Waveform]:
     """The R and Q traces among ObsPy's or, if there are none, all of them."""
-    waveforms = [sac.from_trace(trace) for trace in stream]
-    wanted = [one for one in waveforms if one.header.get("kcmpnm", "R")[-1] not in "ZLT"] or waveforms
-    if len(wanted) < len(waveforms):
-        warn(f"{len(waveforms) - len(wanted)} vertical and transverse traces of the stream are left out")
+    wanted = _radial([sac.from_trace(trace) for trace in stream])
+    if len(wanted) < len(stream):
+        warn(f"{len(stream) - len(wanted)} vertical and transverse traces of the stream are left out")
     return wanted
 
 
+def _columns(table: TextTable, overridden: Collection[str]) -> tuple[dict[str, Array], str | None]:
+    """The time, the amplitude and any error; and the component, if a heading gives it."""
+    columns = table.columns(("time", "amplitude", "error"), ("transverse", "vertical"), expected=2)
+    role = next(role for role in ("amplitude", "transverse", "vertical") if role in columns)
+    columns["amplitude"] = columns[role]
+    for name in ("time", "amplitude"):
+        if (empty := ~np.isfinite(columns[name])).any():
+            row = table.rows[empty.argmax()]
+            raise table.error(row.line, f"the {name} is missing, in {' '.join(row.cells)!r}; a trace can have no gaps")
+    if "error" in columns and "sigma" not in overridden and (negative := columns["error"] < 0).any():
+        raise table.error(
+            table.rows[negative.argmax()].line,
+            "the error is negative; if that column is the transverse component, add the header row `time R T`",
+        )
+    titled = next((_TITLED[word] for word in table.titles[role].split("_") if word in _TITLED), None)
+    return columns, {"transverse": "T", "vertical": "Z"}.get(role, titled)
+
+
 def _from_table(table: TextTable, overridden: Collection[str]) -> FileTrace:
-    columns = table.columns(_NAMES, ("time", "amplitude", "error"), required=2)
-    for role in ("time", "amplitude"):
-        if (empty := np.isnan(columns[role])).any():
-            raise table.error(table.rows[empty.argmax()].line, f"the {role} is missing; a trace can have no gaps")
+    columns, titled = _columns(table, overridden)
     order = np.argsort(columns["time"], kind="stable")
     time = columns["time"][order]
     dt = float(time[-1] - time[0]) / max(len(time) - 1, 1)
@@ -100,22 +125,37 @@ def _from_table(table: TextTable, overridden: Collection[str]) -> FileTrace:
         trace.sigma = columns["error"][order]
         trace.sigma_estimated = declared_flag(table, ESTIMATED, False)
 
-    said = declared(table, ("slowness", "gauss", "amplitude", "component", "incidence", "band"))
-    titled = next((_TITLED[word] for word in table.titles["amplitude"].split("_") if word in _TITLED), None)
-    trace.component = said.get("component", "").upper() or titled or component_in_name(table.path.name)
-    trace.amplitude = said.get("amplitude")
+    trace.component = titled or component_in_name(table.path.name)
     trace.sources = {"component": "a heading or the name", "time zero": "the time column"}
-    trace.sources |= dict.fromkeys(said, "a comment")
-    try:
-        for key in ("slowness", "gauss", "incidence"):
-            if key in said and key not in overridden:
-                setattr(trace, key, float(said[key].replace(",", ".")))
-        if "band" in said and "band" not in overridden:
+    _add_comments(trace, table, overridden)
+    return trace
+
+
+def _add_comments(trace: FileTrace, table: TextTable, overridden: Collection[str]) -> None:
+    """What the lines above the rows say of a trace."""
+    said = declared(table, ("slowness", "gauss", "amplitude", "component", "incidence", "band"))
+    above = " ".join(table.heading).lower()
+    if component := re.search(r"component\s*[=:]\s*([rqtzl])(adial|ransverse|angential)?\b", above):
+        said["component"] = component[1]
+    if amplitude := re.search(r"amplitudes?\s*[=:]\s*(?:unit[ _-])?(area|peak)\b", above):
+        said["amplitude"] = amplitude[1]
+    trace.component = said.get("component", "").upper() or trace.component
+    trace.amplitude = said.get("amplitude")
+    trace.meta |= {"moveout": True} if declared_flag(table, MOVED, False) else {}
+    for key in (key for key in ("slowness", "gauss", "incidence") if key not in overridden):
+        if stated := stated_number(table, key):
+            value, unit = slowness_of(*stated) if key == "slowness" else (stated[0], "")
+            setattr(trace, key, value)
+            trace.sources[key] = f"a comment in {unit}" if unit else "a comment"
+        elif key in said:
+            raise InputError(f"`# {key} = {said[key]}` is no number; mend it, or set `{key}`")
+    if "band" in said and "band" not in overridden:
+        try:
             low, high, corners, zerophase = said["band"].split()
             trace.band = (float(low), float(high), int(corners), zerophase.lower() == "true")
-    except ValueError as error:
-        raise InputError(f"a `# key = value` line cannot be read ({error}); mend it, or set that key") from None
-    return trace
+        except ValueError:
+            raise InputError("`# band` needs two frequencies, the corners, and true or false; or set `band`") from None
+    trace.sources |= {"component": "a comment"} if "component" in said else {}
 
 
 def write_trace(trace: FileTrace, path: Path) -> None:
@@ -123,6 +163,7 @@ def write_trace(trace: FileTrace, path: Path) -> None:
     if path.suffix.lower() != ".sac":
         facts = {key: getattr(trace, key) for key in ("slowness", "gauss", "amplitude", "component", "incidence")}
         facts |= {"band": trace.band and " ".join(map(str, trace.band)), ESTIMATED: trace.sigma_estimated or None}
+        facts[MOVED] = trace.meta.get(MOVED)
         time = (trace.start or 0.0) + trace.dt * np.arange(len(trace.values))
         columns = {"time_s": time.round(12), "amplitude": trace.values, "sigma": trace.sigma}
         path.write_text(format_table(facts, columns), encoding="utf-8")
@@ -131,6 +172,7 @@ def write_trace(trace: FileTrace, path: Path) -> None:
     header = {slot: trace.meta.get(name) for name, slot in META.items()} | sampling
     header |= {"kcmpnm": f"RF{trace.component}", "kevnm": "Rftn", "kuser0": "Rftn", "kuser1": OWN_MARK}
     header |= {"user0": trace.gauss, "user4": trace.slowness, "user6": trace.incidence}
+    header["kt9"] = MOVED if trace.meta.get(MOVED) else UNMOVED
     if trace.band:
         low, high, corners, zerophase = trace.band
         header |= {"user7": low, "user8": high if np.isfinite(high) else None}

@@ -107,17 +107,23 @@ class Problem:
         for kind, own in self.by_type.items():
             kind.store(group, [self.data[i] for i in own], predicted[:, np.isin(owner, own)], dim)
 
-    def check_depth(self, model: LayeredModel, what: str) -> float:
-        """Warn if the data see beneath the base of `model`, and return the depth that they need, km."""
-        needed, seen, mend = max(data.needed_depth(model) for data in self.data)
-        if needed > _DEPTH_MARGIN * model.top[-1]:
+    def check_depth(self, model: LayeredModel, what: str, is_enough: bool = False) -> float:
+        """Return the depth that the data need (km), with a warning if they see structure beneath `model`.
+
+        There is none where the model `is_enough` to explain them.
+        """
+        needs = [(data.needed_depth(model), data.is_trace) for data in self.data]
+        # Nothing in the mantle between the lithosphere's base and 410 km converts enough to matter.
+        unseen = [need for need, is_trace in needs if not (is_trace and model.top[-1] >= 200 and need[0] < 410)]
+        needed, seen, mend = max(unseen, default=(0.0, "", ""))
+        if needed > _DEPTH_MARGIN * model.top[-1] and not is_enough:
             step = 10 ** np.floor(np.log10(needed) - 0.7)
             warn(
                 f"{what} is too shallow: its base is at {model.top[-1]:.4g} km, but {seen} from greater depth, and "
                 f"any structure there is mapped into the layers above; a depth of {np.ceil(needed / step) * step:g} "
                 f"km would do, or {mend}"
             )
-        return needed
+        return max(need[0] for need, _ in needs)
 
 
 def build_problem(config: SharedTables, inputs: Inputs, stage: StageTable | None = None) -> Problem:
@@ -170,6 +176,11 @@ class Fit:
         """Each set's sum of (residual/σ)²."""
         scaled = (residual / data.errors for data, residual in zip(self.problem.data, self.residuals, strict=True))
         return np.array([values @ values for values in scaled])
+
+    @property
+    def is_within_errors(self) -> bool:
+        """Whether every set is fitted about as well as its errors allow."""
+        return all(chi2 < 2 * len(data.values) for chi2, data in zip(self.chi2, self.problem.data, strict=True))
 
     def measures(self, influence: float) -> dict[str, float]:
         """Each type's measure of fit, and the misfit: Eq. 2 of Chrapkiewicz et al., 1 at the noise level."""

@@ -10,7 +10,20 @@ from jointinv import limits
 from jointinv.data import DataTables, ForwardTable
 from jointinv.earth.model import LayeredModel
 from jointinv.earth.relations import Coupling, DensityRule
-from jointinv.keys import AS_LIST, ConfigTable, Count, Interval, NotNegative, Number, Positive, Velocity, VpVs, listed
+from jointinv.io.depth_models import Depths
+from jointinv.keys import (
+    AS_LIST,
+    LOWER_CASE,
+    ConfigTable,
+    Count,
+    Interval,
+    NotNegative,
+    Number,
+    Positive,
+    Velocity,
+    VpVs,
+    listed,
+)
 from jointinv.results.result import Result
 
 
@@ -62,6 +75,8 @@ class ModelTable(ConfigTable):
     """`[model]`: the layering, the starting values, and how Vp and density follow Vs."""
 
     file: ModelSource = None
+    depths: Annotated[Depths, LOWER_CASE] | None = None
+    max_depth: Positive | None = None
     layers: Annotated[list[LayerRun], AS_LIST] = Field(default_factory=list)
     vp_vs: VpVs = 1.73
     density: DensityRule = "gardner-berteussen"

@@ -93,6 +93,17 @@ def load_result(path: str | os.PathLike[str]) -> Result:
         raise InputError(f"{path}: this is not a whole NetCDF file ({error})") from None
 
 
+def stored_kind(folder: Path) -> str:
+    """The kind of the result in a folder; "" if it has none that can be read."""
+    import h5netcdf
+
+    try:
+        with h5netcdf.File(folder / FILE_NAME, "r") as file:
+            return str(file.attrs.get("kind", ""))
+    except OSError:
+        return ""
+
+
 def _read(source: Any) -> Group:
     group = Group(
         {key: value.item() if isinstance(value, np.generic) else value for key, value in source.attrs.items()}

@@ -1,5 +1,7 @@
 """Receiver functions and their tables on disk: one folder a station."""
 
+import csv
+import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -10,8 +12,11 @@ from typing import Any
 
 from jointinv.data import ReceiverFunction
 from jointinv.data.receiver_function.rf_table import RFTable
+from jointinv.errors import InputError, warn
+from jointinv.io.containers import is_container
 from jointinv.io.files import expand
-from jointinv.io.trace_files import errors_path
+from jointinv.io.sac import byte_order
+from jointinv.io.trace_files import is_unmodelled, without_companions
 from jointinv.results.csv_files import write_csv
 from jointinv.results.folder import OutputFolder
 from jointinv.rf.processing import station_names
@@ -32,19 +37,51 @@ def write_rows(path: Path, rows: Sequence[Mapping[str, Any]], columns: Iterable[
     write_csv(path, {name: [row.get(name) for row in rows] for name in columns})
 
 
+def read_rows(path: Path, columns: Sequence[str]) -> list[dict[str, Any]]:
+    """The rows that `write_rows` left there, if any. A table of another kind is not ours to replace."""
+    if not path.exists():
+        return []
+    with path.open(encoding="utf-8-sig", errors="replace", newline="") as file:
+        reader = csv.DictReader(file)
+        if list(reader.fieldnames or ())[:3] != list(columns[:3]):
+            raise InputError(f"{path} is not from this command, and would be replaced; choose another folder")
+        return [{key: _cell(value) for key, value in row.items()} for row in reader]
+
+
+def _cell(text: Any) -> Any:
+    """A negative number as one, since as text it would be written with a mark against formulas."""
+    return float(text) if isinstance(text, str) and re.fullmatch(r"-(\d[\d.]*(e[-+]\d+)?|inf)", text) else text
+
+
 def read_stations(
     files: Sequence[str], *, timing_only: bool = False, **keys: Any
 ) -> tuple[dict[str, list[ReceiverFunction]], list[Path]]:
     """Receiver functions of any producer by station name, and their paths. Each `meta` has its `path`."""
-    named = expand(files, Path())
-    of_errors = set(map(errors_path, named))  # a wide glob finds these too
-    paths = [path for path in named if path not in of_errors]
-    rfs = RFTable(files=list(map(str, paths)), **keys).load(Path(), timing_only)
+    paths = without_companions(expand([name for one in files for name in _within(one)], Path()))
+    if unmodelled := [path for path in paths if is_unmodelled(path)]:
+        warn(f"{len(unmodelled)} vertical and transverse traces, such as {unmodelled[0]}, are left out")
     groups = defaultdict(list)
-    for path, rf in zip(paths, rfs, strict=True):
-        codes = rf.meta.get("network", ""), rf.meta.get("station", "")
-        groups[codes].append(replace(rf, meta={**rf.meta, "path": path}))
+    for path in [path for path in paths if path not in unmodelled] or paths:
+        for rf in RFTable(files=[str(path)], **keys).load(Path(), timing_only):
+            codes = rf.meta.get("network", ""), rf.meta.get("station", "")
+            groups[codes].append(replace(rf, meta={**rf.meta, "path": path}))
     return {name: groups[codes] for codes, name in station_names(sorted(groups)).items()}, paths
+
+
+def _within(name: str) -> list[str]:
+    """A folder stands for its R and Q traces or, if it has none, for those of its stations' folders."""
+    if not (folder := Path(name)).is_dir():
+        return [name]
+    for pattern in ("*", "*/*"):
+        paths = (path for path in sorted(folder.glob(pattern)) if path.is_file() and _is_seismic(path))
+        if radial := [str(path) for path in paths if not is_unmodelled(path)]:
+            return radial
+    raise InputError(f"{folder} holds no R or Q receiver functions; name their files")
+
+
+def _is_seismic(path: Path) -> bool:
+    with path.open("rb") as file:
+        return is_container(path) or bool(byte_order(file.read(1024)))
 
 
 def transverse_of(rfs: Sequence[ReceiverFunction]) -> list[ReceiverFunction]:

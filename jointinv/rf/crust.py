@@ -277,7 +277,7 @@ def _doubts(
     direct = [np.interp(np.linspace(0, 1, 11), rf.time, rf.values).sum() for rf in rfs if rf.component == "R"]
     if 2 * sum(value < 0 for value in direct) > len(rfs):
         yield "the direct P wave is negative on most traces; check their sign and time zero"
-    if any("moveout" in note and note != "no moveout" for rf in rfs for note in rf.notes):
+    if any(rf.meta.get("moveout") for rf in rfs):
         yield "traces have had moveout, which misplaces the multiples; use them as they were"
     if len({rf.meta.get("station") for rf in rfs}) > 1:
         yield "the traces are from several stations"

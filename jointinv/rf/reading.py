@@ -1,6 +1,7 @@
 """Files and ObsPy objects, sorted into pieces of seismogram, events and station metadata."""
 
 import os
+import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import lru_cache, partial
@@ -13,6 +14,8 @@ from jointinv.errors import InputError, warn
 from jointinv.io import sac
 from jointinv.io.files import expand_folders
 from jointinv.vectors import Array
+
+_CORRECTIONS = re.compile(r"remove_response\(|remove_sensitivity\(|simulate\(")  # as ObsPy notes them
 
 
 @dataclass(eq=False)
@@ -29,6 +32,7 @@ class Piece:
     load: Callable[[], Array]
     source: str
     header: dict[str, Any] = field(default_factory=dict)
+    is_corrected: bool = False  # it is known to be rid of its instrument's gain
 
     @property
     def end(self) -> float:
@@ -143,7 +147,8 @@ def _piece(trace: Any, load: Callable[[], Array], source: str) -> Piece:
         count=stats.npts,
         load=load,
         source=source,
-        header=sac.from_trace(trace).header if "sac" in stats else {},
+        header=sac.from_trace(trace).header if stats.keys() & {"sac", "onset", "event_time"} else {},
+        is_corrected=bool(_CORRECTIONS.search(" ".join(stats.get("processing", [])))),
     )
 
 

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from jointinv import limits
 from jointinv.data.receiver_function.trace import check_slowness
 from jointinv.earth.model import KM_PER_DEGREE
 from jointinv.errors import InputError, warn
+from jointinv.io.quantities import slowness_of
 from jointinv.rf.reading import Holdings, Piece
 from jointinv.rf.reference import first_p
 from jointinv.rf.settings import ComputeSettings
@@ -86,11 +86,19 @@ def _catalogue(events: list[Any]) -> list[tuple[float, dict[str, Any]]]:
         found.append((origin.time.timestamp, {key: float(value) for key, value in facts.items() if value is not None}))
     once: list[tuple[float, dict[str, Any]]] = []
     for time, facts in sorted(found, key=lambda entry: entry[0]):
-        if once and time - once[-1][0] < 5 and abs(facts["event_latitude"] - once[-1][1]["event_latitude"]) < 1:
+        if any(time - earlier < 5 and _degrees_apart(facts, other) < 1 for earlier, other in once[-5:]):
             warn("some events are listed twice, within 5 s and 1°; each is used once")
         else:
             once.append((time, facts))
     return once
+
+
+def _degrees_apart(one: dict[str, Any], other: dict[str, Any]) -> float:
+    from obspy.geodetics import locations2degrees
+
+    return float(
+        locations2degrees(*(facts[f"event_{what}"] for facts in (one, other) for what in ("latitude", "longitude")))
+    )
 
 
 def _place(piece: Piece) -> tuple[float, ...] | None:
@@ -195,7 +203,7 @@ def arrival(record: EventRecord, settings: ComputeSettings) -> tuple[float, floa
         is_recorded = onset is not None and any(piece.start < onset < piece.end for piece in record.pieces)
         onset = onset if is_recorded and "event_depth" in record.facts else pick
     if onset is None:
-        slot = (settings.onset_header or "O or A").upper()
+        slot = settings.onset_header.upper() if settings.onset_header else "O or A"
         raise InputError(f"no onset: {slot} is not set; name the header that holds it with onset_header")
 
     slot = (settings.slowness_header or "user0").lower()
@@ -203,7 +211,7 @@ def arrival(record: EventRecord, settings: ComputeSettings) -> tuple[float, floa
     if settings.slowness_header:
         if not isinstance(stated, int | float):
             raise InputError(f"no slowness: {slot.upper()} holds no number")
-        slowness = stated / KM_PER_DEGREE if 2 < stated < limits.SLOWNESS * KM_PER_DEGREE else stated
+        slowness = slowness_of(stated)[0]
         check_slowness(slowness)
     elif slowness is None:
         raise InputError("no distance, and so no slowness: set GCARC, or name a header with slowness_header")

@@ -67,6 +67,7 @@ class ComputeSettings:
     limits: SelectionLimits = field(default_factory=dict)
     onset_header: str | None = None
     slowness_header: str | None = None
+    counts: bool | None = None
 
     def __post_init__(self) -> None:
         require_choice("method", self.method, DECONVOLUTIONS)

@@ -15,6 +15,7 @@ from jointinv.io.producers import META
 from jointinv.rf.reference import ps_delays
 
 BIN_WIDTHS = {"back_azimuth": 20.0, "slowness": 0.005}  # where the user gives none
+_HARMLESS = 0.002  # s/km of moveout, which moves a 40 km crust's multiples by a tenth of a second
 
 
 def moveout(rf: ReceiverFunction, slowness: float) -> ReceiverFunction:
@@ -57,6 +58,7 @@ def moveout(rf: ReceiverFunction, slowness: float) -> ReceiverFunction:
         sigma=None if rf.sigma is None else np.interp(former_time, rf.time, rf.sigma),
         slowness=slowness,
         notes=(*rf.notes, f"moveout from {rf.slowness:.4f} s/km"),
+        meta={**rf.meta, "moveout": True} if abs(slowness - rf.slowness) > _HARMLESS else rf.meta,
     )
 
 

@@ -6,13 +6,13 @@ from math import ceil, floor
 
 import numpy as np
 
-from jointinv.errors import InputError, warn
+from jointinv.errors import InputError
+from jointinv.rf import instruments
 from jointinv.rf.reading import Piece
-from jointinv.rf.records import EventRecord, epoch_at
+from jointinv.rf.records import EventRecord
 from jointinv.rf.settings import SHORTEST, ComputeSettings
 from jointinv.vectors import Array
 
-_NOMINAL = {"Z": (0.0, -90.0), "N": (0.0, 0.0), "E": (90.0, 0.0)}  # azimuth and dip
 _TAPER = 5.0  # s
 _FLAT = 2.0  # s of equal samples that mark a filled gap
 _DEAD = 0.03  # a channel's whole signal, over the noise on the others, below which it is dead
@@ -49,7 +49,9 @@ def _one_sensor(
         raise InputError(f"{fault}: the record has {', '.join(channels)}")
     runs = [_joined(name, pieces, onset, settings) for name, pieces in channels.items()]
     firsts = [pieces[0] for pieces in channels.values()]
-    angles, gains = _calibration(firsts, [values for _, _, values in runs], record, onset)
+    entries = instruments.entries_of(firsts, record, onset)
+    angles = instruments.directions(firsts, entries)
+    responses = instruments.responses(firsts, [values for _, _, values in runs], entries, settings.counts)
 
     dt = settings.dt
     anchor = runs[0][0]  # the axis falls on one channel's samples, which then need no interpolation
@@ -57,7 +59,7 @@ def _one_sensor(
     end = min(settings.cut[1], *(start + step * (len(values) - 1) for start, step, values in runs))
     time = anchor + dt * np.arange(ceil((begin - anchor) / dt - 0.01), floor((end - anchor) / dt + 0.01) + 1)
     resampled = np.array([_resampled(*run, time, dt) for run in runs])
-    traces = _filtered(resampled / gains[:, None], settings)
+    traces = _filtered(resampled, responses, settings)
 
     noise = traces[:, time < -2].std(axis=1)
     for i, name in enumerate(channels):
@@ -112,50 +114,6 @@ def _check_samples(name: str, time: Array, values: Array) -> None:
         raise InputError(f"gap: {name} is constant from {first:.1f} to {last:.1f} s after P")
 
 
-def _calibration(
-    pieces: list[Piece], samples: list[Array], record: EventRecord, time: float
-) -> tuple[list[tuple[float, float]], Array]:
-    """Each channel's azimuth and dip, and its sensitivity: from the inventory, else from SAC headers."""
-    inclinations = sorted(piece.header.get("cmpinc", 1) for piece in pieces)
-    up = 0 if inclinations == [-90, 0, 0] else 90  # some programs put the dip in CMPINC
-    angles, gains = [], []
-    for piece in pieces:
-        azimuth, dip = _NOMINAL.get(piece.channel[-1:].upper(), (None, 0.0))
-        azimuth = piece.header.get("cmpaz", azimuth)
-        dip = piece.header["cmpinc"] - up if "cmpinc" in piece.header else dip
-        gain = None
-        listed = [
-            entry
-            for epoch in record.epochs
-            for entry in epoch.channels
-            if entry.location_code == piece.location and entry.code == piece.channel
-        ]
-        if (entry := epoch_at(listed, time)) is not None:
-            azimuth = azimuth if entry.azimuth is None else entry.azimuth
-            dip = dip if entry.dip is None else entry.dip
-            gain = getattr(getattr(entry.response, "instrument_sensitivity", None), "value", None)
-        if azimuth is None and abs(dip) != 90:
-            raise InputError(f"no azimuth of {piece.channel}: set CMPAZ, or list the channel in the StationXML")
-        angles.append((float(azimuth or 0), float(dip)))
-        gains.append(gain)
-    if all(gains):
-        return angles, np.array(gains, float)
-    if any(gains):
-        raise InputError("no sensitivity: the StationXML gives one for only some of the three channels")
-    scales = np.array([piece.header.get("scale") or 1.0 for piece in pieces])
-    if not pieces[0].header:
-        warn(f"{pieces[0].station}: the StationXML gives no sensitivities; they are taken to be equal on all channels")
-    elif np.ptp(scales) > 0.01 * np.abs(scales).max():
-        steps = np.concatenate([np.diff(values) for values in samples])
-        if np.abs(scales).min() > 1e3 and np.abs(steps).max() >= 1 and np.abs(steps - steps.round()).max() < 0.01:
-            return angles, scales  # raw counts with their sensitivities, as data centres write them
-        warn(
-            f"{pieces[0].station}: SCALE differs between channels, but is not applied, since the samples are not "
-            "raw counts"
-        )
-    return angles, np.ones(3)
-
-
 @cache
 def _butterworth(corners: int, frequency: float, kind: str, dt: float) -> Array:
     from scipy.signal import butter
@@ -177,8 +135,8 @@ def _resampled(start: float, step: float, values: Array, time: Array, dt: float)
     return make_interp_spline(np.arange(len(values)), values, k=5)(position)
 
 
-def _filtered(traces: Array, settings: ComputeSettings) -> Array:
-    """Detrended, high-passed and tapered. All three get the same filter, so deconvolution takes it out again."""
+def _filtered(traces: Array, responses: Array, settings: ComputeSettings) -> Array:
+    """Detrended, tapered, equalised and high-passed. All three then carry one filter, which deconvolution removes."""
     from scipy.signal import sosfilt
 
     count = traces.shape[1]
@@ -186,7 +144,7 @@ def _filtered(traces: Array, settings: ComputeSettings) -> Array:
     traces = traces - traces.mean(axis=1, keepdims=True) - np.outer(traces @ ramp / (ramp @ ramp), ramp)
     from_end = np.minimum(np.arange(count), np.arange(count)[::-1]) * settings.dt  # s to the nearer end
     taper = np.sin(np.pi / 2 * np.minimum(from_end / _TAPER, 1)) ** 2
-    traces *= taper
+    traces = instruments.equalised(traces * taper, responses, settings.dt)
     if settings.highpass:
         traces = sosfilt(_butterworth(2, settings.highpass, "highpass", settings.dt), traces)
         traces[:, count // 2 :] *= taper[count // 2 :]  # the filter rings on past the taper

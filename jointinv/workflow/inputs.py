@@ -10,10 +10,11 @@ from jointinv.data import TYPES
 from jointinv.earth.model import LayeredModel, cut_at
 from jointinv.errors import InputError, naming
 from jointinv.io.files import locate
-from jointinv.io.model_files import read_model
+from jointinv.io.model_files import read_completed
 from jointinv.io.text import read_bytes, recording_reads
 from jointinv.methods import warn_of_idle_keys
 from jointinv.methods.problem import Entry, Inputs
+from jointinv.methods.tables import stage_tables
 from jointinv.results.netcdf import FILE_NAME, load_result
 from jointinv.results.result import Result
 from jointinv.workflow.config import Config
@@ -31,6 +32,8 @@ def read_inputs(config: Config) -> Inputs:
                 sets = table.prepared(config.directory, config.inversion.seed)
                 if not sets:
                     raise InputError("`files` is missing or empty")
+            for stage in stage_tables(config):
+                table.warn_of_range(sets, getattr(stage, table.holds.axis.range_key) or table.range)
             inputs.entries += [Entry(data.with_errors(), table.range, table.weight) for data in sets]
             if getattr(table, table.objects_key):
                 inputs.in_memory[f"{label}.{table.objects_key}"] = _checksum(dict(enumerate(map(vars, sets))))
@@ -45,7 +48,9 @@ def _read_model(key: str, source: Any, config: Config, inputs: Inputs) -> Layere
         if isinstance(source, str):
             path = locate(source, config.directory)
             if not path.is_dir() and path.suffix != ".nc":
-                return read_model(path)
+                keys = config.model
+                vp_vs = keys.vp_vs if "vp_vs" in keys.model_fields_set else None
+                return read_completed(path, keys.depths, keys.max_depth, vp_vs, keys.density)
             source = load_result(path)
             read_bytes(path / FILE_NAME if path.is_dir() else path)  # for its checksum
         elif source is not None:

@@ -6,20 +6,20 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple, Unpack
 
-from jointinv.data import TABLES
+from jointinv.data import TABLES, TYPES
 from jointinv.data.data_set import DataSet, DataTable
 from jointinv.earth.model import LayeredModel
 from jointinv.errors import InputError, collect_warnings, warn
 from jointinv.io.files import expand_folders
 from jointinv.io.model_files import write_model
 from jointinv.io.recognition import content_of
-from jointinv.io.trace_files import errors_path, is_unmodelled
+from jointinv.io.trace_files import is_unmodelled, without_companions
 from jointinv.results.result import Result
 from jointinv.workflow.config import Config, load_config, plain
 from jointinv.workflow.job import Options, OutPath
 from jointinv.workflow.run import run
+from jointinv.workflow.saving import CONFIG, REPEATS, repeats_a_run
 
-_CONFIG = "config.toml"
 _INPUTS = "inputs"  # beside it: the data that were given in memory
 
 
@@ -59,9 +59,11 @@ def invert(sources: Any, out: OutPath = None, **options: Unpack[Options]) -> Res
     True
     """
     values = options.pop("values", None)
-    target = None if out is None else Path(out) / _CONFIG
+    target = None if out is None else Path(out) / CONFIG
     if target and target.exists() and not (options.get("overwrite") or options.get("resume")):
-        raise InputError(f"{target.parent} already holds {_CONFIG}; choose another folder, or pass --overwrite")
+        raise InputError(f"{target.parent} already holds {CONFIG}; choose another folder, or pass --overwrite")
+    if target and target.exists() and not repeats_a_run(target):
+        raise InputError(f"{target} is not from this command, and would be replaced; choose another folder")
     with collect_warnings():
         found = list(_recognised(sources))
         config = _by_station(load_config({"data": _tables(found)}, values), found)
@@ -82,12 +84,12 @@ def _flattened(source: Any) -> Iterator[Any]:
 def _recognised(sources: Any) -> Iterator[_Source]:
     items = list(_flattened(sources))
     paths = expand_folders([os.fspath(item) for item in items if isinstance(item, str | os.PathLike)])
-    of_errors = set(map(errors_path, paths))
-    unmodelled = [path for path in paths if path not in of_errors and is_unmodelled(path)]
+    paths = without_companions(paths)
+    unmodelled = [path for path in paths if is_unmodelled(path)]
     if unmodelled:
         warn(f"{len(unmodelled)} vertical and transverse traces, such as {unmodelled[0]}, are left out")
     by_content = {table.file_content: table for table in TABLES}
-    for path in (path for path in paths if path not in of_errors and path not in unmodelled):
+    for path in (path for path in paths if path not in unmodelled):
         if table := by_content.get(content_of(path)):
             yield _Source(table, path)
         else:
@@ -122,44 +124,45 @@ def _tables(sources: list[_Source]) -> dict[str, list[dict[str, Any]]]:
 def _by_station(config: Config, sources: list[_Source]) -> Config:
     """The config of an array, if the traces are of several stations."""
     tables = dict(config.data.labelled())
-    owners: dict[int, str] = {}
+    owners: dict[int, set[str]] = {}
     for kind, groups in _groups(sources):
         for one in groups[0] if kind.holds.is_trace else []:
             alone = tables[f"data.{kind.holds.family}[0]"].changed(
                 **{"files": [], kind.objects_key: []} | _keys(kind, [one])
             )
-            owners[id(one)] = _station_of(alone, config.directory)
-    codes = sorted(set(owners.values()) - {""})
+            owners[id(one)] = _stations_of(alone, config.directory)
+    codes = sorted(set().union(*owners.values()))
     if len(codes) < 2:
         return config
     for one in sources:
         if not owners.get(id(one)):
             words = re.split(r"[\W_]+", str(one.item) if isinstance(one.item, Path) else getattr(one.item, "name", ""))
-            owners[id(one)] = next((code for code in codes if code in words), "")
+            owners[id(one)] = set(codes) & set(words)
         if one.table.holds.is_trace and not owners[id(one)]:
             raise InputError(f"{one.item} names no station, but the other traces are of several; invert it by itself")
     values: dict[str, dict[str, Any]] = {code: {} for code in codes}
     for kind, groups in _groups(sources):
         family = kind.holds.family
         for code in codes:
-            mine = [[one for one in group if owners[id(one)] in (code, "")] for group in groups]
+            mine = [[one for one in group if code in owners[id(one)] or not owners[id(one)]] for group in groups]
             pairs = zip(getattr(config.data, family), mine, strict=True)
             values[code][f"data.{family}"] = [
                 {key: value for key, value in table.given().items() if key not in ("files", kind.objects_key)}
                 | _keys(kind, own)
+                | ({"station": code} if kind.holds.is_trace and any(len(owners[id(one)]) > 1 for one in own) else {})
                 for table, own in pairs
                 if own
             ]
     return config.changed(data={}).with_values({"array.values": values})
 
 
-def _station_of(table: DataTable, directory: Path) -> str:
-    """The code in a table's one trace; none if it cannot be read, which the run will then say."""
+def _stations_of(table: DataTable, directory: Path) -> set[str]:
+    """The codes in a table's one source; none if it cannot be read, which the run will then say."""
     try:
         with collect_warnings(quiet=True):
-            return table.load(directory)[0].station_code()
+            return {data.station_code() for data in table.load(directory)} - {""}
     except InputError:
-        return ""
+        return set()
 
 
 def _with_advice(message: str) -> str:
@@ -200,5 +203,8 @@ def _write_config(config: Config, target: Path) -> None:
         keys["prior"]["reference"] = os.path.relpath(path, config.directory)
     keys["directory"] = os.path.relpath(config.directory, target.parent)
     keys["inversion"] = keys.get("inversion", {}) | {"method": config.inversion.method}
-    heading = "# `jointinv run` on this file repeats the inversion. Paths are relative to `directory`.\n"
-    target.write_text(heading + tomli_w.dumps(plain(keys)), encoding="utf-8")
+    text = tomli_w.dumps(plain(keys))
+    target.write_text(REPEATS + text, encoding="utf-8")
+    for path in target.parent.glob(f"{_INPUTS}/*_[0-9]*.txt"):  # of the run that was replaced
+        if path.name not in text and re.fullmatch(rf"({'|'.join(TYPES)})_\d+\.txt", path.name):
+            path.unlink()

@@ -12,7 +12,7 @@ from typing import Any, TypedDict
 from jointinv._version import __version__
 from jointinv.data.forward import load_kernels
 from jointinv.earth.model import LayeredModel
-from jointinv.errors import InputError, RunError, collect_warnings
+from jointinv.errors import InputError, RunError, collect_warnings, warn
 from jointinv.methods import prepare
 from jointinv.methods.method import Method
 from jointinv.methods.problem import Inputs
@@ -24,7 +24,7 @@ from jointinv.results.netcdf import FILE_NAME, load_result
 from jointinv.results.result import ROOT, Findings, Result, groups_of, to_json
 from jointinv.workflow.config import Config, ConfigLike, load_config, resolved
 from jointinv.workflow.inputs import read_inputs
-from jointinv.workflow.saving import result_folder, write_figures, write_files
+from jointinv.workflow.saving import CONFIG, repeats_a_run, result_folder, write_figures, write_files
 from jointinv.workflow.stations import only_station
 
 OutPath = str | os.PathLike[str] | None
@@ -50,6 +50,7 @@ class Job:
     provenance: dict[str, Any]
     files: Iterable[Path]
     work: Callable[[Runner, OutputFolder | None], Findings]
+    stations: Iterable[str] = ()  # the names of an array's folders
 
 
 def provenance(kind: str, config: Config, inputs: Inputs, arguments: Mapping[str, Any] | None = None) -> dict[str, Any]:
@@ -116,13 +117,20 @@ def execute(source: ConfigLike, out: OutPath, options: Options, make_job: Callab
 
         if out is None:
             return compute(None)
-        folder = result_folder(out)
+        folder = result_folder(out, job.provenance["kind"], job.stations)
         stack.enter_context(folder.locked())
         runner.checkpoint = tasks = TaskStore(folder.work / TASKS)
         result = _claim(folder, tasks, job, options) or _compute_and_store(compute, folder, tasks)
+        if options.get("overwrite") and not isinstance(source, Config):
+            _warn_of_stale_config(folder.path / CONFIG, None if options.get("values") else source)
         if options.get("figures", True) and not (folder.path / "report.html").exists():
             write_figures(result, folder)
         return result
+
+
+def _warn_of_stale_config(path: Path, source: Any) -> None:
+    if repeats_a_run(path) and not (isinstance(source, str | os.PathLike) and path.samefile(source)):
+        warn(f"{path} repeats the run that was replaced, and not this one, whose config is in {FILE_NAME}")
 
 
 def _claim(folder: OutputFolder, tasks: TaskStore, job: Job, options: Options) -> Result | None:

@@ -10,7 +10,7 @@ import numpy as np
 
 from jointinv.data.dispersion import mean_curves
 from jointinv.data.forward import load_kernels
-from jointinv.errors import InputError, RunError, collect_warnings, naming
+from jointinv.errors import InputError, RunError, collect_warnings, naming, warn
 from jointinv.io.text import recording_reads
 from jointinv.methods import prepare
 from jointinv.methods.method import Method
@@ -24,7 +24,8 @@ from jointinv.workflow.inputs import read_inputs
 from jointinv.workflow.job import Job, assemble, provenance
 from jointinv.workflow.network_result import network_findings
 from jointinv.workflow.saving import STATIONS, result_folder, save_result
-from jointinv.workflow.stations import StationEntry, list_stations, station_config
+from jointinv.workflow.station_table import StationEntry
+from jointinv.workflow.stations import list_stations, station_config
 
 _KEPT = (*MEASURES, "moho_depth_km", "failed_members", "converged", "warnings")
 
@@ -95,9 +96,14 @@ def network_job(config: Config, figures: bool) -> Job:
         folders = _StationFolders(folder, names)
         outputs = runner.stream("Stations", _invert_station, len(names), task, folders.keep)
         folders.finish()
+        if folder and (
+            others := {path.parent.name for path in folder.path.glob(f"{STATIONS}/*/{FILE_NAME}")} - {*names}
+        ):
+            listed = ", ".join(sorted(others)[:5]) + ", …" * (len(others) > 5)
+            warn(f"{folder.path / STATIONS} keeps the earlier results of {listed}, which this run's tables do not list")
         return network_findings(config, network.stations, names, outputs)
 
-    return Job(provenance("array", config, inputs), files, work)
+    return Job(provenance("array", config, inputs), files, work, names)
 
 
 def _invert_station(inversion: Method[Config] | str, read_warnings: list[str], figures: bool | None) -> TaskOutput:
@@ -156,7 +162,7 @@ class _StationFolders:
 
     def _write(self, path: Path, files: TaskOutput) -> None:
         assert self.folder is not None
-        own = result_folder(path)
+        own = result_folder(path, "inversion")
         own.work = self.folder.work  # under the array's lock
         with own.staged(replace_earlier=True) as staging:
             for name, content in files.items():

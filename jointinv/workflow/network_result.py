@@ -11,7 +11,7 @@ from jointinv.parallel import TaskOutput
 from jointinv.results.group import Group
 from jointinv.results.result import Findings
 from jointinv.workflow.config import Config
-from jointinv.workflow.stations import StationEntry
+from jointinv.workflow.station_table import StationEntry
 
 
 def network_findings(

@@ -1,6 +1,7 @@
 """A result's folder: its files, figures and report."""
 
 import os
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
@@ -16,16 +17,25 @@ from jointinv.results.result import Result, groups_of, main_table, to_json
 _SUFFIXES = ("png", "pdf", "svg")
 _FIGURE_NAMES = ("profile", "stage_*", "posterior_*", "array_*", "checkerboard_*", "resolution_*", "sweep_*")
 _FIGURES = [f"figures/{name}.{suffix}" for name in _FIGURE_NAMES for suffix in _SUFFIXES]
-_FILES = [netcdf.FILE_NAME, "summary.json", "model.txt", "model.mod", "report.html"]
-_FILES += [f"{name}.csv" for name in ("profile", "profiles", "stations", "checkerboard", "resolution", "sweep")]
+_FILES = [netcdf.FILE_NAME, "summary.json", "report.html", *_FIGURES]
+_OF_KIND = {"inversion": ["profile.csv", "model.txt", "model.mod"], "array": ["stations.csv", "profiles.csv"]}
+_OF_KIND |= {kind: [f"{kind}.csv"] for kind in ("checkerboard", "resolution", "sweep")}
+CONFIG = "config.toml"  # as `invert` writes it
+REPEATS = "# `jointinv run` on this file repeats the inversion. Paths are relative to `directory`.\n"
 STATIONS = "stations"  # the folder of an array's stations' folders
 
 
-def result_folder(path: str | os.PathLike[str]) -> OutputFolder:
-    """The folder of any kind of result."""
-    return OutputFolder(
-        Path(path), [f"{prefix}{name}" for prefix in ("", f"{STATIONS}/*/") for name in _FILES + _FIGURES]
-    )
+def result_folder(path: str | os.PathLike[str], kind: str, stations: Iterable[str] = ()) -> OutputFolder:
+    """The folder of a kind of result. It owns what that writes, and the files of the one result that it replaces."""
+    kinds = {kind, netcdf.stored_kind(Path(path))}
+    patterns = _FILES + [name for one in kinds for name in _OF_KIND.get(one, [])]
+    of_station = _FILES + _OF_KIND["inversion"]
+    return OutputFolder(Path(path), patterns + [f"{STATIONS}/{one}/{name}" for one in stations for name in of_station])
+
+
+def repeats_a_run(path: Path) -> bool:
+    """Whether a file is a config that `invert` wrote."""
+    return path.is_file() and path.read_bytes().startswith(REPEATS.strip().encode())
 
 
 def save_result(result: Result, out: str | os.PathLike[str], *, figures: bool = True, overwrite: bool = False) -> None:
@@ -50,7 +60,7 @@ def save_result(result: Result, out: str | os.PathLike[str], *, figures: bool = 
     >>> sorted(path.name for path in Path("run").iterdir())
     ['model.mod', 'model.txt', 'profile.csv', 'result.nc', 'summary.json']
     """
-    folder = result_folder(out)
+    folder = result_folder(out, result.kind)
     with folder.locked():
         folder.require_free(overwrite)
         write_files(result, folder)
@@ -61,8 +71,7 @@ def save_result(result: Result, out: str | os.PathLike[str], *, figures: bool = 
 def write_files(result: Result, folder: OutputFolder) -> None:
     """Replace what a locked folder holds by the result's data files."""
     array = groups_of(result).get("array")
-    spared = [folder.path / STATIONS / name for name in array["folder"] if name] if array else []
-    with folder.staged(replace_earlier=True, spared=spared) as staging:
+    with folder.staged(replace_earlier=True, spared=[folder.path / STATIONS]) as staging:
         (staging / netcdf.FILE_NAME).write_bytes(netcdf.to_bytes(result))
         (staging / "summary.json").write_text(to_json(result.summary, indent=2) + "\n", encoding="utf-8")
         name, columns = main_table(result)

@@ -7,25 +7,30 @@ from pathlib import Path
 from typing import Any
 
 from jointinv.data.receiver_function.rf_table import write_rf
-from jointinv.errors import collect_warnings, require_choice
+from jointinv.errors import InputError, collect_warnings, require_choice, warn
 from jointinv.results.folder import OutputFolder
-from jointinv.rf.archive import write_rows, writing
-from jointinv.rf.processing import Station, process
-from jointinv.rf.reading import gather
+from jointinv.rf.archive import in_folders, read_rows, write_rows, writing
+from jointinv.rf.processing import Station, process, station_names
+from jointinv.rf.reading import Holdings, gather
 from jointinv.rf.selection import COLUMNS
 from jointinv.rf.settings import ComputeSettings
 from jointinv.rf.stacking import stack
 
-# All that `compute` writes. Stacks end otherwise than single events, so that no glob for those takes them too.
-COMPUTED = [
-    "selection.csv",
-    "stations.csv",
-    f"*/*.{'[0-9]' * 8}T{'[0-9]' * 6}*.[RQT].sac",
-    "*/stacks/[RQT]_all.sac*",
-    "*/back_azimuth.png",
-    "*/slowness.png",
-    "*/selection.png",
-]
+Rows = list[dict[str, Any]]
+
+_TABLES = ("selection.csv", "stations.csv")
+# In a station's folder. Stacks end otherwise than single events, so that no glob for those takes them too.
+_COMPUTED = (
+    f"*.{'[0-9]' * 8}T{'[0-9]' * 6}*.[RQT].sac",
+    "stacks/[RQT]_all.sac*",
+    *("back_azimuth.png", "slowness.png", "selection.png"),
+)
+_DERIVED = (  # by other commands, from those
+    *("stacks/[RQT]_p0.*.sac*", "stacks/[RQT]_baz*.sac*", "stacks/back_azimuth.png", "stacks/slowness.png"),
+    *("hk.json", "hk.png", "crust.txt"),
+)
+_OF_ALL_STATIONS = ("piercing_points.csv", "mantle_bins.csv", "section.csv")
+_STATION_COLUMNS = ("station", "events", "kept", "misorientation", "misorientation_error")
 _EVENT_COLUMNS = [
     "network",
     "station",
@@ -67,7 +72,8 @@ def compute(
     out
         The folder to write. Without it, nothing is written.
     figures, overwrite
-        Whether `out` gets each station's figures, and whether earlier results there may be replaced.
+        Whether `out` gets each station's figures, and whether these stations' earlier results there may be
+        replaced. Other stations stay.
     progress
         Called with what is being done, how many parts are done, and how many there are.
     settings
@@ -98,39 +104,54 @@ def compute(
     for key in settings:
         require_choice("a setting's name", key, tuple(item.name for item in fields(ComputeSettings)))
     checked = ComputeSettings(**settings)
-    if out is not None:
-        OutputFolder(Path(out), COMPUTED).require_free(overwrite)  # before the work, rather than after it
     with collect_warnings():  # so that what holds for every event is said once
         held = gather(sources)
+        names = station_names(sorted({(piece.network, piece.station) for piece in held.pieces}))
+        patterns = [*_TABLES, *in_folders(names.values(), *_COMPUTED, *_DERIVED)]
+        if out is not None:  # before the work, rather than after it
+            OutputFolder(Path(out), patterns).require_free(overwrite)
+            _rows_of_others(Path(out), names)
         stations = process(held, checked, progress)
     if out is not None:
-        with writing(Path(out), COMPUTED, overwrite, held.paths) as staging:
-            write_stations(staging, stations, held.unreadable, figures, progress)
+        stale = OutputFolder(Path(out), in_folders(stations, *_DERIVED)).earlier()
+        with writing(Path(out), patterns, overwrite, held.paths) as staging:
+            _write_tables(staging, stations, held, *_rows_of_others(Path(out), names))
+            _write_stations(staging, stations, figures, progress)
+        if stale:
+            listed = ", ".join(str(path) for path in stale[:3]) + f" and {len(stale) - 3} more" * (len(stale) > 3)
+            warn(f"{listed} came from the receiver functions that were replaced, and went with them")
+        for path in OutputFolder(Path(out), _OF_ALL_STATIONS).earlier():
+            warn(f"{path} is older than these receiver functions; make it again")
     return stations
 
 
-def write_stations(
-    out: Path,
-    stations: Mapping[str, Station],
-    unreadable: Mapping[str, str],
-    figures: bool,
-    progress: Callable[[str, int, int], None] | None,
+def _rows_of_others(out: Path, names: Mapping[tuple[str, str], str]) -> tuple[Rows, Rows]:
+    """The rows of the two tables that belong to stations which are not computed now."""
+    events = read_rows(out / _TABLES[0], _EVENT_COLUMNS)
+    summaries = read_rows(out / _TABLES[1], _STATION_COLUMNS)
+    others = [row for row in events if (row["network"], row["station"]) not in names]
+    for row in others:
+        if row["station"] in names.values():
+            raise InputError(f"{out} holds the station {row['station']} of another network; choose another folder")
+    return others, [row for row in summaries if row["station"] not in names.values()]
+
+
+def _write_tables(out: Path, stations: Mapping[str, Station], held: Holdings, events: Rows, summaries: Rows) -> None:
+    """Of the new stations, after the rows of the others."""
+    read_again = set(map(str, held.paths))
+    events = [row for row in events if row["station"] or row["file"] not in read_again]
+    events += [row for station in stations.values() for row in station.events]
+    events += [{"file": name, "kept": False, "reason": reason} for name, reason in held.unreadable.items()]
+    write_rows(out / _TABLES[0], events, _EVENT_COLUMNS)
+    for one in stations.values():
+        cells = (one.name, len(one.events), len(one.rfs), one.misorientation, one.misorientation_error)
+        summaries.append(dict(zip(_STATION_COLUMNS, cells, strict=True)))
+    write_rows(out / _TABLES[1], sorted(summaries, key=lambda row: row["station"]), _STATION_COLUMNS)
+
+
+def _write_stations(
+    out: Path, stations: Mapping[str, Station], figures: bool, progress: Callable[[str, int, int], None] | None
 ) -> None:
-    """Write what `compute` found into an empty folder."""
-    rows = [row for station in stations.values() for row in station.events]
-    rows += [{"file": name, "kept": False, "reason": reason} for name, reason in unreadable.items()]
-    write_rows(out / "selection.csv", rows, _EVENT_COLUMNS)
-    summaries = [
-        {
-            "station": station.name,
-            "events": len(station.events),
-            "kept": len(station.rfs),
-            "misorientation": station.misorientation,
-            "misorientation_error": station.misorientation_error,
-        }
-        for station in stations.values()
-    ]
-    write_rows(out / "stations.csv", summaries, columns=summaries[0])
     for done, station in enumerate(stations.values(), 1):
         folder = out / station.name
         (folder / "stacks").mkdir(parents=True)

@@ -11,7 +11,7 @@ import numpy as np
 from jointinv.data.condensed import Block, Component
 from jointinv.data.data_set import Range
 from jointinv.data.receiver_function.prediction import ROUGH
-from jointinv.data.receiver_function.trace import ReceiverFunction, peak_to_area
+from jointinv.data.receiver_function.trace import ReceiverFunction, peak_to_area, smoothed
 from jointinv.errors import InputError, naming
 from jointinv.vectors import Array, rms
 
@@ -67,13 +67,9 @@ def _resampled(rf: ReceiverFunction, time: Array, gauss: float) -> Array:
     """The trace at other times, smoothed to a smaller Gaussian width if it is sharper."""
     from scipy.interpolate import CubicSpline
 
-    width = np.sqrt(max(gauss**-2 - rf.gauss**-2, 0.0) / 2) / rf.dt
-    if width < 1e-3:
-        return CubicSpline(rf.time, rf.values)(time)
-    padded = np.pad(rf.values, margin := int(6 * width) + 8, mode="edge")
-    omega = 2 * np.pi * np.fft.rfftfreq(len(padded))
-    smooth = np.fft.irfft(np.fft.rfft(padded) * np.exp(-0.5 * (omega * width) ** 2), len(padded))
-    return CubicSpline(rf.time, smooth[margin:-margin])(time)
+    excess = gauss**-2 - rf.gauss**-2
+    values = smoothed(rf.values, rf.dt, excess**-0.5) if excess > 1e-6 * gauss**-2 else rf.values
+    return CubicSpline(rf.time, values)(time)
 
 
 def _levels(rfs: Sequence[ReceiverFunction], traces: Array, gauss: float) -> Array:

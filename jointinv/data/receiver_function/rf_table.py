@@ -1,20 +1,30 @@
 """The `[[data.rf]]` table: receiver functions from files and streams, converted to this package's conventions."""
 
 import os
+import re
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field
 
-from jointinv.data.data_set import DataTable, Objects
+from jointinv.data.data_set import DataSet, DataTable, Objects, Range
+from jointinv.data.receiver_function.direct_wave import check_direct_waves
 from jointinv.data.receiver_function.stacks import slowness_stacks
-from jointinv.data.receiver_function.trace import ReceiverFunction, check_slowness, peak_to_area
+from jointinv.data.receiver_function.trace import (
+    ReceiverFunction,
+    check_rf_settings,
+    check_slowness,
+    peak_to_area,
+    smoothed,
+)
 from jointinv.errors import InputError, naming, require_choice, warn
 from jointinv.io.files import expand
 from jointinv.io.producers import FileTrace, HeaderHints, Producer, interpreted
-from jointinv.io.trace_files import errors_path, radial_waveforms, read_trace, write_trace
+from jointinv.io.quantities import slowness_of
+from jointinv.io.trace_files import radial_waveforms, read_traces, without_companions, write_trace
 from jointinv.keys import AS_LIST, LOWER_CASE, UPPER_CASE, Count, Interval, NotNegative, Number, Positive
 
 Header = Annotated[str, LOWER_CASE]
@@ -24,10 +34,24 @@ _NEEDED = {
     "amplitude": '`amplitude` ("area" if a spike of 1 peaks at a/√π, "peak" if it peaks at 1)',
     "start": "`onset`, the seconds from the first sample to the direct P wave (or `onset_header`)",
 }
+_UNFILTERED_GAUSS = 2.5  # that a trace without a Gaussian is given
+_FIRST_MULTIPLE = 10.5  # s; it comes later beneath any crust over 25 km thick
+
+
+def _with_unit(value: Any) -> Any:
+    """A slowness such as "6.4 s/deg", in s/km."""
+    match = re.fullmatch(r"\s*(\d*\.?\d+)\s*(s\S*/\S+)\s*", value.lower()) if isinstance(value, str) else None
+    return slowness_of(float(match[1]), match[2])[0] if match else value
 
 
 def _slowness(value: float) -> float:
     check_slowness(value)
+    return value
+
+
+def _not_zero(value: float) -> float:
+    if not value:
+        raise ValueError("should not be 0")
     return value
 
 
@@ -39,10 +63,12 @@ class RFTable(DataTable):
     file_content = "trace"
 
     traces: Objects = Field(default_factory=list)
+    station: Annotated[str, BeforeValidator(str)] | None = None
     window: Interval | None = None
-    slowness: Annotated[Number, AfterValidator(_slowness)] | None = None
+    slowness: Annotated[Number, BeforeValidator(_with_unit), AfterValidator(_slowness)] | None = None
     gauss: Positive | None = None
-    amplitude: Literal["area", "peak"] | None = None
+    amplitude: Literal["area", "peak", "sample"] | None = None
+    scale: Annotated[Number, AfterValidator(_not_zero)] = 1.0
     component: Annotated[Literal["R", "Q"], UPPER_CASE] | None = None
     incidence: NotNegative | None = None
     onset: Number | None = None
@@ -58,12 +84,10 @@ class RFTable(DataTable):
     def load(self, directory: Path, timing_only: bool = False) -> list[ReceiverFunction]:
         """With `timing_only`, a missing Gaussian width or amplitude convention is no error; `meta` has `unscaled`."""
         hints = HeaderHints(*(getattr(self, key) for key in HeaderHints._fields))
-        paths = expand(self.files, directory)
-        of_errors = set(map(errors_path, paths))  # a wide glob finds these too
         rfs = []
-        for path in (path for path in paths if path not in of_errors):
+        for path in without_companions(expand(self.files, directory)):
             with naming(path):
-                rfs.append(self._converted(read_trace(path, hints, self._overrides()), timing_only))
+                rfs += [self._converted(one, timing_only) for one in read_traces(path, hints, self._overrides())]
         stream = []
         for trace in self.traces:
             if isinstance(trace, ReceiverFunction):
@@ -76,13 +100,28 @@ class RFTable(DataTable):
         for waveform in radial_waveforms(stream):
             with naming(waveform.name):
                 rfs.append(self._converted(interpreted(waveform, hints), timing_only))
-        return rfs
+        return self._of_station(rfs) if self.station else rfs
+
+    def _of_station(self, rfs: list[ReceiverFunction]) -> list[ReceiverFunction]:
+        own = [rf for rf in rfs if rf.station_code() in (self.station, "")]
+        if rfs and not own:
+            raise InputError(f"no trace is of the `station` {self.station}, but of {_stations(rfs)}")
+        return own
 
     def prepared(self, directory: Path, seed: int) -> list[ReceiverFunction]:
         rfs = self.load(directory)
-        for rf in rfs:
-            _check_direct_wave(rf, trusted_onset=self.onset is not None)
+        check_direct_waves(rfs, trusted_onset=self.onset is not None)
+        if len({rf.station_code() for rf in rfs} - {""}) > 1:
+            warn(f"{rfs[0].name} and the traces beside it are of {_stations(rfs)}; set `station` to choose one")
         return self._stacked(rfs, self.slowness_bin, seed) if self.slowness_bin else rfs
+
+    def warn_of_range(self, sets: Sequence[DataSet], fitted: Range | None) -> None:
+        moved = [rf for rf in sets if isinstance(rf, ReceiverFunction) and rf.meta.get("moveout")]
+        if moved and (fitted[1] if fitted else moved[0].time[-1]) > _FIRST_MULTIPLE:
+            warn(
+                f"{moved[0].name} has had moveout, which misplaces multiples; end `window` before them, as at 10 s, or "
+                "use single events or slowness bins"
+            )
 
     def _stacked(self, rfs: list[ReceiverFunction], width: float, seed: int) -> list[ReceiverFunction]:
         """Stacks whose notes still say how their traces were read. The table's `sigma` is then their error."""
@@ -114,6 +153,8 @@ class RFTable(DataTable):
         given = self._overrides()
         sources = trace.sources | {"time zero" if key == "start" else key: "the config" for key in given}
         trace = replace(trace, **given, sources=sources)
+        if trace.may_be_unfiltered and trace.slowness and trace.start is not None:
+            trace = _as_unfiltered(trace) if (self.amplitude or _amplitude_by_size(trace)) == "sample" else trace
         if timing_only and not (trace.gauss and trace.amplitude):
             trace = replace(trace, gauss=trace.gauss or 2.5, amplitude="area", meta=trace.meta | {"unscaled": True})
         if trace.slowness is None or trace.gauss is None or trace.amplitude is None or trace.start is None:
@@ -121,26 +162,53 @@ class RFTable(DataTable):
             missing = [text + hints.get(key, "") for key, text in _NEEDED.items() if getattr(trace, key) is None]
             origin = trace.origin.split(";")[0]
             raise InputError(f"the file ({origin}) does not say all that is needed; set {' and '.join(missing)}")
-        require_choice("amplitude", trace.amplitude, ("area", "peak"))
+        require_choice("amplitude", trace.amplitude, ("area", "peak", "sample"))
+        check_rf_settings(trace.slowness, trace.gauss, trace.incidence)
         if not trace.values.any():
             raise InputError("the trace is all zeros; leave the file out")
         if self.incidence is not None and trace.component != "Q":
             warn("`incidence` has no effect on a radial receiver function")
-        scale = peak_to_area(trace.gauss) if trace.amplitude == "peak" else 1.0
+        if trace.incidence is None and trace.rotation_vp and trace.slowness * trace.rotation_vp < 1:
+            trace.incidence = float(np.degrees(np.arcsin(trace.slowness * trace.rotation_vp)))
+        scale = {"area": 1.0, "peak": peak_to_area(trace.gauss), "sample": 1 / trace.dt}[trace.amplitude]
+        scale *= trace.scale * self.scale
         return ReceiverFunction(
             trace.start + trace.dt * np.arange(len(trace.values)),
             trace.values * scale,
             trace.slowness,
             trace.gauss,
-            sigma=None if trace.sigma is None else trace.sigma * scale,
+            sigma=None if trace.sigma is None else trace.sigma * abs(scale),
             sigma_estimated=trace.sigma_estimated,
             component=trace.component or "R",  # type: ignore[arg-type]
             incidence=trace.incidence if trace.component == "Q" else None,
             band=trace.band,  # type: ignore[arg-type]
             name=trace.name,
-            notes=_notes(trace),
+            notes=_notes(trace) + (f"scaled by {self.scale:g}",) * (self.scale != 1),
             meta=trace.meta,
         )
+
+
+def _stations(rfs: Sequence[ReceiverFunction]) -> str:
+    codes = sorted({rf.station_code() for rf in rfs} - {""})
+    return ", ".join(codes[:5]) + ", …" * (len(codes) > 5)
+
+
+def _amplitude_by_size(trace: FileTrace) -> str:
+    """Without a Gaussian, a pulse's samples sum to its spike. At unit peak they sum to several times as much."""
+    assert trace.slowness and trace.start is not None
+    time = trace.start + trace.dt * np.arange(len(trace.values))
+    sums = np.append(0.0, np.cumsum(np.nan_to_num(trace.values[(time > -1.5) & (time < 8)])))
+    span = min(round(2 / trace.dt) + 1, len(sums) - 1)
+    largest = np.abs(sums[span:] - sums[: len(sums) - span]).max()
+    return "sample" if largest < (4.2 if trace.component == "Q" else 14.0) * trace.slowness else "peak"
+
+
+def _as_unfiltered(trace: FileTrace) -> FileTrace:
+    """A trace that has no Gaussian is given one, since every prediction has."""
+    gauss = trace.gauss or min(_UNFILTERED_GAUSS, 0.7 / trace.dt)
+    sources = trace.sources | {"gauss": "a filter applied on reading, since the trace has none"}
+    values = smoothed(trace.values, trace.dt, gauss)
+    return replace(trace, values=values, gauss=gauss, amplitude="sample", sources=sources)
 
 
 def _notes(trace: FileTrace) -> tuple[str, ...]:
@@ -150,8 +218,10 @@ def _notes(trace: FileTrace) -> tuple[str, ...]:
         trace.origin,
         *(f"{key} from {sources[key]}" for key in ("slowness", "gauss", "time zero") if key in sources),
     ]
-    notes.append("unit area" if trace.amplitude == "area" else "unit peak, converted to unit area")
+    notes.append("unit area" if trace.amplitude == "area" else f"unit {trace.amplitude}, converted to unit area")
     notes.append(f"component from {sources.get('component', 'the object')}" if trace.component else "taken as radial")
+    if trace.component == "Q" and trace.incidence is not None and trace.rotation_vp:
+        notes.append(f"rotated by {sources.get('incidence', 'the incidence of P in iasp91')}")
     if trace.sigma is not None:
         notes.append(f"errors from {sources.get('sigma', 'the file')}" + ", as estimates" * trace.sigma_estimated)
     return tuple(notes)
@@ -163,48 +233,14 @@ def _as_file_trace(rf: ReceiverFunction) -> FileTrace:
     return FileTrace(rf.name, "memory", rf.dt, start=rf.time[0], amplitude="area", meta=dict(rf.meta), **fields)
 
 
-def _check_direct_wave(rf: ReceiverFunction, trusted_onset: bool) -> None:
-    """Catch a wrong time zero, sign or scale by what they do to the direct P wave of a radial trace."""
-    near = (rf.time >= -1) & (rf.time <= 3)
-    if not near.any():
-        if rf.time[0] > 3 and trusted_onset:
-            return
-        raise InputError(
-            f"{rf.name}: the trace runs from {rf.time[0]:g} to {rf.time[-1]:g} s, but time zero must be the "
-            "direct P wave; set `onset`, the seconds from the first sample to it"
-        )
-    strongest = rf.values[near][np.abs(rf.values[near]).argmax()]
-    largest = np.abs(rf.values).argmax()
-    if abs(strongest) > 10 * peak_to_area(rf.gauss):
-        raise InputError(f"{rf.name}: an amplitude of {strongest:.3g} is no ratio of R to Z; rescale the trace")
-    if rf.component != "R":
-        return
-    if abs(strongest) < 0.25 * abs(rf.values[largest]) and not trusted_onset:
-        raise InputError(
-            f"{rf.name}: there is no direct P wave near time zero, and the largest peak is at {rf.time[largest]:.3g} "
-            's; set `onset`, the seconds from the first sample to the direct P wave, or `component = "Q"`'
-        )
-    if np.interp(0.0, rf.time, rf.values) < 0.5 * strongest < 0:
-        warn(f"{rf.name}: the direct P wave is negative; R must point away from the source, and Z up")
-    elif np.abs(rf.values[np.abs(rf.time) <= max(0.2, rf.dt)]).max(initial=0.0) < 0.1 * abs(strongest):
-        warn(
-            f"{rf.name}: there is almost nothing at time zero; unless the station is on very slow sediments, set "
-            "`onset`"
-        )
-    elif (surface_vs := rf.surface_vs()) > 5.5:
-        warn(
-            f"{rf.name}: the direct P wave implies a surface Vs of {surface_vs:.1f} km/s; check `amplitude`, `gauss` "
-            "and `slowness`"
-        )
-
-
 def read_rfs(source: Any, **keys: Any) -> list[ReceiverFunction]:
     """Read receiver functions, and convert them to this package's conventions.
 
     Parameters
     ----------
     source
-        A path, a glob, a CPS `.lst`, a list of these, or an ObsPy or `rf` stream or trace.
+        A path, a glob, a CPS `.lst`, a list of these, or an ObsPy or `rf` stream or trace. Files are SAC, text
+        columns, or `rf`'s HDF5 and Q.
     keys
         Those of a `[[data.rf]]` table, such as `slowness`, `gauss` and `amplitude`. They override what a file says.
 

@@ -55,6 +55,7 @@ def mean_trace(rfs: Sequence[ReceiverFunction], name: str, seed: int, note: str)
     traces = np.array([np.interp(time, rf.time, rf.values) for rf in rfs])
     sigma, is_guess, how = _errors([rf.with_errors() for rf in rfs], time, traces, seed)
     meta = {key: value for key, value in finest.meta.items() if all(rf.meta.get(key) == value for rf in rfs)}
+    meta |= {"moveout": True} if any(rf.meta.get("moveout") for rf in rfs) else {}
     return finest.changed(
         time=time,
         values=traces.mean(axis=0),

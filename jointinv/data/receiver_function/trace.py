@@ -14,8 +14,9 @@ from jointinv.data.data_set import NO_DIRECTIONS, Axis, DataSet, FitMeasure, Gra
 from jointinv.data.forward import synthesized
 from jointinv.data.noise import FilteredNoise, Noise
 from jointinv.data.receiver_function.prediction import EXACT, Accuracy, Band, Recording, butterworth
-from jointinv.earth.model import KM_PER_DEGREE, LayeredModel, split_at
+from jointinv.earth.model import LayeredModel, split_at
 from jointinv.errors import ForwardError, InputError, require_choice
+from jointinv.io.quantities import slowness_of
 from jointinv.results.group import Group
 from jointinv.vectors import Array, rms
 
@@ -245,13 +246,20 @@ def peak_to_area(gauss: float) -> float:
     return gauss / float(np.sqrt(np.pi))
 
 
+def smoothed(values: Array, dt: float, gauss: float) -> Array:
+    """Samples filtered by exp(−ω²/4a²)."""
+    margin = min(int(4.5 / (gauss * dt)) + 8, len(values))
+    padded = np.pad(values, margin, mode="edge")
+    omega = 2 * np.pi * np.fft.rfftfreq(len(padded), dt)
+    return np.fft.irfft(np.fft.rfft(padded) * np.exp(-((omega / (2 * gauss)) ** 2)), len(padded))[margin:-margin]
+
+
 def check_slowness(slowness: float) -> None:
     """Refuse a slowness that cannot be in s/km."""
     if slowness > limits.SLOWNESS:
-        raise InputError(
-            f"slowness is {slowness:g}, which no teleseismic P wave has in s/km; "
-            f"if it is in s/°, give {slowness / KM_PER_DEGREE:.5f}"
-        )
+        converted, unit = slowness_of(slowness)
+        mend = f'; if it is in {unit}, give {converted:.5f} or "{slowness:g} {unit}"' if unit != "s/km" else ""
+        raise InputError(f"slowness is {slowness:g}, which no teleseismic P wave has in s/km{mend}")
     if not slowness > 0:
         raise InputError(f"slowness is {slowness:g}; it must be positive, in s/km")
 

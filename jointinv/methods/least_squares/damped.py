@@ -9,6 +9,7 @@ from pydantic import Field
 from jointinv import limits
 from jointinv.data.forward import for_given_model
 from jointinv.earth.model import LayeredModel, centres, changed, layer_at, resampled, upper_layers
+from jointinv.earth.plausibility import too_light
 from jointinv.earth.relations import with_vs
 from jointinv.errors import InputError, RunError, naming, warn
 from jointinv.methods.criterion import criteria
@@ -121,6 +122,7 @@ class LeastSquares(Method[LeastSquaresTables]):
             facts["needed_depth_km"] = asked.problem.check_depth(outcome.mean_model(), what)
             if asked.settings.damping == "auto":
                 summary.setdefault("chosen_damping", {})[asked.name] = outcome.stage.settings.damping
+        _warn_of_density(outcomes[-1].mean_model(), self.layering)
         return Findings({"method": self.name} | summary, ensemble_groups(self.starts.labels, outcomes))
 
     @staticmethod
@@ -191,6 +193,16 @@ class LeastSquares(Method[LeastSquaresTables]):
             "needed_depth_km": self.problem.check_depth(model, "the model"),
         }
         return Findings(summary, {ROOT: model_group(model), "resolution": group})
+
+
+def _warn_of_density(model: LayeredModel, start: LayeredModel) -> None:
+    """A density that keeps its ratio to Vs falls far too low in sediments."""
+    if (is_light := too_light(model) & ~too_light(start)).any():
+        layer = int(np.where(is_light, model.rho, np.inf).argmin())
+        warn(
+            f"the density has followed Vs down to {model.rho[layer]:.2f} g/cm³ at {model.top[layer]:g} km, below that "
+            'of any rock, which biases Vs; set model.coupling = "brocher", or start with sediments in model.file'
+        )
 
 
 def _layer_weights(table: StageTable, starts: Starts) -> Array:

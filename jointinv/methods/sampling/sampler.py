@@ -89,7 +89,9 @@ class Sampler(Method[OwnTables]):
         if self.posterior.noises:
             warn_of_doubts(self.posterior, samples)
             warn_of_poor_fit(summary)
-            summary["needed_depth_km"] = self.problem.check_depth(best.model, "the stack of prior layers")
+            # A few layers cannot take up what lies beneath them, so that would show in the fit.
+            what = "the stack of prior layers"
+            summary["needed_depth_km"] = self.problem.check_depth(best.model, what, best.is_within_errors)
         return Findings(summary, findings.groups)
 
     def estimate(self, runner: Runner) -> Estimate:

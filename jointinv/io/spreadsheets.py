@@ -1,0 +1,50 @@
+"""A workbook in the .xlsx format, as the text that saving it with semicolons would give."""
+
+import io
+from typing import Any
+
+from jointinv import limits
+from jointinv.errors import InputError, warn
+
+
+def is_workbook(content: bytes) -> bool:
+    """Whether these are the bytes of an .xlsx file."""
+    return content.startswith(b"PK\x03\x04") and b"xl/workbook" in content
+
+
+def sheet_as_text(name: str, content: bytes) -> str:
+    """The first sheet that holds anything, with a line for each row."""
+    import openpyxl
+
+    try:
+        book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+        filled = [sheet for sheet in book.worksheets if any(map(any, sheet.iter_rows(max_row=200, values_only=True)))]
+        lines = _lines(filled[0]) if filled else []
+    except InputError:
+        raise
+    except Exception as error:  # noqa: BLE001  damaged archives and XML raise many kinds
+        raise InputError(f"this workbook cannot be read ({error}); save it again, or as CSV") from None
+    if len(filled) > 1:
+        warn(f"{name}: only the sheet {filled[0].title!r} of {len(filled)} is read; give each a file of its own")
+    return "\n".join(lines)
+
+
+def _lines(sheet: Any) -> list[str]:
+    sheet.reset_dimensions()  # some programs state them wrongly
+    rows = []
+    for row in sheet.iter_rows():
+        rows.append([_text(cell) for cell in row])
+        limits.require_at_most(len(rows), limits.ROWS, "rows", "is this the right file?")
+    margin = min((next(i for i, text in enumerate(row) if text) for row in rows if any(row)), default=0)
+    width = max(map(len, rows))
+    return [";".join(row[margin:] + [""] * (width - len(row))) for row in rows]
+
+
+def _text(cell: Any) -> str:
+    """As the cell shows it, but with all digits."""
+    if cell.value is None:
+        return ""
+    if isinstance(cell.value, int | float) and "%" in cell.number_format:
+        return f"{100 * cell.value!r}%"
+    text = " ".join(str(cell.value).split())
+    return '"{}"'.format(text.replace('"', "")) if ";" in text else text
