@@ -3,6 +3,7 @@ import pytest
 from support import SIMPLE
 
 import jointinv as ji
+from jointinv.errors import collect_warnings
 
 CLEAN = "10 3.1 0.02\n20 3.5 0.03\n40 3.9 0.04\n"
 SAME = {
@@ -27,6 +28,9 @@ SAME = {
     "declared m/s": "period [s];velocity [m/s];error [m/s]\n10;3100;20\n20;3500;30\n40;3900;40\n",
     "row of units": "period,velocity,error\ns,m/s,m/s\n10,3100,20\n20,3500,30\n40,3900,40\n",
     "index column": ",period,velocity,error\n0,10,3.1,0.02\n1,20,3.5,0.03\n2,40,3.9,0.04\n",
+    "pandas": ",0,1,2\n0,10,3.1,0.02\n1,20,3.5,0.03\n2,40,3.9,0.04\n",
+    "R": '"V1" "V2" "V3"\n"1" 10 3.1 0.02\n"2" 20 3.5 0.03\n"3" 40 3.9 0.04\n',
+    "a title of three words": "Rayleigh phase velocity\n" + CLEAN,
     "fortran": "1.0D+01 3.1d0 2.0D-2\n2.0D1 3.5 3.E-2\n40. 3.9 .04\n",
     "descending": "40 3.9 0.04\n20 3.5 0.03\n10 3.1 0.02",
     "blank lines and remarks": "\n10 3.1 0.02  # good\n\n# between\n20 3.5 0.03\n40 3.9 0.04\n\n\x1a",
@@ -45,7 +49,9 @@ def read(tmp_path, content, **keys):
 
 @pytest.mark.parametrize("form", SAME)
 def test_files_as_people_save_them(tmp_path, form):
-    curve = read(tmp_path, SAME[form])
+    with collect_warnings(quiet=True) as said:
+        curve = read(tmp_path, SAME[form])
+    assert not said or form == "R"
     np.testing.assert_allclose(
         [curve.periods, curve.values, curve.sigma], [[10, 20, 40], [3.1, 3.5, 3.9], [0.02, 0.03, 0.04]]
     )
@@ -69,7 +75,10 @@ def test_files_as_people_save_them(tmp_path, form):
         ("10;3.1\n1,200;3.5\n", "ambiguous"),
         ("-10 3.1\n", "line 1.*period"),
         ("period velocity\n", "no rows"),
-        ("period phase group\n10 3.1 2.9\n", "two columns"),
+        ("period velocity c\n10 3.1 2.9\n", "two columns"),
+        ("# Mode 0\n5 0.0025\n10 0.0033\n", "slownesses"),
+        ("# | Period (s) | Slowness (s/km) |\n10 0.31\n", "slowness"),
+        ("station,period,velocity\nA,10,3.2\nB,10,3.3\n", "several stations"),
         ("period,velocity,error (ft/s)\n10,3.1,1\n", "is in ft/s"),
         ("", "empty"),
         (b"PK\x03\x04\x00\x00\x00\x00\x01\x02\x00", "not a text file"),
@@ -157,7 +166,6 @@ def test_titles_are_not_headings(tmp_path, title):
     [
         ("Wavelength (km),velocity\n30,3.1\n", "wavelength"),
         ("period,slowness (s/km)\n30,0.3\n", "slowness"),
-        ("# T c U\n10 3.1 2.8\n", "two columns"),
         ("10 3.1 2.8\n", "error is 2.8"),
         ("period,group_velocity\n10,3.1\n", "its kind is group"),
         ("# wave = love\n10 3.1\n", "its wave is love"),
@@ -173,6 +181,9 @@ def test_other_quantities_are_not_taken_for_the_curve(tmp_path, content, words):
     [
         "# wave = rayleigh\n10 3.1\n# wave = love\n10 3.4\n",
         "period,velocity,wave\n10,3.1,R\n10,3.4,L\n",
+        "wave_type,period,velocity\nRayleigh,10,3.1\nLove,10,3.4\n",
+        "T Rayleigh Love\n10 3.1 3.4\n",
+        "# R0\n10 3.1\n# L0\n10 3.4\n",
         "Rayleigh waves\nT c\n10 3.1\n\nLove waves\nT c\n10 3.4\n",
     ],
 )
@@ -188,6 +199,10 @@ def test_several_curves_in_one_file(tmp_path, content):
         "period,velocity,error_pct\n10,3,1\n",
         "period,velocity,rel_err\n10,3,0.01\n",
         "period,velocity,error\n10,3,1%\n",
+        "# errors are relative\n10 3 0.01\n",
+        "T c cmin cmax\n10 3 2.97 3.03\n",
+        "# T c dc U dU\n10 3 0.03 2.7 0.05\n",
+        "10 3 ± 0.03\n",
         "# errors in per cent\n10 3 1\n",
         "# velocities are in m/s\n10 3000 30\n",
         "# column 1: frequency (Hz)\n# column 2: phase velocity (m/s)\n# column 3: error (%)\n0.1 3000 1\n",

@@ -10,12 +10,13 @@ import numpy as np
 from jointinv.earth.model import MAX_VELOCITY
 from jointinv.errors import InputError, warn
 from jointinv.io import seis_filo
-from jointinv.io.curve_identity import IDENTITY, Identity, blocks, hinted
+from jointinv.io.curve_identity import IDENTITY, Identity, blocks, hinted, side_by_side
 from jointinv.io.quantities import MISSING_MARKS, RATIOS
 from jointinv.io.table import ESTIMATED, TextTable, declared_flag, parse_table
 from jointinv.io.text import read_text
 from jointinv.vectors import Array
 
+_SLOWEST = 0.015  # km/s; not even peat is slower, but slownesses in s/m are
 _WAVES = {"R": "rayleigh", "L": "love"}
 _KINDS = {"C": "phase", "U": "group"}
 
@@ -46,7 +47,10 @@ def read_velocities(path: Path, use_errors: bool, axis: str | None) -> list[File
         table, found = seis_filo.read_dispersion(path, text)
         curves = [(said, _curve(table, points, "velocity", _velocity_fault, use_errors)) for said, points in found]
         return [curve._replace(said=said, notes=("SEIS_FILO",)) for said, curve in curves]
-    table = parse_table(path, text)
+    return [curve for table in side_by_side(parse_table(path, text)) for curve in _in_columns(table, use_errors, axis)]
+
+
+def _in_columns(table: TextTable, use_errors: bool, axis: str | None) -> list[FileCurve]:
     points = _points(table, "velocity", axis)
     curves = []
     for said, rows in blocks(table, points[:, 1]):
@@ -70,20 +74,22 @@ def read_ratios(path: Path, use_errors: bool, axis: str | None) -> FileCurve:
             "the second column is no plain ratio, but a logarithm, an angle or a velocity; give H/V itself"
         )
     words = {*title.split(), *re.split(r"[\s_]+", title)} & set(RATIOS) or re.findall(r"\b[hvzr]/[hvz]\b", above)
+    if not words and (named := {"zh", "vh"} & set(re.split(r"[\W_]+", path.stem.lower()))):
+        words = {"h/v", *named}  # a name alone is not trusted, but makes it a question
     ratios = {RATIOS[word] for word in words if word in RATIOS}
     return curve._replace(said={"ratio": " and ".join(sorted(ratios))}, notes=("text columns", *table.notes))
 
 
 def _velocity_fault(velocity: float, error: float) -> str:
-    if not 0 < velocity <= MAX_VELOCITY:
-        mend = (
-            "name the column `velocity (m/s)`, or divide m/s by 1000" if velocity > 0 else "write nan if it is missing"
+    if not _SLOWEST < velocity <= MAX_VELOCITY:
+        mend = "divide m/s by 1000" if velocity > 1 else "invert slownesses" if velocity > 0 else "write nan if missing"
+        return (
+            f"the velocity is {velocity:g}, which is no velocity in km/s; {mend}, or name the columns and their units"
         )
-        return f"the velocity is {velocity:g}, which is no velocity in km/s; {mend}"
     if error < 0 or error >= velocity / 2:
         return (
-            f"the error is {error:g}; it must be positive, in km/s, and well below the velocity. Name the column's "
-            "unit, as in `error (%)`, or set `sigma`"
+            f"the error is {error:g}; it must be positive, and well below the velocity. Say what the column is in a "
+            "header row, such as `error (%)`, `group` or `min max`, or set `sigma`"
         )
     return ""
 
@@ -96,7 +102,7 @@ def _ratio_fault(ratio: float, error: float) -> str:
 
 def _points(table: TextTable, role: str, axis: str | None) -> Array:
     """Rows of (line, period, value, error) from text columns."""
-    columns = table.columns(("period", role, "error"), ("frequency",), expected=2)
+    columns = table.columns(("period", role, "error"), ("frequency", "lower", "upper"), expected=2)
     found = "period" if "period" in columns else "frequency"
     if axis and axis != found and (table.titles[found] or table.units[found]):
         raise InputError(f"the file says that it gives the {found}, but `axis` is {axis}; mend one of them")
@@ -125,12 +131,12 @@ def _require_one_branch(table: TextTable, points: Array) -> None:
     lines, periods, values, _ = points[(points[:, 2] > 0) & np.isfinite(points[:, 1:3]).all(axis=1)].T
     steps = np.sign(np.diff(periods))
     runs = np.split(np.arange(len(periods)), 1 + np.flatnonzero(steps == -np.sign(steps.sum() or 1)))
-    if not 1 < len(runs) <= 6 or min(map(len, runs)) < 3:
+    if not 1 < len(runs) <= 6 or min(map(len, runs)) < 2:
         return
     first = runs[0][np.argsort(periods[runs[0]])]
     for run in runs[1:]:
         ratios = values[run] / np.interp(periods[run], periods[first], values[first], left=np.nan, right=np.nan)
-        if np.isfinite(ratios).sum() > 2 and abs(np.nanmedian(ratios) - 1) > 0.06:
+        if np.isfinite(ratios).sum() > 1 and abs(np.nanmedian(ratios) - 1) > 0.06:
             raise table.error(
                 int(lines[run[0]]),
                 "another curve seems to begin here; put a line such as `# mode = 1` or `# kind = group` above it",

@@ -2,11 +2,14 @@
 
 import re
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 
 from jointinv.errors import InputError
-from jointinv.io.table import TextTable
+from jointinv.io.headings import heading_cells, label_of
+from jointinv.io.quantities import QUANTITIES
+from jointinv.io.table import Row, TextTable
 from jointinv.vectors import Array
 
 IDENTITY = ("wave", "kind", "mode")
@@ -15,18 +18,27 @@ Identity = dict[str, str]
 _WORDS = {
     "rayleigh": ("wave", "rayleigh"),
     "love": ("wave", "love"),
-    **dict.fromkeys(["phase", "phv", "vph"], ("kind", "phase")),
-    **dict.fromkeys(["group", "grv", "vg"], ("kind", "group")),
+    **dict.fromkeys(["phase", "phv", "vph", "phasevel"], ("kind", "phase")),
+    **dict.fromkeys(["group", "grv", "vg", "vgr", "groupvel"], ("kind", "group")),
     "fundamental": ("mode", "0"),
 }
 _LETTERS = {"r": "rayleigh", "l": "love", "c": "phase", "u": "group"}
 _ORDINALS = {"first": "1", "1st": "1", "second": "2", "2nd": "2", "third": "3", "3rd": "3"}
+_HEADINGS = {"c": "phase", "vp": "phase", "u": "group", **{f"c{mode}": f"mode {mode}" for mode in range(10)}}
+_MODE_COLUMNS = ("mode", "mode_number", "mode_no", "overtone", "branch")
+_OTHER_SENSE = re.compile(r"(?<!love )(?<!rayleigh )\b(group|phase)\b(?!\W*(vel|speed|disp|and|or))", re.IGNORECASE)
 _DECLARED = re.compile(r'"?#\s*(wave|kind|mode)\s*=\s*([^#"]*?)[\s,;"]*(#.*)?', re.IGNORECASE)
+
+
+def _spelt_out(short: re.Match[str]) -> str:
+    """A line such as "R0" or "n = 1"."""
+    return f"{_LETTERS.get(short[1], '')} mode {short[2]}"
 
 
 def mentioned(lines: Iterable[str]) -> Identity:
     """What some lines of prose say without contradicting each other."""
-    text = re.sub(r"[\W_]+", " ", " ".join(lines).lower())
+    lines = [re.sub(r"^\W*(?:n ?= ?|([rl]))(\d)\W*$", _spelt_out, line.lower()) for line in lines]
+    text = re.sub(r"[\W_]+", " ", " ".join(lines))
     pairs = {_WORDS[word] for word in text.split() if word in _WORDS}
     pairs |= {("mode", number) for number in re.findall(r"\b(?:mode|overtone)(?: number| no)? ?(\d{1,4})\b", text)}
     pairs |= {("mode", _ORDINALS.get(word, "")) for word in re.findall(r"(\w+) (?:overtone|higher)", text)}
@@ -37,7 +49,32 @@ def mentioned(lines: Iterable[str]) -> Identity:
 
 def hinted(table: TextTable) -> Identity:
     """What the titles say."""
-    return mentioned(table.heading)
+    return mentioned(_OTHER_SENSE.sub("", line) for line in table.heading)
+
+
+def side_by_side(table: TextTable) -> list[TextTable]:
+    """A table for each column of velocities, where the header tells several apart; else the table itself."""
+    width = len(table.rows[-1].cells)
+    cells = heading_cells(table.heading[-1].lstrip("#%!/ "), width) if table.heading else []
+    labels = [label_of(cell, ("period", "frequency", "velocity", "error")) for cell in cells]
+    identities = [mentioned([_HEADINGS.get(label.text, label.text)]) for label in labels]
+    axes, errors = (
+        [i for i, label in enumerate(labels) if label.role in roles] for roles in (("period", "frequency"), ("error",))
+    )
+    velocities = [i for i, said in enumerate(identities) if said and i not in errors + axes]
+    is_square = all(len(row.cells) <= width == len(cells) for row in table.rows)
+    if not is_square or len(axes) != 1 or len({str(identities[i]) for i in velocities}) < max(len(velocities), 2):
+        return [table]
+    if len(errors) not in (0, len(velocities)):
+        raise InputError(f"{table.heading[-1].strip()!r} has errors for only some of its curves; give each a file")
+    tables = []
+    for number, column in enumerate(velocities):
+        own = [axes[0], column, *errors[number : number + 1]]
+        header = ";".join([cells[axes[0]], f"velocity ({labels[column].unit})", *(cells[i] for i in own[2:])])
+        said = [f"# {key} = {value}" for key, value in identities[column].items()]
+        rows = [Row(row.line, [(row.cells + [""] * width)[i] for i in own], len(own)) for row in table.rows]
+        tables.append(replace(table, rows=rows, heading=[*table.heading[:-1], *said, header], notes=list(table.notes)))
+    return tables
 
 
 def _declared(lines: Iterable[str]) -> Identity:
@@ -58,8 +95,12 @@ def blocks(table: TextTable, periods: Array) -> list[tuple[Identity, Array]]:
             earlier = {key: value for key, value in _first_titles(table).items() if key in news}
             each = [earlier | one if i < at else one | news for i, one in enumerate(each)]
     for index, heading in table.unused.items():
-        if heading in (*IDENTITY, "type"):
-            each = [one | _in_cell(heading, row.cells[index]) for one, row in zip(each, table.rows, strict=True)]
+        cells = [row.cells[index] for row in table.rows]
+        if heading in QUANTITIES["station"].names and len(set(cells)) > 1:
+            raise InputError(f"the column `{heading}` holds several stations; give each a file of its own")
+        are_words = all(_LETTERS.get(cell.lower(), cell.lower()) in _WORDS for cell in cells)
+        if heading in ("wave", "kind", *_MODE_COLUMNS) or are_words:
+            each = [one | _in_cell(heading, cell) for one, cell in zip(each, cells, strict=True)]
     rows: dict[tuple[tuple[str, str], ...], list[int]] = {}
     for number, one in enumerate(each):
         rows.setdefault(tuple(sorted(one.items())), []).append(number)
@@ -78,7 +119,7 @@ def _starts_over(periods: Array, at: int) -> bool:
 
 def _in_cell(heading: str, cell: str) -> Identity:
     word = _LETTERS.get(cell.lower(), cell.lower())
-    said = mentioned([f"mode {word}" if heading == "mode" else word])
-    if not said and heading != "type":
+    said = mentioned([f"mode {word}" if heading in _MODE_COLUMNS else word])
+    if not said:
         raise InputError(f"the column `{heading}` holds {cell!r}; write R or L, phase or group, or a mode's number")
     return said

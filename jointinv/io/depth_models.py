@@ -71,7 +71,7 @@ def _meaning(table: TextTable, role: str, lengths: Array) -> Depths:
         unused = "".join(f", and column {index + 1} is not used" for index in list(table.unused)[:1])
         warn(
             f"{table.path}: the first column, 1, 2, 3, …, is taken as the thickness{unused}; if it numbers the "
-            "layers, add a header row such as `layer vp vs rho thickness`"
+            "layers, add a header row in the columns' own order, such as `layer thickness vp vs rho`"
         )
     elif len(lengths) > 2 and (np.diff(lengths) > 0).all():
         warn(

@@ -20,7 +20,12 @@ _TWO_WORDS = re.compile(
 _PER_CENT = re.compile(r"(?:%\s?(err\w*|unc\w*|sigma|std)|\b(err\w*|unc\w*|sigma|std)[ _]?(?:in )?%)", re.IGNORECASE)
 # Quantities that look like a column's own, and are not.
 _LOOKALIKES = re.compile(r"wavelength|wavenumber|lambda|slowness|omega|ratio|poisson|time|depth")
-_COLUMN = re.compile(r"\s*(?:col(?:umn)?\.?\s*(\d)|(\d)(?:st|nd|rd|th)(?:\s+col\w*)?)\s*[:=)-]\s*(.+)", re.IGNORECASE)
+_COLUMN = re.compile(
+    r"\s*(?:col(?:umn)?\.?\s*(\d)|(\d)(?:st|nd|rd|th)?(?:\s+col\w*)?)\s*[:=)-]\s*(\D.*)", re.IGNORECASE
+)
+_OF_TITLES = re.compile(
+    r"^\s*>|:\s*[-\d.]|\b(rayleigh|love|waves?|phase|group|curve|station|mode|function)\b", re.IGNORECASE
+)
 _SAID_UNIT = re.compile(r"([\w/ ]{1,60}?) ?(?:\bin |[:=(\[] ?(?:in )?)([^\s,;()\[\]]+(?: cent)?)")
 
 
@@ -42,12 +47,13 @@ class Label(NamedTuple):
             )
         return units[self.unit]
 
-    def stand_in_for(self, role: str) -> None:
+    def stand_in_for(self, role: str, source: object) -> None:
         """Object to an unknown heading on a column that only its position gives a role."""
         if _LOOKALIKES.search(self.text):
             raise InputError(f"the column {self.text!r} stands where the {role} belongs; give the {role} instead")
         if self.text:
-            warn(f"the column {self.text!r} is taken as the {role}; name it `{QUANTITIES[role].names[0]}` if it is")
+            name = QUANTITIES[role].names[0]
+            warn(f"{source}: the column {self.text!r} is taken as the {role}; name it `{name}` if it is")
 
 
 def split_slots(line: str, delimiter: str | None) -> list[str]:
@@ -78,6 +84,7 @@ def label_of(cell: str, roles: Roles) -> Label:
     """What one heading says."""
     text = _PER_CENT.sub(r"\1\2(%)", _plain(cell))
     unit = match[1].replace("per cent", "%").replace(" ", "") if (match := _UNIT.search(text)) else ""
+    unit = "%" if unit.startswith(("%", "percent")) else unit
     text = re.sub(r"[\s.\-]+", "_", _UNIT.sub("", text).strip()).strip("_:")
     suffixes = [known for known in ALL_UNITS if text.endswith((f"_{known}", f"/{known}"))]
     if suffixes and not _called(text, roles):  # a unit without brackets, as in vs_km/s
@@ -85,6 +92,8 @@ def label_of(cell: str, roles: Roles) -> Label:
         text = text[: -len(unit) - 1].rstrip("_/").removesuffix("_in")
     if unit in FREQUENCY and "frequency" in roles and not _called(text, ["period", "error"]):
         return Label(text, "frequency", unit)
+    if re.fullmatch(r"(d|σ|sigma_?)([cuv])/\2", text) and "error" in roles:
+        return Label(text, "error", unit or FRACTION)
     if exact := _called(text, roles):
         return Label(text, exact[0], unit)
     words = text.split("_")
@@ -100,12 +109,13 @@ def label_of(cell: str, roles: Roles) -> Label:
         return Label(text, "error" if "error" in roles else None, unit or share)
     if (lookalike := _LOOKALIKES.search(text)) and not _called(lookalike[0], roles):
         return Label(text, None, unit)
-    named -= {"index"} | ({"depth"} if named & {"top", "bottom"} else set())
+    named -= {"index", "lower", "upper"} | ({"depth"} if named & {"top", "bottom"} else set())
     return Label(text, named.pop() if len(named) == 1 else None, unit)
 
 
-def _cells(line: str, width: int) -> list[str]:
+def heading_cells(line: str, width: int) -> list[str]:
     """The line cut into `width` headings by whichever separator does so; else into words."""
+    line = line.strip().removeprefix("|").removesuffix("|") if line.strip().startswith("|") else line
     line = re.sub(r"^\s*(columns?|layers|format)\s*:", "", _PER_CENT.sub(r"\1\2(%)", line), flags=re.IGNORECASE)
     line = _UNIT.sub(lambda match: f"({match[1].replace('per cent', '%').replace(' ', '')})", line.strip())
     line = re.sub(r"(?<=\w) (?=[(\[])", "", line)  # a unit is one word with its name
@@ -134,9 +144,9 @@ def _labels(cells: list[str], roles: Roles) -> list[Label]:
 
 def names_all_but_one(line: str, roles: Roles, width: int) -> bool:
     """Whether a line has a known name for each column but one, as R writes above rows with labels."""
-    if len(_cells(line, width)) == width:
+    if len(heading_cells(line, width)) == width:
         return False
-    labels = _labels(_cells(line, width - 1), roles)
+    labels = _labels(heading_cells(line, width - 1), roles)
     return len(labels) == width - 1 > 1 and all(label.role for label in labels)
 
 
@@ -168,7 +178,7 @@ def find_labels(heading: Sequence[tuple[str, bool]], roles: Roles, order: Roles,
     labels = [Label("")] * width
     units: list[str] = []
     for distance, (line, is_comment) in enumerate(reversed(heading)):
-        cells = [] if "=" in line else _cells(line, width)
+        cells = [] if "=" in line else heading_cells(line, width)
         bare = [_plain(cell).strip("()[]") for cell in cells]
         if len(cells) == width and all(cell in ALL_UNITS or cell in NO_UNIT for cell in bare):
             units = bare
@@ -179,7 +189,13 @@ def find_labels(heading: Sequence[tuple[str, bool]], roles: Roles, order: Roles,
         words = {label.text for label in found} if len(found) == width else set(_UNIT.sub("", line).lower().split())
         is_sentence = bool({"in", "of", "are"} & words)
         is_candidate = has_names or (len(found) == width and (found[0].role not in (None, "index") or is_adjacent))
-        if is_candidate and not is_sentence and _names_the_columns(line.strip(), found, order, width, is_comment):
+        has_axis = any(order[0] in (one.role, QUANTITIES[one.role].instead_of) for one in found if one.role)
+        is_title = not has_axis and bool(_OF_TITLES.search(line)) and not re.search(r"[\t;,|]|length", line.strip())
+        if (
+            is_candidate
+            and not (is_sentence or is_title)
+            and _names_the_columns(line.strip(), found, order, width, is_comment)
+        ):
             labels = found[:width]
             break
     labels = [label._replace(unit=unit) for label, unit in zip(labels, units, strict=False)] or labels
@@ -203,6 +219,8 @@ def commented_unit(heading: Sequence[tuple[str, bool]], role: str) -> str:
             if names & set(phrase.split())
             and (role == "error" or not set(QUANTITIES["error"].names) & set(phrase.split()) or " and " in phrase)
         ]
+        if role == "error" and re.search(r"relative|fraction", line) and names & set(re.split(r"\W+", line)):
+            found.append("%" if "%" in line or "percent" in line else FRACTION)
         if listing := re.match(r"\s*units?\b(.*)", line):
             found += [
                 unit for unit in re.findall(r"[^\s,;:=()\[\]]+", listing[1]) if role != "error" or unit in RELATIVE

@@ -16,7 +16,7 @@ from jointinv.io.table import TextTable, declared, declared_flag, format_table, 
 from jointinv.io.text import read_text
 from jointinv.vectors import Array
 
-_OTHERS = ("depth", "top", "bottom", "radius", "vp_vs", "index")
+_OTHERS = ("depth", "top", "bottom", "radius", "vp_vs", "poisson", "index")
 _MODEL96_HEAD = 11  # lines before the one that names the columns
 _MODEL96_LINES = {3: ("ISO",), 4: ("KGS",), 5: ("FLAT", "SPHERICAL"), 6: ("1-D",), 7: ("CONSTANT",)}
 _WHOLE_EARTH = 2880.0  # km; a model that reaches the core
@@ -69,7 +69,7 @@ def read_completed(
     table, spherical = _table(path, read_text(path))
     width = len(table.rows[-1].cells)
     order = ("thickness", "vs") if width == 2 else ("thickness", "vp", "vs", "density")
-    columns = table.columns(order, _OTHERS, 4, ("vp", "density"))
+    columns = table.columns(order, _OTHERS, 4, ("vp", "vs", "density"))
     with naming(path):
         lengths, depths = lengths_of(table, columns, depths if spherical is None else "thickness")
         if spherical is not None:  # model96 marks the layers above its reference depth by their sign
@@ -140,17 +140,26 @@ def _model96_is_spherical(path: Path, lines: list[str], offset: int) -> bool:
 
 def _properties(table: TextTable, columns: dict[str, Array], vp_vs: float | None, rule: DensityRule) -> list[Array]:
     """Vp, Vs and density, with what is missing of Vp and density from Vs."""
-    vs = columns["vs"].copy()
-    vp = columns.get("vp", columns.get("vp_vs", np.nan) * vs).copy()
+    poisson = np.clip(columns.get("poisson", np.nan), -0.9, 0.4999)
+    ratio = columns.get("vp_vs", np.sqrt((2 - 2 * poisson) / (1 - 2 * poisson)))
+    vs = columns.get("vs", columns.get("vp", np.nan) / np.maximum(ratio, 0.1))
+    if np.isnan(vs).all():
+        raise table.error(table.rows[0].line, "no column gives the vs; the columns are thickness, vp, vs, density")
+    vp = columns.get("vp", ratio * vs)
     rho = columns.get("density", vs * np.nan).copy()
     if vs[0] < 0 and 1.3 < vp[0] < 1.7:  # SEIS_FILO marks water so
         vs[0] = 0.0
-    if "density" not in columns and "vp" in columns and not table.titles["vs"] and (vp < 1.5 * vs).mean() > 0.5:
+    if "density" not in columns and "vp" in columns and not table.titles["vp"] and (vp < 1.5 * vs).mean() > 0.5:
         raise InputError("three columns are read as thickness, Vp and Vs, which these are not; add a header row")
     no_vp, no_rho = np.isnan(vp), np.isnan(rho) | ((rho == 0) & (vs > 0))
     usable = np.clip(vs, 0, 20)  # other values are refused later
     vp[no_vp] = np.where(vs == 0, _WATER[0], vs * vp_vs if vp_vs else brocher_vp(usable))[no_vp]
     rho[no_rho] = np.where(vs == 0, _WATER[1], density(np.clip(vp, 0, 40), rule))[no_rho]
+    if no_vp.all() and any(table.unused.values()):
+        warn(f"{table.path}: no column is known as Vp, so it follows Vs; name it `vp` if it is among those not used")
+    lengths = [unit for role, unit in table.units.items() if role in ("thickness", *_OTHERS[:3])]
+    if table.units.get("vs", "").startswith("m") and not any(lengths):
+        warn(f"{table.path}: Vs is in m/s, but lengths without a unit are taken as km; name theirs, as `thickness (m)`")
     if no_vp.any():
         _log.info("%s: Vp is taken as %s where it is missing", table.path, f"{vp_vs:g} Vs" if vp_vs else "Brocher's")
     if no_rho.any():

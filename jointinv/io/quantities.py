@@ -33,14 +33,14 @@ _DENSITY = _units(("g/cm3 g/cc gm/cc g_cm3 g_cc gcm-3 g.cm-3 mg/m3 t/m3", 1.0), 
 _PER_DEGREE = 1 / KM_PER_DEGREE
 _SLOWNESS = _units(
     ("s/km sec/km", 1.0),
-    ("s/° s/deg s/degree sec/deg sec/degree", _PER_DEGREE),
+    ("s/° s/deg s/degree sec/° sec/deg sec/degree", _PER_DEGREE),
     ("s/rad s/radian sec/rad", _PER_DEGREE * pi / 180),
     ("s/m", 1e3),
 )
 FRACTION = "fraction"
 RELATIVE = _units(("% percent per_cent pct perc", 0.01), (FRACTION, 1.0))  # errors as shares of their values
 NO_UNIT = ("", "-", "1σ", "1sigma")
-MISSING_MARKS = (-12345, -99999, -9999, -999.25, -999.9, -999, -99.9, -99, 999, 999.9, 9999, 99999)
+MISSING_MARKS = (-12345, -99999, -9999, -999.25, -999.9, -999, -99.9, -99, 9.999, 99.9, 99.99, 999, 999.9, 9999, 99999)
 RATIOS = {
     **dict.fromkeys(["h/v", "hv", "h_v", "h/z", "hz_ratio", "r/z", "h/v_ratio", "hv_ratio"], "H/V"),
     **dict.fromkeys(["z/h", "zh", "z_h", "v/h", "vh", "z/r", "z/h_ratio", "zh_ratio", "v/h_ratio"], "Z/H"),
@@ -51,7 +51,7 @@ QUANTITIES = {
     "frequency": _named("frequency frequencies freq f", FREQUENCY, "period"),
     "velocity": _named(
         "velocity velocities vel v c u value speed phase group phv grv vph vg "
-        "phase_velocity group_velocity phase_vel group_vel",
+        "vgr phase_velocity group_velocity phase_vel group_vel phasevel groupvel",
         _SPEED,
     ),
     "ratio": _named(f"{' '.join(RATIOS)} ellipticity ell ratio value"),
@@ -60,24 +60,30 @@ QUANTITIES = {
         "dc dv du standard_deviation velocity_error",
         _SPEED | {"1/s": 1.0} | RELATIVE,
     ),
+    "lower": _named("lower min low cmin vmin c_min v_min lower_bound", _SPEED),
+    "upper": _named("upper max high cmax vmax c_max v_max upper_bound", _SPEED),
     "time": _named("time t times delay lag", _TIME),
-    "amplitude": _named("amplitude amp value values rf data radial r q rfr rfq receiver_function"),
-    "transverse": _named("transverse tangential t rft", None, "amplitude"),
+    "amplitude": _named("amplitude amp value values rf data radial r q rfr rfq rf_r rf_q receiver_function"),
+    "transverse": _named("transverse tangential t rft rf_t", None, "amplitude"),
     "vertical": _named("vertical z l rfz rfl", None, "amplitude"),
     "thickness": _named("thickness thicknesses h thick thk dz layer_thickness", _LENGTH),
     "depth": _named("depth depths z dep", _LENGTH, "thickness"),
     "top": _named("top tops ztop z_top", _LENGTH, "thickness"),
     "bottom": _named("bottom bottoms base bot zbot z_bot zbottom", _LENGTH, "thickness"),
     "radius": _named("radius r", _LENGTH, "thickness"),
-    "vp": _named("vp v_p alpha α p_velocity velocity_p p_wave_velocity p_vel pvel", _SPEED),
-    "vs": _named("vs v_s beta β s_velocity velocity_s s_wave_velocity s_vel svel shear_velocity vsv", _SPEED),
+    "vp": _named("vp v_p alpha α p_velocity velocity_p p_wave_velocity p_vel pvel vpv p_wave", _SPEED),
+    "vs": _named("vs v_s beta β s_velocity velocity_s s_wave_velocity s_vel svel shear_velocity vsv s_wave", _SPEED),
     "vp_vs": _named("vp/vs vp_vs vpvs kappa κ vp/vs_ratio", None, "vp"),
-    "density": _named("rho ρ density densities dens den", _DENSITY),
+    "poisson": _named("poisson poissons_ratio poisson_ratio poisson's_ratio nu ν", None, "vp"),
+    "density": _named("rho ρ density densities dens den rhob", _DENSITY),
     "index": _named("layer n no nr i index number layer_number layer_no"),
     "slowness": _named("slowness ray_parameter ray_param rayp p", _SLOWNESS),
-    "gauss": _named("gauss gaussian gaussian_width gauss_factor gaussian_factor gaussian_parameter a_gauss a"),
+    "gauss": _named(
+        "gauss gaussian gaussian_width gaussian_filter_width gauss_factor gaussian_factor gaussian_parameter "
+        "a_gauss alpha a"
+    ),
     "incidence": _named("incidence"),
-    "station": _named("station code name sta station_code station_name stnm kstnm"),
+    "station": _named("station code name sta station_code station_name station_id stn stnm kstnm site"),
     "latitude": _named("latitude lat stla station_latitude"),
     "longitude": _named("longitude lon long lng stlo station_longitude"),
 }

@@ -27,7 +27,9 @@ ESTIMATED = "sigma_estimated"  # the comment that marks a file's errors as guess
 MISSING = {"", "nan", "-nan", "+nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "?", "."}
 _ENDLESS = {"inf", "+inf", "infinity", "∞", "halfspace", "half-space"}  # a half-space's thickness or bottom
 _MAY_BE_MISSING = ("velocity", "ratio", "error", "amplitude", "vp", "vs", "vp_vs", "density")
-_PLAIN = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "\u200b": ""})
+_PLAIN = str.maketrans(
+    {"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "\u200b": "", "±": " ", "’": "'"}
+)
 
 
 @dataclass(frozen=True)
@@ -89,8 +91,8 @@ class TextTable:
         first `expected` must be there, unless they are `optional` or one of the `others` replaces them.
         """
         roles = (*order, *others)
-        heading = [(_COMMENT.sub("", line), bool(_COMMENT.match(line))) for line in self.heading]
         self._drop_row_labels(roles)
+        heading = [(_COMMENT.sub("", line), bool(_COMMENT.match(line))) for line in self.heading]
         with naming(self.path):
             labels = find_labels(heading, roles, order, self._squared())
             places = self._places(labels, order, expected, optional)
@@ -102,6 +104,9 @@ class TextTable:
             columns = {role: self._converted(role, i) for role, i in places.items() if role != "index"}
             if "error" in columns and order[1] in columns:
                 columns["error"] = self._absolute(columns["error"], order[1], columns[order[1]])
+            if "error" not in columns and columns.keys() >= {"lower", "upper"}:
+                columns["error"] = np.abs(columns["upper"] - columns["lower"]) / 2
+                self.notes.append("errors taken as half the range")
         in_order = sorted(places, key=places.__getitem__)
         self.notes.append("columns: " + ", ".join(role + self._former_unit(role) for role in in_order))
         return columns
@@ -120,13 +125,14 @@ class TextTable:
                 continue
             is_free = in_place and i < len(labels) and not labels[i].role
             if is_free and (i < expected or not labels[i].text or not any(label.role for label in labels)):
-                labels[i].stand_in_for(role)
+                labels[i].stand_in_for(role, self.path)
                 places[role] = i
             elif i < expected and role not in optional:
                 raise self.error(self.rows[0].line, f"no column gives the {role}; the columns are {', '.join(order)}")
-            elif is_free:
+            elif is_free and not re.search(r"mode|wave|kind|type", labels[i].text):  # those tell curves apart
                 name = QUANTITIES[role].names[0]
-                warn(f"{self.path}: the column {labels[i].text!r} is not used; name it `{name}` if it is the {role}")
+                what = "standard error" if role == "error" else role
+                warn(f"{self.path}: the column {labels[i].text!r} is not used; name it `{name}` if it is the {what}")
         return places
 
     def _converted(self, role: str, index: int) -> Array:
@@ -139,7 +145,9 @@ class TextTable:
         values = self.column(index)
         factor = Label(self.titles[role], role, self.units[role]).factor(role)
         if role in _MAY_BE_MISSING:
-            values[np.isin(values, [mark for mark in MISSING_MARKS if mark < 0 or factor == 1])] = np.nan
+            values[np.isin(values, [mark for mark in MISSING_MARKS if mark < 0 or (mark > 100 and factor == 1)])] = (
+                np.nan
+            )
         return values * factor
 
     def _absolute(self, errors: Array, role: str, values: Array) -> Array:
@@ -156,18 +164,30 @@ class TextTable:
         return errors * Label("", role, self.units[role]).factor(role) if is_alike else errors
 
     def _drop_row_labels(self, roles: Roles) -> None:
-        """R writes a label before each row, and no name above it."""
+        """R and pandas write a label before each row, with no name above it, and number unnamed columns."""
+        first = self.rows[0].cells
+        numbers = [cell for cell in first if cell]
+        if self.delimiter and len(first) > 2 <= len(self.rows) and numbers == list(map(str, range(len(numbers)))):
+            self.heading.append(self.delimiter * (not first[0]))
+            del self.rows[0]
         labels = [row.cells[0] for row in self.rows]
         width = len(self.rows[0].cells)
         if not self.heading or not all(map(str.isdecimal, labels)) or len(set(labels)) < len(labels):
             return
-        is_counted = width > 3 and labels == [str(number + 1) for number in range(len(labels))]
-        if (is_counted or self.heading[-1].startswith('"')) and names_all_but_one(self.heading[-1], roles, width):
-            self.rows = [Row(row.line, row.cells[1:], row.slots - 1) for row in self.rows]
-            self.notes.append("row labels not used")
+        above = self.heading[-1]
+        is_counted = any(labels == [str(start + number) for number in range(len(labels))] for start in (0, 1))
+        is_of_r = above.startswith('"') and len(split_cells(above, self.delimiter)) == width - 1
+        if self.delimiter and is_counted and re.match(rf'(""|){re.escape(self.delimiter)}', above):
+            self.heading[-1] = above.partition(self.delimiter)[2]
+        elif not (is_of_r or (is_counted and width > 3 and names_all_but_one(above, roles, width))):
+            return
+        self.rows = [Row(row.line, row.cells[1:], row.slots - 1) for row in self.rows]
+        self.notes.append("row labels not used")
 
     def _squared(self) -> int:
         """Make all rows equally long, and return that length."""
+        if not self.delimiter and len({row.slots for row in self.rows}) > 1:
+            self.rows = [_without_name(row) for row in self.rows]
         usual = Counter(row.slots for row in self.rows).most_common(1)[0][0]
         example = next(row for row in self.rows if row.slots == usual)
         width = max(len(row.cells) for row in self.rows)
@@ -180,6 +200,18 @@ class TextTable:
                 )
             row.cells.extend([""] * (width - len(row.cells)))
         return width
+
+
+def _without_name(row: Row) -> Row:
+    """A row without the words that follow its numbers, such as a layer's name."""
+    cells = list(row.cells)
+    while (
+        len(cells) > 2
+        and re.fullmatch(r"[^\W\d]{2,}[\w.-]*", cells[-1])
+        and cells[-1].lower() not in MISSING | _ENDLESS
+    ):
+        cells.pop()
+    return Row(row.line, cells, len(cells))
 
 
 def _delimiter(lines: list[str]) -> str | None:
@@ -211,13 +243,14 @@ def _is_data(cells: list[str], width: int) -> bool:
 
 def parse_table(path: Path, text: str, *, first_line: int = 1, numeric: bool = True) -> TextTable:
     """Split text into a heading and rows. Unless `numeric`, every line that is no comment is a row."""
-    every = text.translate(_PLAIN).split("\n")
+    every = text.translate(_PLAIN).replace("+/-", " ").split("\n")
     with naming(path):
         limits.require_at_most(max(map(len, every)), limits.LINE, "characters in a line", "is this the right file?")
     lines = [
         (number, line, _TRAILING_COMMENT.sub("", line) if numeric else line)
         for number, line in enumerate(every, first_line)
-        if line.strip(' \t,;|"\f') and not re.fullmatch(r'"?sep=."?\s*|[-=_*+|\s]{4,}', line)  # blanks and rules
+        if line.strip(' \t,;|"\f')
+        and not re.fullmatch(r'"?sep=."?\s*|[-=_*+|\s]{4,}|```\w*\s*', line)  # blanks and rules
     ]
     body = [content for _, line, content in lines if content and not _COMMENT.match(line)][-200:]
     if numeric:  # the delimiter is judged on the lines with more digits than letters
@@ -270,11 +303,17 @@ def declared(table: TextTable, keys: Collection[str]) -> dict[str, str]:
 def stated_number(table: TextTable, role: str) -> tuple[float, str] | None:
     """A number and its unit from the lines above the rows, as in "slowness: 6.4 s/deg" or "p = 0.06, a = 2.5"."""
     for name in QUANTITIES[role].names:
-        pattern = rf"(?<![\w/]){name.replace('_', '[ _]')}\s*(?:[(\[]([^)\]]*)[)\]])?\s*[=:]\s*({_NUMBER.pattern})"
+        between = r"\s*[=:]\s*" if len(name) < 3 else r"(?:\s*[=:]\s*|\s+)"
+        pattern = re.compile(
+            rf"(?<![\w/]){name.replace('_', '[ _]')}(?:\s*[(\[](?P<before>[^)\]]*)[)\]])?{between}"
+            rf"(?P<number>{_NUMBER.pattern})(?![\d.])\s*(?P<range>(-|to)\s*\d)?\(?(?P<after>s\w*\s?/\s?[\w°]+|hz)?"
+        )
         for line in table.heading:
-            if match := re.search(pattern + r"(?![\d.a-df-rt-z])\s*\(?(s\w*\s?/\s?[\w°]+)?", line.lower()):
-                unit = (match[1] or match.groups()[-1] or "").replace(" ", "")
-                return float(match[2].replace(",", ".").replace("d", "e")), unit
+            if match := pattern.search(line.lower()):
+                unit = (match["before"] or match["after"] or "").replace(" ", "")
+                if match["range"] or unit == "hz":
+                    raise InputError(f"{line.strip()!r} gives no single {role} as we define it; set `{role}`")
+                return float(match["number"].replace(",", ".").replace("d", "e")), unit
     return None
 
 

@@ -14,6 +14,7 @@ from jointinv.io.producers import (
     META,
     MOVED,
     OWN_MARK,
+    S_REFUSAL,
     UNMOVED,
     FileTrace,
     HeaderHints,
@@ -93,7 +94,7 @@ def radial_waveforms(stream: list[Any]) -> list[sac.Waveform]:
 
 def _columns(table: TextTable, overridden: Collection[str]) -> tuple[dict[str, Array], str | None]:
     """The time, the amplitude and any error; and the component, if a heading gives it."""
-    columns = table.columns(("time", "amplitude", "error"), ("transverse", "vertical"), expected=2)
+    columns = table.columns(("time", "amplitude", "error"), ("transverse", "vertical", "lower", "upper"), expected=2)
     role = next(role for role in ("amplitude", "transverse", "vertical") if role in columns)
     columns["amplitude"] = columns[role]
     for name in ("time", "amplitude"):
@@ -135,6 +136,11 @@ def _add_comments(trace: FileTrace, table: TextTable, overridden: Collection[str
     """What the lines above the rows say of a trace."""
     said = declared(table, ("slowness", "gauss", "amplitude", "component", "incidence", "band"))
     above = " ".join(table.heading).lower()
+    if re.search(r"\b(s|sp)[ -](wave )?(receiver|rf\b)|\bsrf\b", above):
+        raise InputError(f"by its title, {S_REFUSAL}")
+    titled = set(re.findall(r"\b(r|q|t|radial|transverse|tangential)[ -](?:component|receiver|rf\b)", above))
+    if len(titled) == 1 and not trace.component and not re.search(r"\b(and|or)\b", above):
+        said.setdefault("component", titled.pop()[0])
     if component := re.search(r"component\s*[=:]\s*([rqtzl])(adial|ransverse|angential)?\b", above):
         said["component"] = component[1]
     if amplitude := re.search(r"amplitudes?\s*[=:]\s*(?:unit[ _-])?(area|peak)\b", above):

@@ -22,6 +22,8 @@ _OF_FDSN = re.compile(
     r"net(work)?|loc(ation)?|channel|elev(ation)?|depth|azimuth|dip|site_?name|(start|end)_?time|sensor\w*|"
     r"instrument|scale\w*|sample_?rate"
 )
+_UNIT = re.compile(r"[(\[]?(|-|(°|deg\w*) ?[NSEW]?|k?m)[)\]]?")
+_PART_OF_ANGLE = re.compile(r"n/?_?s|e/?_?w|\w*hemi\w*|(lat|lon)\w*?_?(min|sec|m|s|dir)\w*")
 _DECIMAL_COMMA = re.compile(r"[+-]?\d+,\d+")
 _ANGLE = re.compile(
     r"([nsew]?) ?([+-]?[\d.,]+) ?[°º:d]? ?(?:([\d.,]+) ?['′:]? ?(?:([\d.,]+) ?(?:[\"″]|'')?)?)? ?([nsew]?)"
@@ -49,9 +51,17 @@ def read_station_table(path: Path) -> list[StationEntry]:
     if start is None or start == len(table.rows) - 1:
         raise InputError(f"{path}: it needs a header row with a `station` column, and a row for each station")
     header, *rows = table.rows[start:]
-    if not table.delimiter:  # a unit is one word with its name
-        header = Row(header.line, re.sub(r"\n(?=[(\[])", " ", "\n".join(header.cells)).split("\n"), header.slots)
+    if not table.delimiter:  # a unit or a hemisphere is one word with what it follows
+        header, *rows = (_joined(row) for row in (header, *rows))
+    if len(rows) > 1 and all(_UNIT.fullmatch(cell) for cell in rows[0].cells):
+        units = rows.pop(0).cells + [""] * len(header.cells)
+        cells = [
+            f"{name} ({unit.strip('()[]')})" if unit else name for name, unit in zip(header.cells, units, strict=False)
+        ]
+        header = Row(header.line, cells, header.slots)
     keys = _keys(table, header)
+    if remark := re.search(r".*\b(lat\w*.* south|lon\w*.* west)\b.*", "\n".join(table.heading), re.IGNORECASE):
+        warn(f"{path}: {remark[0].strip()!r} is not heeded; say so in the header, as in `longitude (°W)`")
     stations: dict[str, StationEntry] = {}
     for row in rows:
         station = _station(table, header, keys, row)
@@ -62,13 +72,19 @@ def read_station_table(path: Path) -> list[StationEntry]:
     return list(stations.values())
 
 
+def _joined(row: Row) -> Row:
+    text = re.sub(r"\n(?=[(\[])", " ", "\n".join(row.cells))
+    text = re.sub(r"(?i)(\.\d+°?|\b(?:lat|lon)\w*\.?)\n(?=[nsew](\n|$))", r"\1 ", text)
+    return Row(row.line, text.split("\n"), row.slots)
+
+
 def _uncommented_header(text: str) -> str:
     """The text without the mark before the last comment that names a station and more."""
     lines = text.split("\n")
     for i in reversed(range(min(len(lines), 200))):
-        bare = lines[i].lstrip(' \t"#%!')
-        keys = [_key(cell) for cell in re.split(r"[\s|,;]+", bare)]
-        if bare != lines[i].lstrip(' \t"') and "station" in keys and sum(map(bool, keys)) > 1:
+        bare = re.sub(r'^(\s*"?)[#%!]+', r"\1", lines[i])
+        keys = [_key(cell) for cell in re.split(r'[\s|,;"]+', bare)]
+        if bare != lines[i] and "station" in keys and sum(map(bool, keys)) > 1:
             return "\n".join([*lines[:i], bare, *lines[i + 1 :]])
     return text
 
@@ -87,10 +103,17 @@ def _keys(table: TextTable, header: Row) -> list[str]:
     keys = [_key(cell) for cell in header.cells]
     names = [label_of(cell, ()).text for cell in header.cells]
     if keys.count("station") > 1:  # the code, and the site's name
-        keys = ["" if key == "station" and "name" in name else key for key, name in zip(keys, names, strict=True)]
+        keys = [
+            "" if key == "station" and re.search("name|site", name) else key
+            for key, name in zip(keys, names, strict=True)
+        ]
     for cell, name, key in zip(header.cells, names, keys, strict=True):
         if key and keys.count(key) > 1:
             raise table.error(header.line, f"two columns give `{key}`; keep one")
+        if not key and _PART_OF_ANGLE.fullmatch(name):
+            raise table.error(
+                header.line, f"the column {cell!r} cannot be read; give each coordinate in one, as 27°30'S"
+            )
         if not key and cell and not _OF_FDSN.fullmatch(name) and name not in QUANTITIES["station"].names:
             warn(
                 f"{table.path}: the column {cell!r} is not used; config keys are written in full, as in "
