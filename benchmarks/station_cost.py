@@ -24,8 +24,10 @@ def peer_likelihood():
     disba_curve(LAYERS, np.geomspace(6, 80, 24))
 
 
-def main(stations=8):
+def main(stations=16):
     peer_likelihood()
+    ji.invert(station(0)[3], workers=1, values={"bayesian.draws": 40, "inversion.prior_only": True})  # imports
+    costs = []
     for seed in range(1000, 1000 + int(stations)):
         kind, _, _, data = station(seed)
         peer = np.median(timeit.repeat(peer_likelihood, timer=time.process_time, number=5, repeat=5)) / 5
@@ -33,6 +35,8 @@ def main(stations=8):
         draws = ji.invert(data, workers=1).summary["members"]
         seconds = time.process_time() - start
         print(f"{kind}: {draws} draws, {seconds:.1f} s, {seconds / peer:.0f} likelihoods of {1e3 * peer:.0f} ms")
+        costs.append(seconds / peer)
+    print(f"median {np.median(costs):.0f}, mean {np.mean(costs):.0f}, largest {max(costs):.0f}")
     print(f"at most {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MB, with the peers loaded")
 
 

@@ -233,7 +233,7 @@ def test_reading_either_ratio(tmp_path, heading, keys, is_inverse):
     ("text", "keys", "words"),
     [
         ("10 0.8\n20 -0.1", {}, "line 2.*without a sign or a logarithm"),
-        ("period log10(H/V)\n10 0.2\n20 0.1", {}, "log10"),
+        ("period log10(H/V)\n10 0.2\n20 0.1", {}, "a logarithm"),
         ("# log10 of H/V\n10 0.2\n20 0.1", {}, "no plain ratio"),
         ("period H/V\n10 0.8\n20 0.7", {"ratio": "Z/H"}, "speaks of H/V"),
         ("period phase_velocity\n10 3.2\n20 3.5", {}, "velocity"),

@@ -92,7 +92,7 @@ def test_a_wrong_time_zero_sign_or_scale_is_caught():
 
     with pytest.raises(ji.InputError, match="`onset`"):
         check(rf.time + 10, rf.values)
-    with pytest.warns(ji.JointinvWarning, match="`onset`"):
+    with pytest.warns(ji.JointinvWarning, match="`onset = 10.00`"):
         check(rf.time + 2, rf.values)
     with pytest.warns(ji.JointinvWarning, match="negative"):
         check(rf.time, -rf.values)

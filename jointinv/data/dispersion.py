@@ -125,7 +125,7 @@ class DispersionCurve(PeriodCurve):
         If the observed velocity is above the half-space's Vs, only raising that can help. If it is below,
         the layers within reach of the wave must be slower.
         """
-        lost = np.asarray(~np.isfinite(jacobians).all(axis=(0, 2)))
+        lost = ~np.isfinite(jacobians[0] @ np.ones(len(model)))
         if lost.any():
             within_reach = -np.diff(np.exp(-model.top / self._reach(lost)[:, None]), axis=1, append=0.0)
             half_space = np.arange(len(model)) == len(model) - 1

@@ -87,8 +87,11 @@ def linearize(code: Code, model: LayeredModel, data: DataSet, directions: Sequen
 
 
 def _rates(model: LayeredModel, directions: Sequence[Direction]) -> Array:
-    still = np.zeros(len(model))
-    return np.array([[direction.get(name, still) for name in COLUMNS] for direction in directions])
+    rates = np.zeros((len(directions), len(COLUMNS), len(model)))
+    for own, direction in zip(rates, directions, strict=True):
+        for name in direction.keys() & COLUMNS:
+            own[COLUMNS.index(name)] = direction[name]
+    return rates
 
 
 def differentiated(code: Code, model: LayeredModel, sets: Sequence[DataSet]) -> tuple[Array, Gradient]:

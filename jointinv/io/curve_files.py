@@ -119,7 +119,8 @@ def _require_periods(curve: FileCurve) -> None:
     third = max(len(curve.values) // 3, 1)
     first, last = np.median(curve.values[:third]), np.median(curve.values[-third:])
     is_short = curve.periods.max() <= 1 and last > 2
-    if first > (1.02 if is_short else 1.5) * last:
+    is_steady = len(curve.values) > 4 and np.mean(np.diff(curve.values) < 0) > 0.85
+    if first > (1.02 if is_short else 1.2 if is_steady and last < 2 else np.inf) * last:
         raise InputError(
             f"the velocity falls from {first:g} to {last:g} km/s as the first column rises from {curve.periods[0]:g} "
             f'to {curve.periods[-1]:g}; are these frequencies in Hz? Set `axis` to "frequency" or "period"'
@@ -136,7 +137,8 @@ def _require_one_branch(table: TextTable, points: Array) -> None:
     first = runs[0][np.argsort(periods[runs[0]])]
     for run in runs[1:]:
         ratios = values[run] / np.interp(periods[run], periods[first], values[first], left=np.nan, right=np.nan)
-        if np.isfinite(ratios).sum() > 1 and abs(np.nanmedian(ratios) - 1) > 0.06:
+        is_apart = lines[run[0]] > lines[run[0] - 1] + 1 or np.isin(periods[run], periods[first]).any() or len(run) > 4
+        if is_apart and np.isfinite(ratios).sum() > 1 and abs(np.nanmedian(ratios) - 1) > 0.06:
             raise table.error(
                 int(lines[run[0]]),
                 "another curve seems to begin here; put a line such as `# mode = 1` or `# kind = group` above it",

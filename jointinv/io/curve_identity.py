@@ -99,6 +99,7 @@ def blocks(table: TextTable, periods: Array) -> list[tuple[Identity, Array]]:
         if heading in QUANTITIES["station"].names and len(set(cells)) > 1:
             raise InputError(f"the column `{heading}` holds several stations; give each a file of its own")
         are_words = all(_LETTERS.get(cell.lower(), cell.lower()) in _WORDS for cell in cells)
+        heading = "mode" if heading == "n" and {"0", "1"} <= set(cells) <= set("01234") else heading
         if heading in ("wave", "kind", *_MODE_COLUMNS) or are_words:
             each = [one | _in_cell(heading, cell) for one, cell in zip(each, cells, strict=True)]
     rows: dict[tuple[tuple[str, str], ...], list[int]] = {}

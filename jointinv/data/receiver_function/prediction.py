@@ -79,8 +79,8 @@ class _Transform(NamedTuple):
         count = spectra(models, slowness, angle, *grid, directions, out, slopes, acausal)
         return out, slopes[:, :count], acausal
 
-    def to_time(self, spectrum: Array) -> Array:
-        return np.fft.irfft(spectrum, self.size)[..., self.samples] * self.gain
+    def to_time(self, spectrum: Array, out: Array | None = None) -> Array:
+        return np.multiply(np.fft.irfft(spectrum, self.size)[..., self.samples], self.gain, out=out)
 
     def from_time(self, weights: Array) -> Array:
         """The transpose of `to_time`: the factors on spectra whose sums' real parts are `weights` times the traces."""
@@ -135,7 +135,7 @@ class Recording(NamedTuple):
         chunk = max(1, 2**17 // plan.size)  # long transforms are taken a few layers at a time, to bound memory
         for first in range(0, slopes.shape[1] if len(directions) else 0, chunk):
             part = slopes[:, first : first + chunk]
-            jacobians[:, first : first + part.shape[1]] = plan.to_time(part)
+            plan.to_time(part, out=jacobians[:, first : first + part.shape[1]])
         return values, jacobians.transpose(0, 2, 1)
 
     def traces_and_gradient(self, model: Array, rays: Sequence[Ray]) -> tuple[Array, Gradient]:

@@ -36,7 +36,7 @@ def linearize(problem: Problem, earth: LocalEarth, settings: StepKeys) -> Linear
     predictions = [data.values for data in problem.data]
     normal = np.zeros((earth.size, earth.size + 1))  # AᵀA, and Aᵀd beside it
     for own in problem.by_type.values():
-        of_type = np.zeros(normal.shape)
+        of_type = np.zeros(normal.shape) if is_cps else normal  # `cps` scales each type by itself
         largest_row = 0.0
         for i in own:
             data = problem.data[i]
@@ -49,7 +49,8 @@ def linearize(problem: Problem, earth: LocalEarth, settings: StepKeys) -> Linear
             of_type[:reach, -1] += shares[i] * ((weights[i] * residuals) @ rows)
             if is_cps:
                 largest_row = max(largest_row, np.abs(rows, out=rows).sum(axis=1).max())
-        normal += of_type / largest_row**2 if largest_row else of_type
+        if largest_row:
+            normal += of_type / largest_row**2
         for i in own:
             weights[i] = weights[i] * (np.sqrt(shares[i]) / (largest_row or 1.0))
     if not np.isfinite(normal[:, -1]).all():
@@ -64,6 +65,14 @@ def damping_at(settings: StepKeys, iteration: int) -> float:
     schedule = np.atleast_1d(default if settings.damping is None else settings.damping)
     decay = settings.damping_decay or (0.3 if from_start and len(schedule) == 1 else 1.0)
     return float(schedule[min(iteration, len(schedule) - 1)]) * decay**iteration
+
+
+def _solved(system: Array, right: Array) -> Array:
+    """By Cholesky's factors, unless rounding has left an undamped system indefinite."""
+    from scipy.linalg.lapack import dposv
+
+    _, solution, failure = dposv(system.T, right)
+    return np.linalg.solve(system, right) if failure else solution
 
 
 class Regularization:
@@ -90,7 +99,8 @@ class Regularization:
 
     def _summed(self, columns: Array, order: int) -> Array:
         """Running sums over the layers, downward for the order 1 and upward for −1."""
-        sums = columns.copy()
+        sums = np.empty(columns.shape)
+        sums[self.count :] = columns[self.count :]
         np.cumsum(columns[: self.count][::order], axis=0, out=sums[: self.count][::order])
         return sums
 
@@ -122,7 +132,7 @@ class Regularization:
         """The update from `vs`, and the factor of `penalty` in the objective that it lowers."""
         system, damping = self._system(linear.matrix, damping)
         pull = 0.0 if self.of_update else self.roughness @ vs + self.anchor * (vs - self.start)
-        y = np.linalg.solve(system, self._gather((linear.gradient - damping * pull)[:, None]))
+        y = _solved(system, self._gather((linear.gradient - damping * pull)[:, None]))
         return self._spread(y)[:, 0], damping
 
     def penalty(self, vs: Array) -> float:
