@@ -1,5 +1,6 @@
 """The Bayesian default, on Earths that its prior does not describe."""
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
@@ -221,3 +222,26 @@ def test_snu_as_published():
     assert 28 < low < high < 31
     crust = result.profile.vs_mean.sel(depth=slice(0, 27)).values
     assert (np.maximum.accumulate(crust) - crust).max() < 0.06  # no ripples
+
+
+def test_a_wild_step_has_no_density_and_raises_nothing():
+    hierarchy = method_for([curve()]).hierarchies[-1]
+    variances = hierarchy.variances(np.zeros(len(hierarchy.inferred)))
+    for step in np.kron([[190], [-190], [2000], [-2000]], np.eye(4, hierarchy.size)):
+        residuals = hierarchy.residuals_and_gradient(step, variances)[0]
+        assert log_density(residuals, variances, np.zeros(1)) < -1e4
+
+
+def test_it_resumes_in_mid_run_on_another_executor(tmp_path, monkeypatch):
+    monkeypatch.setattr(rounds, "_ROUNDS", 2)
+
+    def stop(label, done, total):
+        if (label, done) == ("Chains", 2):
+            raise KeyboardInterrupt
+
+    tables = config([curve(periods=[6, 12, 24, 48])], bayesian={"draws": 40})
+    with pytest.raises(KeyboardInterrupt):
+        ji.run(tables, tmp_path, workers=1, progress=stop)
+    with ThreadPoolExecutor(2) as executor:
+        resumed = ji.run(tables, tmp_path, resume=True, figures=False, executor=executor)
+    np.testing.assert_array_equal(resumed.profile.vs_mean, ji.run(tables, workers=1).profile.vs_mean)

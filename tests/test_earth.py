@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
-from support import reference_model, simple_config
+from support import earth, reference_model, simple_config
 
 import jointinv as ji
+from jointinv.earth.moho import middle_of_rise
 from jointinv.earth.relations import density, with_vs
 
 
@@ -70,3 +71,9 @@ def test_further_properties_stay_with_their_layers(tmp_path):
         ji.write_model(crust, tmp_path / "crust.mod")
     with pytest.raises(ji.InputError, match="qs need one value for each layer"):
         ji.LayeredModel([0], [8], [4.5], [3.3], properties={"qs": [1, 2]})
+
+
+def test_the_middle_of_a_gradual_moho_and_of_a_sharp_one():
+    ramp = earth([30, *[0.5] * 20, 0], [3.7, *np.linspace(3.715, 4.285, 20), 4.3])
+    assert [middle_of_rise(ramp, near) for near in (32.5, 37.5)] == pytest.approx([35, 35], abs=0.1)
+    assert middle_of_rise(earth([30, 9, 0], [3.6, 4.1, 4.6]), 39.0) == pytest.approx(39, abs=0.01)

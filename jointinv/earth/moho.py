@@ -49,3 +49,26 @@ def shallowest_moho(model: LayeredModel) -> float:
         return np.nan
     near = np.maximum(rises - 0.7 * rises.max(), 0) * (np.abs(depth - depth[rises.argmax()]) < 1.5 * _REACH)
     return float(np.average(depth, weights=near))
+
+
+def middle_of_rise(model: LayeredModel, near: float) -> float:
+    """The depth of the one step that stands for a gradual rise of Vs about `near`, km; if it is sharp, `near`."""
+    bounds = np.append(model.top, 1e4)
+    integral = np.append(0.0, np.cumsum(np.diff(bounds) * model.vs))
+
+    def means(*offsets: float) -> Array:
+        """Of Vs between successive offsets from the depth so far."""
+        return np.diff(np.interp(np.add(near, offsets), bounds, integral)) / np.diff(offsets)
+
+    for _ in range(3):
+        local = np.interp(near + np.arange(-3.5, 3.6, 0.5), bounds, integral)
+        steepest = (local[6:] - 2 * local[3:-3] + local[:-6]).max() / 1.5**2  # 1/s
+        above, _, beneath = means(-7, -4, 4, 7)
+        reach = min(0.85 * (beneath - above) / max(steepest, 1e-9) - 1, 7.0, near - 2)  # km on either side
+        if near < 7 or reach < 0.5:
+            break
+        above, within, beneath = means(-reach - 2, -reach, reach, reach + 2)
+        if beneath - above < _LEAST_STEP:
+            break
+        near += reach * float(np.clip(1 - 2 * (within - above) / (beneath - above), -1, 1))
+    return float(near)

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from jointinv.earth.model import LayeredModel, tops
+from jointinv.earth.model import LayeredModel, tops, unpacked
+from jointinv.earth.moho import middle_of_rise
 from jointinv.methods.bayesian.hierarchy import Hierarchy, gain_of
 from jointinv.methods.problem import Problem
 from jointinv.methods.sampling.diagnostics import effective_size, r_hat
@@ -55,8 +56,10 @@ class Draws:
 
     @cached_property
     def moho(self) -> Array:
-        """Of each draw, km."""
-        return np.array([self.hierarchy.earth.moho_of(model) for model in self.models])
+        """Of each draw, km. A gradual one is read off the profile, in which the prior's parts trade freely."""
+        earth = self.hierarchy.earth
+        depths = [middle_of_rise(unpacked(model, earth.spherical), earth.moho_of(model)) for model in self.models]
+        return np.clip(depths, *earth.known.moho_depth or (0.0, np.inf))
 
     def _as_chains(self, values: Array) -> Array:
         return values.reshape(len(self.unknowns), 1, -1)

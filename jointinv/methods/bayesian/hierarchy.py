@@ -27,6 +27,7 @@ _GAIN = 0.98  # deconvolution shrinks a trace
 _GAIN_SPREAD = 0.06
 _FREEDOM = 3.0  # of the Student distribution of the steps of Vs
 _TAIL_SCALE = 1.5  # the sum of squares that those degrees of freedom stand for
+_WILD = 200.0  # standard deviations; a trial step this far out would overflow
 _SLOWEST = 0.05  # km/s
 
 
@@ -129,9 +130,11 @@ class Hierarchy:
 
     def residuals_and_gradient(self, unknowns: Array, variances: Array) -> tuple[Array, Array]:
         """Also the gradient of the log density by the unknowns. Both are NaN for a model without a prediction."""
-        _, model, _, chain = self.earth.local(unknowns[:-1])
         residuals = np.full(len(variances), np.nan)
         nothing = residuals, residuals[self.count :]
+        if not np.abs(unknowns).max() < _WILD:
+            return nothing
+        _, model, _, chain = self.earth.local(unknowns[:-1])
         if not _is_physical(model.vp, model.vs):
             return nothing
         by_layer = np.zeros((4, len(model)))

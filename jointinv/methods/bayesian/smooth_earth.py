@@ -42,7 +42,7 @@ def _within(span: Span, z: float) -> tuple[float, float]:
 
 def _capped(median: float, spread: float, cap: float, z: float) -> tuple[float, float]:
     """A log-normal value that levels off beneath `cap`, and its derivative by the Gaussian unknown."""
-    free = median * exp(spread * min(z, 20.0))
+    free = median * exp(spread * min(max(z, -20.0), 20.0))
     squeeze = 1 / (1 + (free / cap) ** 2)
     value = free * sqrt(squeeze)
     return value, value * spread * squeeze
@@ -110,7 +110,7 @@ class SmoothEarth(SmoothPrior):
 
     def _layers(self, unknowns: Array) -> tuple[Array, Array, Array, Array]:
         """The packed model, the rates of its extents, the sediments' slowing, and the rates of their resonance."""
-        slowing = 1 + np.exp(np.minimum(self.mean_softness + self.by_softness @ unknowns, 20.0))
+        slowing = 1 + np.exp(np.minimum(self.mean_softness + self.by_softness @ unknowns, 10.0))
         vs = np.exp(self.mean_vs + self.by_vs @ unknowns)
         vs[self.sediments] /= slowing
         vp = vs * self.mean_ratio
