@@ -106,7 +106,7 @@ def test_craton(name):
     summary, depths = result.summary, np.arange(70.5, 300)
     error = rms(result.model.vs_at(depths) - ji.read_model(CRATON / "true_model.txt").vs_at(depths))
     assert (summary["members"], summary["failed_members"]) == (20, 0)
-    assert not any("too shallow" in warning for warning in summary["warnings"])
+    assert summary["warnings"] == []
     if name == "two_stage":
         assert summary["rf_fit_percent"] >= 98.8
         assert summary["dispersion_rms"] <= 0.012
