@@ -1,6 +1,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+# The test tools are installed without bytecode, so that only what is used gets it.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test lint
 

@@ -16,7 +16,7 @@ import venv
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
-TEST_TOOLS = ["pytest", "pytest-xdist"]
+TEST_TOOLS = ["hypothesis", "obspyh5", "pytest", "pytest-xdist"]
 
 
 def lowest(requirement):

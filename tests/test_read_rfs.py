@@ -162,3 +162,13 @@ def test_the_component_of_a_text_file(tmp_path):
     assert [component("a.Q.txt", ""), component("a.txt", "time Q"), component("q.txt", "")] == ["Q", "Q", "R"]
     with pytest.raises(ji.InputError, match="T component"):
         component("a.txt", "time transverse")
+
+
+def test_a_time_of_p_is_no_slowness(tmp_path):
+    def read(heading):
+        np.savetxt(tmp_path / "a.txt", np.c_[RF.time, RF.values], header=heading)
+        return ji.read_rfs(tmp_path / "a.txt", amplitude="area")[0]
+
+    assert_is_the_trace(read("time before P = 20\nP: 5 s\nSynthetic with p = 0.06 s/km a = 2.5"))
+    with pytest.raises(ji.InputError, match="`slowness`"):
+        read("time before P = 20\nP: 5 s\ngauss = 2.5")

@@ -16,9 +16,10 @@ from jointinv.data.forward import linearize
 from jointinv.earth.model import LayeredModel, split_at
 from jointinv.earth.relations import along_vs
 from jointinv.errors import InputError, naming, warn
+from jointinv.io.comments import ESTIMATED
 from jointinv.io.curve_files import FileCurve
 from jointinv.io.files import expand
-from jointinv.io.table import ESTIMATED, format_table
+from jointinv.io.table import format_table
 from jointinv.keys import LOWER_CASE, Interval
 from jointinv.vectors import Array
 

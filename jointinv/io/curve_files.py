@@ -10,9 +10,11 @@ import numpy as np
 from jointinv.earth.model import MAX_VELOCITY
 from jointinv.errors import InputError, warn
 from jointinv.io import seis_filo
+from jointinv.io.columns import read_columns
+from jointinv.io.comments import ESTIMATED, declared_flag
 from jointinv.io.curve_identity import IDENTITY, Identity, blocks, hinted, side_by_side
 from jointinv.io.quantities import MISSING_MARKS, RATIOS
-from jointinv.io.table import ESTIMATED, TextTable, declared_flag, parse_table
+from jointinv.io.table import TextTable, parse_table
 from jointinv.io.text import read_text
 from jointinv.vectors import Array
 
@@ -102,7 +104,7 @@ def _ratio_fault(ratio: float, error: float) -> str:
 
 def _points(table: TextTable, role: str, axis: str | None) -> Array:
     """Rows of (line, period, value, error) from text columns."""
-    columns = table.columns(("period", role, "error"), ("frequency", "lower", "upper"), expected=2)
+    columns = read_columns(table, ("period", role, "error"), ("frequency", "lower", "upper"), expected=2)
     found = "period" if "period" in columns else "frequency"
     if axis and axis != found and (table.titles[found] or table.units[found]):
         raise InputError(f"the file says that it gives the {found}, but `axis` is {axis}; mend one of them")

@@ -11,8 +11,10 @@ from jointinv.earth.model import LayeredModel, cut_at, first_fault
 from jointinv.earth.plausibility import model_doubt
 from jointinv.earth.relations import DensityRule, brocher_vp, density
 from jointinv.errors import InputError, naming, require_choice, warn
+from jointinv.io.columns import read_columns
+from jointinv.io.comments import declared, declared_flag
 from jointinv.io.depth_models import Depths, layered, lengths_of, reaching, require_deepening
-from jointinv.io.table import TextTable, declared, declared_flag, format_table, parse_table
+from jointinv.io.table import TextTable, format_table, parse_table
 from jointinv.io.text import read_text
 from jointinv.vectors import Array
 
@@ -67,39 +69,47 @@ def read_completed(
     if max_depth is not None and not max_depth > 0:
         raise InputError(f"max_depth is {max_depth:g}; it must be positive, in km")
     table, spherical = _table(path, read_text(path))
-    width = len(table.rows[-1].cells)
-    order = ("thickness", "vs") if width == 2 else ("thickness", "vp", "vs", "density")
-    columns = table.columns(order, _OTHERS, 4, ("vp", "vs", "density"))
+    order = ("thickness", "vs") if len(table.rows[-1].cells) == 2 else ("thickness", "vp", "vs", "density")
+    columns = read_columns(table, order, _OTHERS, expected=4, optional=("vp", "vs", "density"))
+    if spherical is None:
+        spherical = declared_flag(table, "spherical", True)
+    else:  # model96, which marks the layers above its reference depth by their sign
+        columns["thickness"] = np.abs(columns.get("thickness", np.full(len(table.rows), np.nan)))
+        depths = "thickness"
     with naming(path):
-        lengths, depths = lengths_of(table, columns, depths if spherical is None else "thickness")
-        if spherical is not None:  # model96 marks the layers above its reference depth by their sign
-            lengths = np.abs(lengths)
+        lengths, depths = lengths_of(table, columns, depths)
         rows = np.column_stack([lengths, *_properties(table, columns, vp_vs, rule)])
-    order_of_rows = np.arange(len(rows))[:: -1 if depths == "nodes" and lengths[0] > lengths[-1] else 1]
-    if depths != "thickness":
-        require_deepening(table, lengths[order_of_rows], order_of_rows, depths)
-    layers, sources = layered(rows[order_of_rows], depths)
-    if (
-        max_depth is None
-        and layers[:-1, 0].sum() >= _WHOLE_EARTH
-        and (depths != "thickness" or not layers[1:, 2].all())
-    ):
-        max_depth = _CUT
-        warn(f"{path} is a model of the whole Earth, and is cut at {_CUT:g} km; `max_depth` chooses the depth")
-    is_cut = max_depth is not None and layers[:-1, 0].sum() > max_depth
-    if max_depth is not None and is_cut:
-        sources = sources[reaching(layers, max_depth)]
+    layers, sources = _downward(table, rows, depths)
+    if base := _cut_depth(path, layers, depths, max_depth):
+        sources = sources[reaching(layers, base)]
         layers = layers[: len(sources)]
-    sources = order_of_rows[sources]
     if fault := first_fault(*layers.T):
         raise table.error(table.rows[sources[fault[0]]].line, fault[1])
     properties = {name: values[sources] for name, values in _further(table).items()}
-    spherical = declared_flag(table, "spherical", True) if spherical is None else spherical
     with naming(path):
         model = LayeredModel(layers[:, 0], layers[:, 1], layers[:, 2], layers[:, 3], spherical, properties=properties)
     if doubt := model_doubt(model):
         warn(f"{path}, line {table.rows[sources[doubt[0]]].line}: {doubt[1]}; {_read_as(table)}")
-    return cut_at(model, max_depth) if max_depth is not None and is_cut else model
+    return cut_at(model, base) if base else model
+
+
+def _downward(table: TextTable, rows: Array, depths: Depths) -> tuple[Array, Array]:
+    """The layers from the top down, and the row of the table that each comes from."""
+    is_upward = depths == "nodes" and rows[0, 0] > rows[-1, 0]
+    order = np.arange(len(rows))[:: -1 if is_upward else 1]
+    if depths != "thickness":
+        require_deepening(table, rows[order, 0], order, depths)
+    layers, sources = layered(rows[order], depths)
+    return layers, order[sources]
+
+
+def _cut_depth(path: Path, layers: Array, depths: Depths, asked: float | None) -> float | None:
+    """Where the layers are to be cut, km; None if nowhere."""
+    base = layers[:-1, 0].sum()
+    if asked is None and base >= _WHOLE_EARTH and (depths != "thickness" or not layers[1:, 2].all()):
+        warn(f"{path} is a model of the whole Earth, and is cut at {_CUT:g} km; `max_depth` chooses the depth")
+        return _CUT
+    return asked if asked and base > asked else None
 
 
 def _read_as(table: TextTable) -> str:
@@ -151,7 +161,8 @@ def _properties(table: TextTable, columns: dict[str, Array], vp_vs: float | None
         vs[0] = 0.0
     if "density" not in columns and "vp" in columns and not table.titles["vp"] and (vp < 1.5 * vs).mean() > 0.5:
         raise InputError("three columns are read as thickness, Vp and Vs, which these are not; add a header row")
-    no_vp, no_rho = np.isnan(vp), np.isnan(rho) | ((rho == 0) & (vs > 0))
+    no_vp = np.isnan(vp)
+    no_rho = np.isnan(rho) | ((rho == 0) & (vs > 0))
     usable = np.clip(vs, 0, 20)  # other values are refused later
     vp[no_vp] = np.where(vs == 0, _WATER[0], vs * vp_vs if vp_vs else brocher_vp(usable))[no_vp]
     rho[no_rho] = np.where(vs == 0, _WATER[1], density(np.clip(vp, 0, 40), rule))[no_rho]

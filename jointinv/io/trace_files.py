@@ -9,6 +9,8 @@ import numpy as np
 
 from jointinv.errors import InputError, collect_warnings, naming, warn
 from jointinv.io import sac
+from jointinv.io.columns import read_columns
+from jointinv.io.comments import ESTIMATED, declared, declared_flag, stated_number
 from jointinv.io.containers import is_container, read_container
 from jointinv.io.producers import (
     META,
@@ -23,7 +25,7 @@ from jointinv.io.producers import (
     interpreted,
 )
 from jointinv.io.quantities import slowness_of
-from jointinv.io.table import ESTIMATED, TextTable, declared, declared_flag, format_table, parse_table, stated_number
+from jointinv.io.table import TextTable, format_table, parse_table
 from jointinv.io.text import read_bytes, text_of
 from jointinv.vectors import Array
 
@@ -94,7 +96,9 @@ def radial_waveforms(stream: list[Any]) -> list[sac.Waveform]:
 
 def _columns(table: TextTable, overridden: Collection[str]) -> tuple[dict[str, Array], str | None]:
     """The time, the amplitude and any error; and the component, if a heading gives it."""
-    columns = table.columns(("time", "amplitude", "error"), ("transverse", "vertical", "lower", "upper"), expected=2)
+    columns = read_columns(
+        table, ("time", "amplitude", "error"), ("transverse", "vertical", "lower", "upper"), expected=2
+    )
     role = next(role for role in ("amplitude", "transverse", "vertical") if role in columns)
     columns["amplitude"] = columns[role]
     for name in ("time", "amplitude"):
