@@ -22,6 +22,10 @@ class JointinvWarning(UserWarning):
     """Something that the user should know before trusting a result."""
 
 
+class Doubt(str):
+    """The text of a warning that the result itself may be wrong. An array's table marks such a station."""
+
+
 _collected: ContextVar[tuple[list[str], bool] | None] = ContextVar("collected_warnings", default=None)
 
 

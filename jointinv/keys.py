@@ -84,7 +84,7 @@ class ConfigTable(BaseModel):
         try:
             super().__init__(**keys)
         except ValidationError as error:
-            raise InputError(_explain(error)) from None
+            raise InputError(explained(error)) from None
 
     # pydantic would call a custom __init__ for nested tables too, and lose the path to a bad key.
     __init__.__pydantic_base_init__ = True  # type: ignore[attr-defined]
@@ -94,7 +94,7 @@ class ConfigTable(BaseModel):
             self._refuse_unknown({name: value})  # type: ignore[operator]
             super().__setattr__(name, value)
         except ValidationError as error:
-            raise InputError(_explain(error)) from None
+            raise InputError(explained(error)) from None
 
     @model_validator(mode="before")
     @classmethod
@@ -166,7 +166,8 @@ class ConfigTable(BaseModel):
         return keys
 
 
-def _explain(error: ValidationError) -> str:
+def explained(error: ValidationError) -> str:
+    """The first of pydantic's complaints, in plain words."""
     first = error.errors()[0]
     path = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in first["loc"]).lstrip(".")
     message = first["msg"].removeprefix("Value error, ").removeprefix("Input ")
@@ -204,6 +205,9 @@ def _assign(table: dict[str, Any], section: type[ConfigTable], path: list[str], 
         table[head] = value
         return
     inner = section.section(head)
+    if inner is None and section.model_fields[head].default_factory is dict and len(rest) == 1:
+        table[head] = {**table.get(head, {}), rest[0]: value}
+        return
     if inner is None:
         raise InputError(f"`{head}` holds a value, not a table; set it as a whole")
     if section.model_fields[head].default_factory is not list:

@@ -15,16 +15,27 @@ def _system(omega, p, vp, vs, rho):
     ])  # fmt: skip
 
 
-def radial_ratio(model, p, omega):
-    """R/Z at real frequencies, from numerical eigenvectors of the equations of motion."""
-    motion = np.zeros((len(omega), 4, 2), complex)
-    motion[:, 0, 0] = motion[:, 1, 1] = 1
+def _incoming(model, p, omega):
+    """The half-space's upgoing P and S waves `[frequency, wave, (u_x, u_z)]` that give unit motions of the surface."""
+    motion = np.eye(4, 2)[..., None] * np.ones(len(omega), complex)
     for j in range(len(model)):
         roots, vectors = np.linalg.eig(_system(1.0, p, model.vp[j], model.vs[j], model.rho[j]))
-        amplitudes = np.linalg.inv(vectors) @ motion
-        motion = vectors @ (np.exp(np.outer(omega, roots) * model.thickness[j])[..., None] * amplitudes)
-    upgoing_s = amplitudes[:, roots.imag.argmax()]
+        amplitudes = np.tensordot(np.linalg.inv(vectors), motion, 1)
+        motion = np.tensordot(vectors, np.exp(np.outer(roots * model.thickness[j], omega))[:, None] * amplitudes, 1)
+    return amplitudes[np.argsort(roots.imag)[2:]].transpose(2, 0, 1)
+
+
+def radial_ratio(model, p, omega):
+    """R/Z at real frequencies, from numerical eigenvectors of the equations of motion."""
+    upgoing_s = _incoming(model, p, omega)[:, 1]
     return upgoing_s[:, 1] / upgoing_s[:, 0]
+
+
+def surface_motion(model, p, omega):
+    """The spectra of Z and of R for a P wave that reaches the surface at time zero; Z is 1 at the first frequency."""
+    away, down = np.linalg.inv(_incoming(model, p, omega))[..., 0].T
+    advance = np.exp(1j * omega * np.sum(model.thickness * np.sqrt(model.vp**-2.0 - p**2)))
+    return down * advance / down[0], -away * advance / down[0]
 
 
 def receiver_function(model, p, gauss, time, incidence=0.0, size=2**16):

@@ -76,9 +76,9 @@ def test_a_stream_whose_headers_hold_the_event():
     assert ji.rf.compute(stream)["SYN"].rfs[0].slowness == pytest.approx(slowness, rel=0.01)
 
 
-@pytest.mark.filterwarnings("ignore::jointinv.errors.JointinvWarning")
 def test_events_at_one_time_and_latitude_are_two():
     catalogue, inventory = metadata(ZNE, (1, 1, 1), 1)
     catalogue += catalogue[0].copy()
     catalogue[1].origins[0].longitude -= 90
-    assert len(ji.rf.compute([record(0, sac=False), catalogue, inventory])["SYN"].events) == 2
+    station = ji.rf.compute([record(0, sac=False), catalogue, inventory])["SYN"]
+    assert [row["kept"] for row in station.events] == [True, False]

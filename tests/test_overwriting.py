@@ -31,7 +31,7 @@ def test_one_station_is_computed_again(tmp_path):
     after = files(out)
     assert all(after[name] == before[name] for name in before if name.startswith(("A/", "B/notes")))
     own = sorted(name.partition(".")[0] for name in after if name.startswith("B/") and "sigma" not in name)
-    assert own == ["B/B", "B/B", "B/notes", "B/stacks/R_all", "B/stacks/T_all"]
+    assert own == ["B/B", "B/B", "B/notes", "B/provenance", "B/stacks/R_all", "B/stacks/T_all"]
     assert column(out / "stations.csv", "kept") == ["2", "1"]
     assert after["selection.csv"].splitlines()[:3] == before["selection.csv"].splitlines()[:3]
 

@@ -103,10 +103,21 @@ def test_hk_and_near_surface_vs_find_the_crust(options):
 
 
 def test_hk_intervals_hold_the_truth_and_widen_with_noise():
-    crusts = [rf.hk(noisy(noise=0.15, seed=seed), depth=(30, 46), vp_vs=(1.65, 1.9)) for seed in range(20)]
+    grid = {"depth": (30, 46), "vp_vs": (1.65, 1.9), "vp_error": 0}
+    crusts = [rf.hk(noisy(noise=0.15, seed=seed), **grid) for seed in range(20)]
     assert sum(c.depth_km_interval[0] <= 38 <= c.depth_km_interval[1] for c in crusts) >= 17
     assert sum(c.vp_vs_interval[0] <= 1.78 <= c.vp_vs_interval[1] for c in crusts) >= 17
-    assert 2 * np.ptp(rf.hk(noisy()).depth_km_interval) < np.median([np.ptp(c.depth_km_interval) for c in crusts]) < 4
+    assert (
+        2 * np.ptp(rf.hk(noisy(), **grid).depth_km_interval)
+        < np.median([np.ptp(c.depth_km_interval) for c in crusts])
+        < 4
+    )
+
+
+def test_hk_intervals_include_the_error_of_vp():
+    traces = noisy(noise=0.005)
+    ends = [rf.hk(traces, 6.3 + 1.96 * sign * 0.2, vp_error=0).depth_km for sign in (-1, 1)]
+    assert rf.hk(traces, 6.3, vp_error=0.2).depth_km_interval == pytest.approx(ends, abs=0.5)
 
 
 def test_hk_warns_of_the_edge_a_rival_and_a_wrong_sign():

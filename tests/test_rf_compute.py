@@ -171,7 +171,8 @@ def test_the_command_writes_files_that_the_inversion_reads(tmp_path):
     header = obspy.read(out / "SYN" / read[0].name)[0].stats.sac  # where CPS looks
     assert (header.user0, header.user4, header.b) == pytest.approx((2.5, event(0)[3], -10), rel=2e-3)
     assert ji.read_rfs(out / "SYN" / "stacks" / "R_all.sac")[0].sigma.min() > 0
-    assert len(list(out.glob("SYN/*.T.sac"))) == len(list(out.glob("SYN/*.png"))) == 3
+    assert len(list(out.glob("SYN/*.T.sac"))) == 3
+    assert {path.stem for path in out.glob("SYN/*.png")} == {"events", "selection", "back_azimuth", "slowness"}
 
     (mine := out / "SYN" / "mine.R.sac").touch()
     assert cli("rf", "compute", raw, "--out", out).exit_code == 2

@@ -20,6 +20,9 @@ Set = Annotated[
     typer.Option("--set", metavar="KEY=VALUE", help="Change a config key, such as inversion.damping=5. Repeatable."),
 ]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace earlier output.")]
+Workers = Annotated[int | None, typer.Option(metavar="N", help="Processes to use. Default: all cores.")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Use the workers of this Dask scheduler.")]
+Resume = Annotated[bool, typer.Option("--resume", help="Finish an interrupted run.")]
 
 
 def parse_values(assignments: list[str] | None) -> dict[str, Any]:
@@ -48,13 +51,11 @@ class Shared:
 
     out: Out = None
     set_: Set = None
-    workers: Annotated[int | None, typer.Option(metavar="N", help="Processes to use. Default: all cores.")] = None
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Use the workers of this Dask scheduler.")
-    ] = None
+    workers: Workers = None
+    scheduler: Scheduler = None
     figures: Annotated[bool, typer.Option(help="Draw the figures and the report.")] = True
     overwrite: Overwrite = False
-    resume: Annotated[bool, typer.Option("--resume", help="Finish an interrupted run.")] = False
+    resume: Resume = False
 
     @contextmanager
     def options(self, config: Path, suffix: str = "") -> Iterator[dict[str, Any]]:

@@ -81,6 +81,8 @@ def hk(
     depth: Annotated[Pair, typer.Option(help="Thicknesses to try, km.")] = (20.0, 70.0),
     vp_vs: Annotated[Pair, typer.Option(help="Ratios to try.")] = (1.6, 2.0),
     weights: Annotated[tuple[float, float, float], typer.Option(help="Of Ps, PpPs and PpSs.")] = (0.6, 0.3, 0.1),
+    vp_error: Annotated[float, typer.Option(help="The standard error of --vp, which the intervals include.")] = 0.2,
+    sediments: Annotated[bool, typer.Option(help="Look for sediments, and allow for them.")] = True,
     as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Write each station's result, figure and starting crust.")
@@ -107,7 +109,9 @@ def hk(
     crusts = {}
     for name, rfs in stations.items():
         with naming(name):
-            crusts[name] = ji.rf.hk(rfs, vp, depth=depth, vp_vs=vp_vs, weights=weights, seed=seed)
+            crusts[name] = ji.rf.hk(
+                rfs, vp, depth=depth, vp_vs=vp_vs, weights=weights, seed=seed, vp_error=vp_error, sediments=sediments
+            )
     results = {name: crust.summary() for name, crust in crusts.items()}
     if out:
         patterns = archive.in_folders(stations, "hk.json", "hk.png", "crust.txt")
@@ -115,7 +119,7 @@ def hk(
             for name, crust in crusts.items():
                 (staging / name).mkdir()
                 (staging / name / "hk.json").write_text(json.dumps(results[name], indent=2) + "\n", encoding="utf-8")
-                ji.write_model(crust.model(), staging / name / "crust.txt")
+                archive.write_crust(crust, staging / name / "crust.txt")
                 if figures:
                     ji.rf.plot_hk(crust).savefig(staging / name / "hk.png")
     if as_json:
@@ -127,11 +131,12 @@ def hk(
             if crust.surface_vs is not None
             else ""
         )
+        cover = f"sediments {crust.sediment_km:.1f} km at {crust.sediment_vs:.1f} km/s, " if crust.sediment_km else ""
         typer.echo(
             f"{name}: H {_with_interval(crust.depth_km, crust.depth_km_interval, 1)} km, "
             f"Vp/Vs {_with_interval(crust.vp_vs, crust.vp_vs_interval, 2)}, "
             f"Poisson's ratio {_with_interval(crust.poisson, crust.poisson_interval, 3)}, "
-            f"{surface}n = {crust.count}"
+            f"{surface}{cover}n = {crust.count}"
         )
     if out:
         typer.echo(f"Results are in {out}")

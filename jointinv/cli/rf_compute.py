@@ -5,8 +5,9 @@ from typing import Annotated
 
 import typer
 
+import jointinv as ji
 from jointinv.cli.console import progress_bars, reporting
-from jointinv.cli.options import Out, Overwrite
+from jointinv.cli.options import Out, Overwrite, Resume, Scheduler, Workers
 from jointinv.cli.rf_analysis import OnsetHeader, Pair, SlownessHeader, hk, migrate, piercing, stack
 from jointinv.errors import InputError
 
@@ -35,10 +36,10 @@ def compute(
     method: Annotated[str, typer.Option(help="iterative, waterlevel or wiener.")] = "iterative",
     gauss: Annotated[float, typer.Option(help="Gaussian width a.")] = 2.5,
     components: Annotated[str, typer.Option(help="ZRT or LQT.")] = "ZRT",
-    rotation: Annotated[str, typer.Option(help="search (angles from the RF itself) or theoretical.")] = "search",
+    rotation: Annotated[str, typer.Option(help="search (angles from the RFs themselves) or theoretical.")] = "search",
     search_window: Annotated[
         Pair | None,
-        typer.Option(help="s over which the search sums the radial RF. Default: -0.05 0.05, or 0 1 on sediments."),
+        typer.Option(help="Rotate each event by itself, to the largest radial RF over these s. Default: all together."),
     ] = None,
     distance: Annotated[Pair, typer.Option(help="Epicentral distances to use, degrees.")] = (30.0, 100.0),
     min_magnitude: Annotated[float, typer.Option(help="The smallest magnitude to use.")] = 5.5,
@@ -58,49 +59,58 @@ def compute(
     counts: Annotated[
         bool | None, typer.Option(help="Whether the samples still carry their responses. Default: recognised.")
     ] = None,
-    figures: Annotated[bool, typer.Option(help="Draw each station's sections and selection statistics.")] = False,
+    figures: Annotated[
+        bool, typer.Option(help="Draw each station's events, sections and selection statistics.")
+    ] = False,
     overwrite: Overwrite = False,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    resume: Resume = False,
 ) -> None:
     """Compute and select the receiver functions of one station or many."""
-    from jointinv import rf
+    from jointinv.workflow.job import Options
+    from jointinv.workflow.seismograms import compute_each
 
     out = out or Path("runs", "rf")
-    with progress_bars() as progress:
-        stations = rf.compute(
-            [*files, *(events or []), *(inventory or [])],
-            out,
-            figures=figures,
-            overwrite=overwrite,
-            progress=progress,
-            method=method.lower(),
-            gauss=gauss,
-            components=components.upper(),
-            rotation=rotation.lower(),
-            search_window=search_window,
-            distance=distance,
-            min_magnitude=min_magnitude,
-            cut=cut,
-            window=window,
-            dt=dt,
-            highpass=highpass,
-            water_level=water_level,
-            damping=damping,
-            spikes=spikes,
-            selection=selection.lower(),
-            limits=_limits(limit or []),
-            onset_header=onset_header,
-            slowness_header=slowness_header,
-            counts=counts,
-        )
-    for station in stations.values():
-        line = f"{station.name}: {len(station.rfs)} of {len(station.events)} events kept"
-        if station.misorientation is not None:
-            error = "" if station.misorientation_error is None else f" ± {station.misorientation_error:.1f}"
-            line += f"; misorientation {station.misorientation:.1f}{error}°"
+    settings = {
+        "method": method.lower(),
+        "gauss": gauss,
+        "components": components.upper(),
+        "rotation": rotation.lower(),
+        "search_window": search_window,
+        "distance": distance,
+        "min_magnitude": min_magnitude,
+        "cut": cut,
+        "window": window,
+        "dt": dt,
+        "highpass": highpass,
+        "water_level": water_level,
+        "damping": damping,
+        "spikes": spikes,
+        "selection": selection.lower(),
+        "limits": _limits(limit or []),
+        "onset_header": onset_header,
+        "slowness_header": slowness_header,
+        "counts": counts,
+    }
+    options = Options(figures=figures, overwrite=overwrite, workers=workers, scheduler=scheduler, resume=resume)
+    sources = [*files, *(events or []), *(inventory or [])]
+    kept: dict[str, int] = {}  # by the station's line
+    with progress_bars() as options["progress"]:
+        compute_each(sources, out, options, settings, lambda station: kept.update({_line(station): len(station.rfs)}))
+    for line in kept:
         typer.echo(line)
-    if not any(station.rfs for station in stations.values()):
+    if kept and not any(kept.values()):
         raise InputError(f"no event was kept; {out / 'selection.csv'} gives each one's reason")
     typer.echo(f"Results are in {out}; selection.csv says why each event was kept or dropped")
+
+
+def _line(station: "ji.rf.Station") -> str:
+    line = f"{station.name}: {len(station.rfs)} of {len(station.events)} events kept"
+    if station.misorientation is None:
+        return line
+    error = "" if station.misorientation_error is None else f" ± {station.misorientation_error:.1f}"
+    return f"{line}; misorientation {station.misorientation:.1f}{error}°"
 
 
 for _command in (compute, stack, hk, piercing, migrate):

@@ -37,7 +37,10 @@ def run(config: ConfigFile, shared: Shared) -> None:
 @with_shared_options
 def invert(
     files: Annotated[
-        list[str], typer.Argument(help="Receiver functions and curves: files, globs or folders.", show_default=False)
+        list[str],
+        typer.Argument(
+            help="Raw records or receiver functions, and curves or maps: files, globs or folders.", show_default=False
+        ),
     ],
     shared: Shared,
 ) -> None:
@@ -61,6 +64,7 @@ def _headline(summary: dict[str, Any], method: str) -> str:
 
     if "stations" in summary:
         parts = [f"{summary['stations'] - summary['failed_stations']} of {summary['stations']} stations finished"]
+        parts += [f"{summary['doubtful_stations']} are doubtful"] * bool(summary["doubtful_stations"])
     else:
         parts = METHODS[method].headline(summary)
     fits = (one for one in FIT_MEASURES if summary.get(one.name) is not None)

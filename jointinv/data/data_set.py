@@ -311,6 +311,14 @@ class DataTable(ConfigTable):
         """The uncut sets that an inversion is to fit: checked, and combined if the table asks for that."""
         return self.load(directory)
 
+    def is_regional(self, directory: Path) -> bool:
+        """Whether its data depend on where the station is, as maps do."""
+        return False
+
+    def at(self, place: tuple[float, float]) -> Self:
+        """The table for a station at this latitude and longitude."""
+        return self
+
     def warn_of_range(self, sets: Sequence[DataSet], fitted: Range | None) -> None:
         """Say if a range that will be fitted does not suit the prepared sets. None is the method's own."""
 

@@ -20,7 +20,10 @@ from jointinv.earth.parameterization import Direction
 from jointinv.errors import InputError, naming, require_choice, warn
 from jointinv.io.curve_files import FileCurve, format_surf96, read_velocities
 from jointinv.io.curve_identity import IDENTITY, mentioned
-from jointinv.keys import LOWER_CASE, Count, Positive
+from jointinv.io.files import expand
+from jointinv.io.map_files import is_map, read_maps
+from jointinv.io.map_sampling import curves_at
+from jointinv.keys import LOWER_CASE, Count, Number, Positive
 from jointinv.vectors import Array, as_vector, rms
 
 Wave = Literal["rayleigh", "love"]
@@ -164,6 +167,30 @@ class DispersionTable(CurveTable):
     mode: Annotated[Count, Field(le=limits.MODE)] | None = None
     sigma: Annotated[Positive, Field(lt=5)] | None = None
     mean: bool = False
+    location: tuple[Annotated[Number, Field(ge=-90, le=90)], Annotated[Number, Field(ge=-360, le=360)]] | None = None
+
+    def is_regional(self, directory: Path) -> bool:
+        return self.location is None and any(map(is_map, expand(self.files, directory)))
+
+    def at(self, place: tuple[float, float]) -> Self:
+        return self if self.location else self.changed(location=place)
+
+    def from_files(self, paths: list[Path]) -> list[PeriodCurve]:
+        """Maps together give a curve, at `location`."""
+        maps = [path for path in paths if is_map(path)]
+        curves = super().from_files([path for path in paths if path not in maps])
+        if not maps:
+            return curves
+        name = maps[0] if len(maps) == 1 else maps[0].with_name(f"{maps[0].name} and {len(maps) - 1} more")
+        read = [one for path in maps for one in read_maps(path)]
+        if self.location is None:
+            raise InputError(
+                f"{maps[0]} is a map, but nothing says where the station is; set `location` to [latitude, longitude]"
+            )
+        sampled = curves_at(read, self.location)
+        with naming(maps[0]):
+            found = [self.built(name, curve, **self._identity(curve)) for curve in sampled]
+            return [*curves, *(self.chosen(found) if found else [])]
 
     def _asked(self) -> dict[str, Any]:
         return {key: value for key in IDENTITY if (value := getattr(self, key)) is not None}
@@ -327,7 +354,7 @@ def synthetic_dispersion(
 
 
 def read_dispersion(source: Any, **keys: Any) -> list[DispersionCurve]:
-    """Read SURF96 or SEIS_FILO files, or text columns of period (s), velocity and, if there, error (km/s).
+    """Read SURF96 or SEIS_FILO files, text columns of period (s), velocity and any error (km/s), or maps.
 
     Parameters
     ----------
@@ -335,6 +362,7 @@ def read_dispersion(source: Any, **keys: Any) -> list[DispersionCurve]:
         A path, a glob, or a list of them.
     keys
         Those of a `[[data.dispersion]]` table. Text columns need `wave` and `kind`, unless they state them.
+        Maps need the `location`, as latitude and longitude.
 
     Returns
     -------

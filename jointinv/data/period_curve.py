@@ -201,11 +201,16 @@ class CurveTable(DataTable):
         """Those of some curves that the table's keys ask for."""
         return curves
 
-    def load(self, directory: Path) -> list[Any]:
+    def from_files(self, paths: list[Path]) -> list[PeriodCurve]:
+        """The curves of all files."""
         curves: list[PeriodCurve] = []
-        for path in expand(self.files, directory):
+        for path in paths:
             with naming(path):
                 curves += self.from_file(path)
+        return curves
+
+    def load(self, directory: Path) -> list[Any]:
+        curves = self.from_files(expand(self.files, directory))
         if not all(isinstance(curve, self.holds) for curve in self.curves):
             raise InputError(f"`curves` takes {self.holds.__name__} objects; name files under `files`")
         curves += [_observed(curve) for curve in self.chosen(self.curves)] if self.curves else []

@@ -34,8 +34,8 @@ def read_columns(
         if table.unused:
             table.notes.append(f"column {', '.join(str(i + 1) for i in table.unused)} not used")
         columns = {role: _converted(table, role, i) for role, i in places.items() if role != "index"}
-        if "error" in columns and order[1] in columns:
-            columns["error"] = _absolute(table, columns["error"], order[1], columns[order[1]])
+        if "error" in columns and (measured := order[order.index("error") - 1]) in columns:
+            columns["error"] = _absolute(table, columns["error"], measured, columns[measured])
         if "error" not in columns and columns.keys() >= {"lower", "upper"}:
             columns["error"] = np.abs(columns["upper"] - columns["lower"]) / 2
             table.notes.append("errors taken as half the range")

@@ -8,6 +8,7 @@ from jointinv.io.quantities import QUANTITIES
 from jointinv.io.table import NUMBER, TextTable
 
 ESTIMATED = "sigma_estimated"  # the comment that marks a file's errors as guesses
+DOUBT = "# doubt:"  # begins a comment that is repeated as a warning whenever the model is read
 _DECLARATION = re.compile(r'"?#\s*(\w+)\s*=\s*([^#"]*?)[\s,;"]*(#.*)?')
 _INTRODUCED = re.compile(
     r"(gauss\w*|width|slowness|parameter|with|/km|/deg)(?= [ap]\b)"

@@ -21,16 +21,17 @@ def expand(patterns: Iterable[str], directory: Path) -> list[Path]:
     return list(found.values())
 
 
-def expand_folders(patterns: Iterable[str]) -> list[Path]:
-    """As `expand`, from the working directory; a folder stands for all the visible files beneath it."""
+def expand_folders(patterns: Iterable[str], directory: Path = Path()) -> list[Path]:
+    """As `expand`, but a folder stands for all the visible files beneath it."""
     names = []
     for pattern in patterns:
-        if (folder := locate(pattern, Path())).is_dir():
-            inside = sorted(path for path in folder.rglob("*") if path.is_file())
-            names += [str(path) for path in inside if not any(p[0] == "." for p in path.relative_to(folder).parts)]
+        if (folder := locate(pattern, directory)).is_dir():
+            inside = sorted(path.relative_to(folder) for path in folder.rglob("*") if path.is_file())
+            named = locate(pattern, Path())
+            names += [str(named / path) for path in inside if not any(part[0] == "." for part in path.parts)]
         else:
             names.append(pattern)
-    return expand(names, Path())
+    return expand(names, directory)
 
 
 def locate(name: str, directory: Path) -> Path:

@@ -10,9 +10,9 @@ import numpy as np
 from jointinv.earth.model import LayeredModel, cut_at, first_fault
 from jointinv.earth.plausibility import model_doubt
 from jointinv.earth.relations import DensityRule, brocher_vp, density
-from jointinv.errors import InputError, naming, require_choice, warn
+from jointinv.errors import Doubt, InputError, naming, require_choice, warn
 from jointinv.io.columns import read_columns
-from jointinv.io.comments import declared, declared_flag
+from jointinv.io.comments import DOUBT, declared, declared_flag
 from jointinv.io.depth_models import Depths, layered, lengths_of, reaching, require_deepening
 from jointinv.io.table import TextTable, format_table, parse_table
 from jointinv.io.text import read_text
@@ -90,6 +90,8 @@ def read_completed(
         model = LayeredModel(layers[:, 0], layers[:, 1], layers[:, 2], layers[:, 3], spherical, properties=properties)
     if doubt := model_doubt(model):
         warn(f"{path}, line {table.rows[sources[doubt[0]]].line}: {doubt[1]}; {_read_as(table)}")
+    for line in (line for line in table.heading if line.startswith(DOUBT)):
+        warn(Doubt(f"{path}: {line.removeprefix(DOUBT).strip()}"))
     return cut_at(model, base) if base else model
 
 

@@ -16,6 +16,7 @@ from jointinv.vectors import Array
 Producer = Literal["cps", "iterdecon", "pwaveqn", "rf", "seispy", "rfpy"]
 OWN_MARK = "jointinv"  # in KUSER1, beside CPS's mark in KUSER0
 MOVED, UNMOVED = "moveout", "nomove"  # in KT9 of such a file
+NOISE = "noise"  # in `meta`, and in RESP0 of such a file: the rms noise that `compute` measured, 1/s
 S_REFUSAL = "this is an S receiver function; only P receiver functions are modelled"
 _IASP91_VP = 5.8  # km/s at the surface
 META = {
@@ -197,6 +198,7 @@ def interpreted(trace: Waveform, hints: HeaderHints) -> FileTrace:
         _add_rf_facts(trace, facts)
     if is_own:
         facts.incidence = header.get("user6")
+        facts.meta |= {NOISE: header["resp0"]} if header.get("resp0", 0) > 0 else {}
         is_stack = bool(re.match(r"[RQT]_(all|baz)", trace.name))  # the first release did not mark their moveout
         facts.meta |= {"moveout": True} if header.get("kt9", MOVED * is_stack) == MOVED else {}
         if "user9" in header:

@@ -10,9 +10,11 @@ from jointinv.io import sac, seis_filo
 from jointinv.io.containers import is_container
 from jointinv.io.curve_files import is_surf96
 from jointinv.io.depth_models import BY_NODES
+from jointinv.io.map_files import is_map
 from jointinv.io.model_files import is_model96
+from jointinv.io.quantities import QUANTITIES
 from jointinv.io.table import parse_table
-from jointinv.io.text import read_bytes, text_of
+from jointinv.io.text import decode, read_bytes, text_of
 
 _WORDS = {  # in the lines above a table, the most telling first
     "model": r"\b(thickness|rho|density)\b|\b(vp|depth|top|bottom)\b.*\bvs\b",
@@ -22,10 +24,24 @@ _WORDS = {  # in the lines above a table, the most telling first
 }
 
 
+def _lists_stations(path: Path) -> bool:
+    """Whether a table's first line heads a column of stations, and its rows are named and hold no curve."""
+    with path.open("rb") as file:
+        header, *rows = (decode(file.read(2000)) or "").lower().strip().split("\n")[:4]
+    words = set(re.split(r"\W+", header))
+    has_names = bool(rows) and all(re.match(r'"?\d*[a-df-z]', row) for row in rows)
+    return has_names and bool(words & {*QUANTITIES["station"].names}) and not re.search(_WORDS["velocities"], header)
+
+
 def content_of(path: Path) -> str:
-    """`trace`, `velocities`, `ratios` or `model`. Unlabelled curves count as velocities, whose reader then asks."""
+    """`trace`, `velocities`, `map`, `ratios`, `model` or `stations`.
+
+    Unlabelled curves count as velocities, whose reader then asks.
+    """
     if path.suffix.lower() in BY_NODES:
         return "model"
+    if is_map(path):
+        return "stations" if _lists_stations(path) else "map"
     with collect_warnings(quiet=True):
         text = text_of(path, read_bytes(path))
     if text is None or sac.is_alphanumeric(text) or is_container(path):
@@ -34,6 +50,8 @@ def content_of(path: Path) -> str:
         return "velocities"
     if is_model96(text):
         return "model"
+    if _lists_stations(path):
+        return "stations"
     with collect_warnings(quiet=True):  # the file's own reader says them
         table = parse_table(path, text)
     first = np.array([table.number(row.cells[0], row.line) for row in table.rows if not row.cells[0].isalpha()] or [1])

@@ -82,6 +82,12 @@ def byte_order(content: bytes) -> Literal["little", "big"] | None:
     return _BYTE_ORDERS.get(content[_NVHDR])
 
 
+def word(content: bytes, slot: Literal["kuser0", "kcmpnm"]) -> str:
+    """One text of a binary header; "" if it is not set."""
+    start = {"kuser0": 576, "kcmpnm": 600}[slot]
+    return content[start : start + 8].decode("latin-1").split("\0")[0].strip().removeprefix("-12345")
+
+
 def _check_size(content: bytes) -> None:
     if len(content) >= _NPTS.stop and (order := byte_order(content)):
         count = int.from_bytes(content[_NPTS], order, signed=True)

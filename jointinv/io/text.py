@@ -45,9 +45,14 @@ def read_bytes(path: Path) -> bytes:
             raise InputError(f"cannot be read ({error.strerror}); check the path") from None
         if not content:
             raise InputError("the file is empty")
-        if (reads := _reads.get()) is not None:
-            reads[path] = hashlib.sha256(content).hexdigest()
+        note_read(path, hashlib.sha256(content).hexdigest())
         return content
+
+
+def note_read(path: Path, checksum: str) -> None:
+    """Count a file among those that were read."""
+    if (reads := _reads.get()) is not None:
+        reads[path] = checksum
 
 
 def decode(content: bytes) -> str | None:

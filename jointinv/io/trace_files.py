@@ -15,6 +15,7 @@ from jointinv.io.containers import is_container, read_container
 from jointinv.io.producers import (
     META,
     MOVED,
+    NOISE,
     OWN_MARK,
     S_REFUSAL,
     UNMOVED,
@@ -181,7 +182,7 @@ def write_trace(trace: FileTrace, path: Path) -> None:
     sampling = {"delta": trace.dt, "b": trace.start}
     header = {slot: trace.meta.get(name) for name, slot in META.items()} | sampling
     header |= {"kcmpnm": f"RF{trace.component}", "kevnm": "Rftn", "kuser0": "Rftn", "kuser1": OWN_MARK}
-    header |= {"user0": trace.gauss, "user4": trace.slowness, "user6": trace.incidence}
+    header |= {"user0": trace.gauss, "user4": trace.slowness, "user6": trace.incidence, "resp0": trace.meta.get(NOISE)}
     header["kt9"] = MOVED if trace.meta.get(MOVED) else UNMOVED
     if trace.band:
         low, high, corners, zerophase = trace.band

@@ -41,6 +41,7 @@ class Method(ABC, Generic[Tables]):
     noun: ClassVar[str]  # in messages
     keys: ClassVar[Sequence[str]]  # the tables and dotted keys that it uses, of those that not all methods do
     figures: ClassVar[Sequence[str]]  # sets of figures, by their names in `plot.catalogue`
+    central: ClassVar[str] = "mean"  # which figure of a quantity in its summary goes into an array's table
 
     def __init__(self, config: Tables, inputs: Inputs, problem: Problem | None = None) -> None:
         """`problem` is what the final model must fit; by default the data of the last stage."""

@@ -39,6 +39,7 @@ class Inputs:
     is_exact: bool = False  # synthetics without noise
     files: dict[Path, str] = field(default_factory=dict)  # the SHA-256 of each file that was read
     in_memory: dict[str, str] = field(default_factory=dict)  # and of each object that was given
+    groups: dict[str, Group] = field(default_factory=dict)  # what a result keeps of raw records
 
     @property
     def data(self) -> list[DataSet]:

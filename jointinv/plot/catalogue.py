@@ -8,8 +8,10 @@ from matplotlib.figure import Figure
 from jointinv.methods import METHODS
 from jointinv.plot import ensemble_figures, network_figures, posterior_figures, resolution_figures, sweep_figures
 from jointinv.plot.fit_figures import fits
+from jointinv.plot.rf_figures import plot_events
 from jointinv.plot.style import Plate, styled
 from jointinv.results.result import ROOT, Result, groups_of, stage_groups
+from jointinv.rf.station import GROUP, from_group
 
 
 def figures(result: Result, max_depth: float | None = None) -> dict[str, Figure]:
@@ -43,6 +45,10 @@ def plates(result: Result, max_depth: float | None) -> Iterator[Plate]:
     method = groups_of(result)[ROOT].attrs["method"]
     for name in METHODS[method].figures if result.kind == "inversion" else [result.kind]:
         yield from _SETS[name](result, max_depth)
+    for name, group in groups_of(result).items():
+        if name.startswith(GROUP) and len(group["time"]):
+            caption = "The receiver functions of the raw records, event by event."
+            yield Plate(name, caption, partial(plot_events, from_group(group)))
 
 
 def _ensemble(result: Result, max_depth: float | None) -> Iterator[Plate]:
@@ -148,13 +154,13 @@ def _array(result: Result, max_depth: float | None) -> Iterator[Plate]:
     if network_figures.located(group).any():
         yield Plate(
             "array_map",
-            "Moho depth and fit at each station that has coordinates.",
+            "Moho depth, its uncertainty and the fit at each station that has coordinates.",
             partial(network_figures.maps, group),
         )
-    if (group["status"] == "ok").any():
+    if (group["status"] != "failed").any():
         yield Plate(
             "array_section",
-            "Mean Vs of the stations, projected on the profile.",
+            "Mean Vs of the stations and its uncertainty, projected on the profile.",
             partial(network_figures.section, group, max_depth),
         )
 

@@ -1,17 +1,20 @@
 """Figures of an array: maps, and a section along a profile."""
 
 import json
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from jointinv.data import FIT_MEASURES
 from jointinv.earth.model import KM_PER_DEGREE
-from jointinv.plot.style import depth_axis, new_figure
+from jointinv.plot.style import ACCENT, depth_axis, link, new_figure
 from jointinv.results.group import Group
 from jointinv.vectors import Array
 
-_NAMED = 40  # stations at most that get a label
+_NAMED = 60  # stations at most that get a label
 _SECTION_DEPTH = 120.0  # km
 
 
@@ -34,10 +37,10 @@ def _plane(group: Group, latitude: Array, longitude: Array) -> Array:
 
 def _along_profile(group: Group) -> tuple[Array, Array, str]:
     """The stations on the profile, their distances along it, and the axis label."""
-    usable = np.flatnonzero(located(group) & (group["status"] == "ok"))
+    usable = np.flatnonzero(located(group) & (group["status"] != "failed"))
     points = _plane(group, group["latitude"][usable], group["longitude"][usable]) if len(usable) else np.zeros((1, 2))
     if not np.ptp(points, axis=0).any():
-        usable = np.flatnonzero(group["status"] == "ok")
+        usable = np.flatnonzero(group["status"] != "failed")
         return usable, np.arange(1.0, len(usable) + 1), "Station, in the order given"
     if ends := json.loads(group.attrs["profile"]):
         start, end = _plane(group, *np.array(ends).T)
@@ -56,66 +59,120 @@ def _has_room(x: Array, y: Array) -> bool:
         return False
     gaps = np.hypot(x - x[:, None], y - y[:, None])
     to_nearest = gaps.min(axis=1, where=gaps > 0, initial=np.inf)
-    return bool(np.median(to_nearest) > 0.07 * gaps.max())
+    return bool(np.median(to_nearest) > 0.04 * gaps.max())
+
+
+def _moho_range(group: Group) -> tuple[Array, Array]:
+    """The ends of each station's 90 % interval or, where the method gives none, of its members' spread."""
+    if "moho_p5_km" in group:
+        return group["moho_p5_km"], group["moho_p95_km"]
+    return group["moho_depth_km"] - group["moho_std_km"], group["moho_depth_km"] + group["moho_std_km"]
 
 
 def maps(group: Group) -> Figure:
-    """Moho depth and fit at each station."""
+    """Moho depth, its uncertainty, and the fit at each station."""
     shown = located(group)
-    x, y = _unwrapped(group, group["longitude"][shown]), group["latitude"][shown]
+    x = _unwrapped(group, group["longitude"][shown])
+    y = group["latitude"][shown]
     known = (one for one in FIT_MEASURES if one.name in group and np.isfinite(group[one.name]).any())
     measure = next(known, FIT_MEASURES[0])
+    low, high = _moho_range(group)
+    width = "Half of its 90 % interval (km)" if "moho_p5_km" in group else "Its spread, which is no error (km)"
     panels = [
-        ("moho_depth_km", "Moho depth (km)", "viridis_r"),
-        (measure.name, measure.heading, "cividis" if measure.perfect else "cividis_r"),
+        (group["moho_depth_km"], "Moho depth (km)", "viridis_r"),
+        ((high - low) / 2, width, "magma_r"),
+        (group[measure.name], measure.heading, "cividis" if measure.perfect else "cividis_r"),
     ]
-    failed = group["status"][shown] != "ok"
-    figure = new_figure(9.0, 4.6)
-    for axes, (name, label, colours) in zip(figure.subplots(1, 2), panels, strict=True):
-        values = group[name][shown]
-        dots = axes.scatter(
-            x, y, c=values, cmap=colours, s=70 if len(x) <= _NAMED else 28, edgecolors="black", linewidths=0.4
+    status = group["status"][shown]
+    size = 70 if len(x) <= _NAMED else 28
+    figure = new_figure(12.0, 5.4)
+    for axes, (values, label, colours) in zip(figure.subplots(1, 3, sharex=True, sharey=True), panels, strict=True):
+        dots = axes.scatter(x, y, c=values[shown], cmap=colours, s=size, edgecolors="black", linewidths=0.4)
+        figure.colorbar(dots, ax=axes, label=label, location="top", shrink=0.85)
+        marks: tuple[tuple[Array, dict[str, Any]], ...] = (
+            (status == "doubtful", {"marker": "s", "s": 2 * size, "facecolors": "none", "edgecolors": ACCENT}),
+            (status == "failed", {"marker": "x", "c": "black"}),
+            (np.isnan(values[shown]) & (status != "failed"), {"marker": "+", "c": "black"}),
         )
-        figure.colorbar(dots, ax=axes, label=label, shrink=0.8)
-        for marked, marker, meaning in ((failed, "x", "Failed"), (np.isnan(values) & ~failed, "+", "No value")):
+        for (marked, style), meaning in zip(marks, ("Doubtful", "Failed", "No value"), strict=True):
             if marked.any():
-                axes.plot(x[marked], y[marked], marker, color="black", label=meaning)
-                axes.legend()
+                axes.scatter(x[marked], y[marked], label=meaning, **style)
         if ends := json.loads(group.attrs["profile"]):
             latitudes, longitudes = np.array(ends).T
             axes.plot(_unwrapped(group, longitudes), latitudes, "--", color="grey", linewidth=0.8, zorder=0)
-        if _has_room(x, y):
-            for code, east, north in zip(group["station"][shown], x, y, strict=True):
-                axes.annotate(code[:12], (east, north), xytext=(5, 5), textcoords="offset points", fontsize=6.5)
-        axes.set(xlabel="Longitude (°)", ylabel="Latitude (°)", xmargin=0.12, ymargin=0.12)
-        axes.set_aspect(1 / max(np.cos(np.radians(y.mean())), 0.05), adjustable="datalim")
+        is_named = _has_room(x, y)
+        for code, east, north in zip(group["station"][shown], x, y, strict=True):
+            link(axes, east, north, code)
+            if is_named:
+                axes.annotate(code[:12], (east, north), xytext=(0, 7), textcoords="offset points", size=6, ha="center")
+        axes.set(xlabel="Longitude (°)", xmargin=0.1, ymargin=0.1)
         axes.locator_params(nbins=5)
+    _square(figure.axes[:3], x, y)
+    figure.axes[0].set_ylabel("Latitude (°)")
+    if (keys := figure.axes[0].get_legend_handles_labels())[0]:
+        figure.legend(*keys, loc="outside lower center", ncols=3, frameon=False)
     return figure
 
 
+def _square(panels: Sequence[Axes], x: Array, y: Array) -> None:
+    """The same kilometres along both axes, and room about the stations."""
+    squeeze = max(np.cos(np.radians(y.mean())), 0.05)
+    reach = 0.58 * max(np.ptp(x) * squeeze, np.ptp(y), 0.02)
+    east, north = (x.min() + x.max()) / 2, (y.min() + y.max()) / 2
+    for axes in panels:
+        axes.set(xlim=(east - reach / squeeze, east + reach / squeeze), ylim=(north - reach, north + reach))
+        axes.set_box_aspect(1)
+
+
 def section(group: Group, max_depth: float | None) -> Figure:
-    """Each station's profile, out to halfway to its neighbours; nothing is interpolated."""
+    """Each station's profile and its uncertainty, out to halfway to its neighbours; nothing is interpolated."""
     usable, distance, label = _along_profile(group)
     order = np.argsort(distance, kind="stable")
-    usable, distance = usable[order], distance[order]
+    usable = usable[order]
+    distance = distance[order]
     margin = (np.ptp(distance) or 1.0) / len(distance) / 2
     edges = np.concatenate([[distance[0] - margin], (distance[1:] + distance[:-1]) / 2, [distance[-1] + margin]])
     bottom = max_depth or min(group["depth"][-1], _SECTION_DEPTH)
     layers = np.count_nonzero(group["depth"][:-1] < bottom)
-    vs = group["vs_mean"][usable, :layers]
-    low, high = np.nanpercentile(vs, [2, 99.5])
+    has_interval = "vs_p5" in group
+    spread = (group["vs_p95"] - group["vs_p5"]) / 2 if has_interval else group["vs_std"]
+    panels = [
+        (group["vs_mean"], "Vs (km/s)", "viridis"),
+        (spread, "Half of its 90 % interval (km/s)" if has_interval else "Its spread, no error (km/s)", "magma_r"),
+    ]
+    moho = group["moho_depth_km"][usable]
+    shallowest, deepest = (end[usable] for end in _moho_range(group))
+    is_doubtful = group["status"][usable] == "doubtful"
 
-    figure = new_figure(9.0, 4.4)
-    axes = figure.subplots()
-    mesh = axes.pcolormesh(
-        edges, group["depth"][: layers + 1], vs.T, cmap="viridis", vmin=low, vmax=high, rasterized=True
-    )
-    figure.colorbar(mesh, ax=axes, label="Vs (km/s)", extend="both")
-    axes.plot(distance, group["moho_depth_km"][usable], "o", color="white", mec="black", markersize=4, label="Moho")
-    depth_axis(axes, bottom, label)
-    axes.legend(loc="lower left")
+    figure = new_figure(10.0, 7.2)
+    top, lower = figure.subplots(2, 1, sharex=True, height_ratios=[3, 2])
+    for axes, (values, name, colours) in zip((top, lower), panels, strict=True):
+        shown = values[usable, :layers]
+        low, high = np.nanpercentile(shown, [2, 99.5])
+        mesh = axes.pcolormesh(
+            edges, group["depth"][: layers + 1], shown.T, cmap=colours, vmin=low, vmax=high, rasterized=True
+        )
+        figure.colorbar(mesh, ax=axes, label=name, extend="both")
+        depth_axis(axes, bottom, label if axes is lower else "")
+    meaning = "its 90 % interval" if "moho_p5_km" in group else "its spread"
+    top.vlines(distance, shallowest, deepest, color="black", linewidth=0.8, label=f"Moho, with {meaning}")
+    top.plot(distance[~is_doubtful], moho[~is_doubtful], "o", color="white", mec="black", markersize=4)
+    if is_doubtful.any():
+        top.plot(distance[is_doubtful], moho[is_doubtful], "s", color=ACCENT, mec="black", ms=4, label="Doubtful")
+    figure.legend(loc="outside lower center", ncols=2, frameon=False)
+    for code, at, depth in zip(group["station"][usable], distance, np.nan_to_num(moho), strict=True):
+        link(top, at, depth, code)
     if len(usable) <= _NAMED:
-        apart = np.diff(distance, prepend=-np.inf) > (edges[-1] - edges[0]) / 70
-        names = [code[:12] if clear else "" for code, clear in zip(group["station"][usable], apart, strict=True)]
-        axes.secondary_xaxis("top").set_xticks(distance, names, rotation=90, fontsize=7)
+        names = _spaced(group["station"][usable], distance, (edges[-1] - edges[0]) / 75)
+        top.secondary_xaxis("top").set_xticks(distance, names, rotation=90, fontsize=7)
     return figure
+
+
+def _spaced(codes: Array, distance: Array, least: float) -> list[str]:
+    """The codes, without those that would overprint the one before."""
+    names = []
+    last = -np.inf
+    for code, at in zip(codes, distance, strict=True):
+        names.append(code[:12] if at - last > least else "")
+        last = at if names[-1] else last
+    return names

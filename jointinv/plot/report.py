@@ -6,11 +6,12 @@ import json
 from collections.abc import Iterable, Mapping
 from html import escape
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
+from urllib.parse import quote
 
 from jointinv.data import FIT_MEASURES, TYPES
 from jointinv.plot.catalogue import plates
-from jointinv.plot.style import styled
+from jointinv.plot.style import links, styled
 from jointinv.results.result import ROOT, Result, groups_of, main_table, to_json
 
 _STYLE = """
@@ -19,6 +20,9 @@ table { border-collapse: collapse; margin: 1em 0; display: block; overflow-x: au
 th, td { text-align: left; vertical-align: top; padding: .2em 1.2em .2em 0; border-bottom: 1px solid #e7e5e4 }
 figure { margin: 2em 0 } img { max-width: 100% } figcaption, footer { color: #57534e }
 .warning { border-left: 4px solid #c2410c; background: #fff7ed; padding: .5em 1em }
+.linked { position: relative; display: inline-block; line-height: 0 }
+.linked a { position: absolute; width: 1.4%; aspect-ratio: 1; transform: translate(-50%, -50%); border-radius: 50% }
+.linked a:hover, .linked a:focus { outline: 2px solid #c2410c }
 pre { overflow-x: auto; background: #f5f5f4; padding: 1em }
 """
 _LABELS = {one.name: one.heading for one in FIT_MEASURES} | {"crust_vp_vs": "Crustal Vp/Vs"}
@@ -29,7 +33,14 @@ def _label(key: str) -> str:
     return _LABELS.get(key) or key.replace("_km", " (km)").replace("_", " ").capitalize()
 
 
+class _Link(NamedTuple):
+    text: str
+    address: str
+
+
 def _text(value: Any) -> str:
+    if isinstance(value, _Link):
+        return f'<a href="{quote(value.address)}">{escape(value.text)}</a>'
     if isinstance(value, Mapping):
         return ", ".join(f"{escape(key)} {_text(item)}" for key, item in value.items())
     if isinstance(value, list):
@@ -48,6 +59,7 @@ def _table(heading: Iterable[str], rows: Iterable[Iterable[Any]]) -> str:
 def _summary(summary: dict[str, Any]) -> list[str]:
     """Warnings, then single figures, then a table for each list of records."""
     parts = [f'<p class="warning">{escape(warning)}</p>' for warning in summary.pop("warnings", [])]
+    summary.pop("doubts", None)  # they are among the warnings
     records = {
         key: value
         for key, value in summary.items()
@@ -78,14 +90,20 @@ def _provenance(result: Result) -> list[str]:
     return [*parts, f"<footer><p>jointinv {escape(groups[ROOT].attrs['jointinv_version'])}</p></footer>"]
 
 
-def write_report(result: Result, folder: Path, suffix: str, max_depth: float | None) -> None:
-    """Write `figures/<name>.<suffix>` and `report.html` into `folder`."""
+def write_report(
+    result: Result, folder: Path, suffix: str, max_depth: float | None, stations: Mapping[str, str]
+) -> None:
+    """Write `figures/<name>.<suffix>` and `report.html` into `folder`, with links to these `stations`' reports."""
     (folder / "figures").mkdir()
     title = f"jointinv: {escape(result.kind)}"
     parts = [f"<h1>{title}</h1>", *_summary(result.summary)]
     if result.kind in ("sweep", "array"):
-        columns = main_table(result)[1]
-        parts.append(_table(columns, zip(*(column.tolist() for column in columns.values()), strict=True)))
+        columns = {name: column.tolist() for name, column in main_table(result)[1].items()}
+        if stations:
+            columns["station"] = [
+                _Link(code, stations[code]) if code in stations else code for code in columns["station"]
+            ]
+        parts.append(_table(columns, zip(*columns.values(), strict=True)))
     with styled():
         for plate in plates(result, max_depth):
             figure = plate.draw()
@@ -98,9 +116,14 @@ def write_report(result: Result, folder: Path, suffix: str, max_depth: float | N
                 figure.savefig(path)
             source = base64.b64encode(png.getvalue()).decode()
             caption = escape(plate.caption)
+            points = "".join(
+                f'<a href="{quote(stations[code])}" title="{escape(code)}" style="left:{x:.2%};top:{y:.2%}"></a>'
+                for code, x, y in links(figure)
+                if code in stations
+            )
             parts.append(
-                f'<figure><img alt="{caption}" width="{figure.get_figwidth() * 110:.0f}" '
-                f'src="data:image/png;base64,{source}"><figcaption>{caption}</figcaption></figure>'
+                f'<figure><div class="linked"><img alt="{caption}" width="{figure.get_figwidth() * 110:.0f}" '
+                f'src="data:image/png;base64,{source}">{points}</div><figcaption>{caption}</figcaption></figure>'
             )
     head = f'<meta charset="utf-8"><meta name="viewport" content="width=device-width"><title>{title}</title>'
     body = "\n".join(parts + _provenance(result))

@@ -1,5 +1,6 @@
 """Figures of receiver functions and of what is derived from them. They are unknown to pyplot."""
 
+import textwrap
 from collections.abc import Sequence
 from typing import Any, Literal
 
@@ -12,10 +13,10 @@ from jointinv.errors import InputError
 from jointinv.plot.style import ACCENT, DARK, LIGHT, new_figure, styled
 from jointinv.rf.crust import Crust
 from jointinv.rf.mantle import Section
-from jointinv.rf.processing import Station
 from jointinv.rf.selection import columns_of, describe
 from jointinv.rf.settings import PARAMETERS
 from jointinv.rf.stacking import BIN_WIDTHS, binned_stacks, stack
+from jointinv.rf.station import Station
 
 
 def _wiggle(axes: Any, rf: ReceiverFunction, base: float, gain: float, window: tuple[float, float]) -> None:
@@ -25,6 +26,67 @@ def _wiggle(axes: Any, rf: ReceiverFunction, base: float, gain: float, window: t
     axes.fill_between(time, base, np.maximum(values, base), color=DARK, linewidth=0)
     axes.fill_between(time, base, np.minimum(values, base), color=LIGHT, linewidth=0)
     axes.plot(time, values, color="black", linewidth=0.4)
+
+
+@styled()
+def plot_events(station: Station, window: tuple[float, float] = (-5.0, 30.0)) -> Figure:
+    """Draw each event's receiver functions by its name, in order of back-azimuth, with the dropped ones marked.
+
+    Parameters
+    ----------
+    station
+        From `compute`.
+    window
+        The first and last time to show, s after P.
+
+    Returns
+    -------
+    Figure
+        Of Matplotlib, and unknown to pyplot.
+
+    Examples
+    --------
+    >>> import jointinv as ji
+    >>> from dataclasses import replace
+    >>> earth = ji.LayeredModel([35, 0], [6.3, 8.1], [3.6, 4.5], [2.8, 3.3])
+    >>> rf = replace(ji.synthetic_rf(earth, 0.06, 2.5), name="ONE.20200101T000000.R")
+    >>> event = {"event": "20200101T000000", "back_azimuth": 40.0, "kept": True}
+    >>> ji.rf.plot_events(ji.rf.Station("ONE", [rf], events=[event])).savefig("events.png")
+    """
+    main, transverse = (
+        {rf.name.rpartition(".")[0].removeprefix(f"{station.name}."): rf for rf in rfs}
+        for rfs in (station.rfs + station.dropped, station.transverse)
+    )
+    rows = sorted((row for row in station.events if row["event"] in main), key=lambda row: row["back_azimuth"])
+    if not rows:
+        raise InputError(f"{station.name} has no receiver functions to draw")
+    title = f"{station.name}: {len(station.rfs)} of {len(station.events)} events kept"
+    unseen = len(station.events) - len(rows)
+    spacing = min(0.32, 60 / len(rows))  # inches
+    figure = new_figure(10, 1.6 + spacing * (len(rows) + 2), title + f"; {unseen} gave no trace" * bool(unseen))
+    left, right = figure.subplots(1, 2, sharex=True, sharey=True)
+    gain = 1.3 / np.median([np.abs(rf.values).max() for rf in station.rfs or station.dropped])
+    size = min(8, 55 * spacing)
+    for level, row in enumerate(rows):
+        rf = main[row["event"]]
+        if row["kept"]:
+            _wiggle(left, rf, level, gain, window)
+        else:
+            left.plot(rf.time, level + np.clip(gain * rf.values, -1, 1.3), color=ACCENT, linewidth=0.7)
+            reason = textwrap.shorten(f"dropped: {row['reason']}", 75, placeholder=" …")
+            right.text(window[0] + 0.3, level, reason, color=ACCENT, va="center", fontsize=size, in_layout=False)
+        if row["event"] in transverse:
+            _wiggle(right, transverse[row["event"]], level, gain, window)
+    labels = [f"{'× ' * (not row['kept'])}{row['event']}  {row['back_azimuth']:03.0f}°" for row in rows]
+    left.set_yticks(range(len(rows)), labels, fontsize=size)
+    for label, row in zip(left.get_yticklabels(), rows, strict=True):
+        label.set_color("black" if row["kept"] else ACCENT)
+    left.set(title=rf.component, xlim=window, ylim=(-1, len(rows) + 1), ylabel="Origin time and back-azimuth")
+    right.set(title="T")
+    for axes in (left, right):
+        axes.set_xlabel("Time after P (s)")
+        axes.grid(False, axis="y")
+    return figure
 
 
 @styled()
@@ -104,6 +166,7 @@ def plot_hk(crust: Crust) -> Figure:
     >>> ji.rf.plot_hk(ji.rf.hk(rfs, depth=(25, 45))).savefig("hk.png")
     """
     title = f"{crust.station}  H = {crust.depth_km:.1f} km, Vp/Vs = {crust.vp_vs:.2f} for Vp = {crust.vp:g} km/s"
+    title += f", under {crust.sediment_km:.1f} km of sediments" * bool(crust.sediment_km)
     figure = new_figure(7, 5.2, title.strip())
     axes = figure.subplots()
     image = axes.pcolormesh(crust.depths, crust.ratios, crust.stack.T, cmap="Blues", vmin=0, rasterized=True)
@@ -142,8 +205,8 @@ def plot_selection(station: Station) -> Figure:
     >>> figure.axes[0].get_xlabel()
     'snr: signal over noise on Z'
     """
-    figure = new_figure(11, 7.5, f"{station.name}: {len(station.rfs)} of {len(station.events)} events kept")
-    panels = figure.subplots(3, 4).ravel()
+    figure = new_figure(11, 9.5, f"{station.name}: {len(station.rfs)} of {len(station.events)} events kept")
+    panels = figure.subplots(4, 4).ravel()
     if not station.events:
         raise InputError(f"{station.name} has no events to draw")
     for axes, name in zip(panels, [*PARAMETERS, "misorientation"], strict=True):

@@ -32,6 +32,7 @@ _SETTINGS: dict[Any, Any] = {
     "pdf.fonttype": 42,
     "savefig.dpi": 170,
 }
+_LINK = "station:"
 _turn = threading.RLock()
 if hasattr(os, "register_at_fork"):  # a worker must not inherit the turn of a thread that it does not have
     os.register_at_fork(before=_turn.acquire, after_in_parent=_turn.release, after_in_child=_turn.release)
@@ -63,6 +64,18 @@ def new_figure(width: float, height: float, title: str = "") -> Figure:
     if title:
         figure.suptitle(title)
     return figure
+
+
+def link(axes: Axes, x: float, y: float, station: str) -> None:
+    """Mark a point from which a report leads on to that station's."""
+    axes.text(x, y, "", gid=f"{_LINK}{station}", in_layout=False)
+
+
+def links(figure: Figure) -> Iterator[tuple[str, float, float]]:
+    """Each such station of a drawn figure, with its point as shares of the width and the height from the top left."""
+    for text in (text for axes in figure.axes for text in axes.texts if (text.get_gid() or "").startswith(_LINK)):
+        x, y = (text.get_transform() - figure.transFigure).transform(text.get_position())
+        yield str(text.get_gid()).removeprefix(_LINK), x, 1 - y
 
 
 def member_colours(count: int) -> Array:

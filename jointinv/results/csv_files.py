@@ -1,7 +1,7 @@
 """CSV files."""
 
 import csv
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +18,12 @@ def _cell(value: Any) -> str:
 
 def write_csv(path: Path, columns: Mapping[str, Any]) -> None:
     """Write columns of equal length under their names; NaN is an empty cell."""
+    write_lines(path, columns, zip(*columns.values(), strict=True))
+
+
+def write_lines(path: Path, names: Iterable[str], rows: Iterable[Iterable[Any]]) -> None:
+    """The same, row by row."""
     with path.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(map(_cell, columns))
-        writer.writerows(map(_cell, row) for row in zip(*columns.values(), strict=True))
+        writer.writerow(map(_cell, names))
+        writer.writerows(map(_cell, row) for row in rows)

@@ -20,12 +20,17 @@ FORMAT_VERSION = 1
 # In a tree of xarray's, a group must agree with the root on the length of each dimension that they share. So where
 # a stage or a best model has other layers than the root's model, the root's get this name in the file.
 _ROOT_LAYER = "model_layer"
+_COORDINATES = {
+    "station": {"cf_role": "profile_id"},
+    "latitude": {"standard_name": "latitude", "units": "degrees_north"},
+    "longitude": {"standard_name": "longitude", "units": "degrees_east"},
+    "depth": {"standard_name": "depth", "positive": "down", "axis": "Z"},
+}
 
 
 def to_bytes(result: Result) -> bytes:
     """The NetCDF-4 file. It is made in memory, because HDF5 does not recover from a full disk."""
     import h5netcdf
-    import h5py
 
     groups = dict(groups_of(result))
     if len({group.sizes().get("layer") for group in groups.values()} - {None}) > 1:
@@ -33,18 +38,37 @@ def to_bytes(result: Result) -> bytes:
     buffer = io.BytesIO()
     with h5netcdf.File(buffer, "w") as file:
         for name, group in groups.items():
-            target = file if name == ROOT else file.create_group(name)
-            target.attrs.update(group.attrs)
-            target.dimensions = group.sizes()
-            for key, (dims, values, units) in group.variables.items():
-                if values.dtype.kind == "U":
-                    variable = target.create_variable(key, dims, h5py.string_dtype(), data=values.astype(object))
-                else:
-                    variable = target.create_variable(key, dims, data=values)
-                if units:
-                    variable.attrs["units"] = units
+            _write(group, file if name == ROOT else file.create_group(name))
         file.attrs["format_version"] = FORMAT_VERSION
     return buffer.getvalue()
+
+
+def profiles_to_bytes(array: Group, attributes: dict[str, Any]) -> bytes:
+    """An array's group as a file of its own, by the CF conventions for profiles."""
+    import h5netcdf
+
+    buffer = io.BytesIO()
+    with h5netcdf.File(buffer, "w") as file:
+        _write(Group({"Conventions": "CF-1.8", "featureType": "profile", **attributes}, array.variables), file)
+        for name in array.variables.keys() - _COORDINATES.keys():
+            file[name].attrs["coordinates"] = "latitude longitude"
+        for name, marks in _COORDINATES.items():
+            file[name].attrs.update(marks)
+    return buffer.getvalue()
+
+
+def _write(group: Group, target: Any) -> None:
+    import h5py
+
+    target.attrs.update(group.attrs)
+    target.dimensions = group.sizes()
+    for key, (dims, values, units) in group.variables.items():
+        if values.dtype.kind == "U":
+            variable = target.create_variable(key, dims, h5py.string_dtype(), data=values.astype(object))
+        else:
+            variable = target.create_variable(key, dims, data=values)
+        if units:
+            variable.attrs["units"] = units
 
 
 def load_result(path: str | os.PathLike[str]) -> Result:

@@ -11,15 +11,27 @@ from pathlib import Path
 from typing import Any
 
 from jointinv.data import ReceiverFunction
-from jointinv.data.receiver_function.rf_table import RFTable
+from jointinv.data.receiver_function.rf_table import RFTable, write_rf
 from jointinv.errors import InputError, warn
+from jointinv.io.comments import DOUBT
 from jointinv.io.containers import is_container
 from jointinv.io.files import expand
+from jointinv.io.model_files import write_model
 from jointinv.io.sac import byte_order
 from jointinv.io.trace_files import is_unmodelled, without_companions
-from jointinv.results.csv_files import write_csv
+from jointinv.results.csv_files import write_lines
 from jointinv.results.folder import OutputFolder
-from jointinv.rf.processing import station_names
+from jointinv.rf.crust import Crust
+from jointinv.rf.records import station_names
+from jointinv.rf.selection import COLUMNS
+from jointinv.rf.station import Station
+
+EVENT_FILES = f"*.{'[0-9]' * 8}T{'[0-9]' * 6}*.[RQT].sac"
+EVENT_COLUMNS = (
+    *("network", "station", "event", "kept", "reason", "sensor"),
+    *("event_latitude", "event_longitude", "event_depth", "magnitude", "distance", "slowness", "back_azimuth"),
+    *("found_back_azimuth", "misorientation", "incidence", *COLUMNS, "sensor_turn", "noise", "file"),
+)
 
 
 @contextmanager
@@ -32,20 +44,35 @@ def writing(out: Path, patterns: Iterable[str], overwrite: bool, inputs: Iterabl
             yield staging
 
 
-def write_rows(path: Path, rows: Sequence[Mapping[str, Any]], columns: Iterable[str]) -> None:
+def write_rows(path: Path, rows: Iterable[Mapping[str, Any]], columns: Iterable[str]) -> None:
     """Write a CSV file in which what a row lacks is an empty cell."""
-    write_csv(path, {name: [row.get(name) for row in rows] for name in columns})
+    names = list(columns)
+    write_lines(path, names, ([row.get(name) for name in names] for row in rows))
 
 
-def read_rows(path: Path, columns: Sequence[str]) -> list[dict[str, Any]]:
+def read_rows(path: Path, columns: Sequence[str]) -> Iterator[dict[str, Any]]:
     """The rows that `write_rows` left there, if any. A table of another kind is not ours to replace."""
     if not path.exists():
-        return []
+        return
     with path.open(encoding="utf-8-sig", errors="replace", newline="") as file:
         reader = csv.DictReader(file)
         if list(reader.fieldnames or ())[:3] != list(columns[:3]):
             raise InputError(f"{path} is not from this command, and would be replaced; choose another folder")
-        return [{key: _cell(value) for key, value in row.items()} for row in reader]
+        yield from ({key: _cell(value) for key, value in row.items()} for row in reader)
+
+
+def write_events(station: Station, folder: Path) -> None:
+    """A SAC file for each component of each event that was kept."""
+    folder.mkdir(exist_ok=True)
+    for rf in (*station.rfs, *station.transverse):
+        write_rf(rf, folder / f"{rf.name}.sac")
+
+
+def write_crust(crust: Crust, path: Path) -> None:
+    """The starting model of an H-κ result. Its doubts go with it, so that an inversion from it repeats them."""
+    write_model(crust.model(), path)
+    doubts = "".join(f"{DOUBT} H-κ found {crust.depth_km:.1f} km, but {text}\n" for text in crust.warnings)
+    path.write_text(doubts + path.read_text(encoding="utf-8"), encoding="utf-8")
 
 
 def _cell(text: Any) -> Any:

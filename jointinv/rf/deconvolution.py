@@ -12,8 +12,6 @@ from jointinv.vectors import Array
 
 _SMALLEST_GAIN = 1e-5  # of the energy: the iteration ends with a spike that explains less
 _DAMPING_DT = 0.05  # s; `damping` is the share of white noise at this sampling, and scaled to any other
-_MODEL_ERROR = 0.1  # of the source's power: what no receiver function explains, such as scattering
-_SMOOTHING = 15.0  # s; the longest lag in the power spectra that weigh frequencies
 
 
 class Spectra:
@@ -146,29 +144,6 @@ def deconvolve(
             inverse = _wiener_filter(grid, denominator, len(pulse), damping)
         values = grid.unit_peak(numerators, denominator, inverse * gaussian) * peak_to_area(gauss)
     return lags * dt, values[:, lags] if np.ndim(response) == 2 else values[0, lags]
-
-
-def weighted_by_noise(traces: Array, time: Array, dt: float) -> Array:
-    """Traces, the source first, filtered alike so that least squares weighs each frequency by its expected misfit.
-
-    That misfit is the source's noise before P, plus a share of its whole power. The filter cancels in the ratio.
-    Without it microseisms rule the fit, and noise in the source shrinks the receiver function.
-    """
-    from scipy.signal.windows import cosine, parzen
-
-    grid = Spectra(len(time), dt)
-    half = round(_SMOOTHING / dt)
-    lag_window = np.zeros(grid.size)
-    lag_window[np.arange(-half, half + 1)] = parzen(2 * half + 1)
-
-    def smooth_power(samples: Array) -> Array:
-        return grid.of(grid.autocorrelation(grid.of(samples)) * lag_window).real
-
-    before = traces[0, time < -3]
-    noise = 2 * len(time) / len(before) * smooth_power(before * cosine(len(before)))  # the taper halves the power
-    whole = smooth_power(traces[0])
-    misfit = np.maximum(noise + _MODEL_ERROR * whole, 1e-6 * whole.max())
-    return grid.back(grid.of(traces) / np.sqrt(misfit))[:, : len(time)]
 
 
 def _spike_train(grid: Spectra, response: Array, source: Array, lags: Array, spikes: int) -> Array:

@@ -8,7 +8,7 @@ from math import ceil
 import numpy as np
 
 from jointinv import limits
-from jointinv.data.receiver_function.stacks import resampling_weights
+from jointinv.data.receiver_function.stacks import noise_weights, resampling_weights
 from jointinv.data.receiver_function.trace import ReceiverFunction, peak_to_area
 from jointinv.earth.model import KM_PER_DEGREE
 from jointinv.errors import InputError, warn
@@ -203,20 +203,20 @@ def _mantle_stack(rfs: Sequence[ReceiverFunction], place: Place, seed: int) -> M
     traces = np.array([np.interp(mean.time, rf.time, rf.values) for rf in moved])
     if mean.gauss > _PICK_GAUSS:
         traces = gaussian_filter1d(traces, np.sqrt((_PICK_GAUSS**-2 - mean.gauss**-2) / 2) / mean.dt)
-    return MantleStack(
-        *place, len(rfs), *_pick(410, mean.time, traces, seed), *_pick(660, mean.time, traces, seed), rf=mean
-    )
+    weights = noise_weights(rfs)
+    upper, lower = (_pick(depth, mean.time, traces, weights, seed) for depth in (410, 660))
+    return MantleStack(*place, len(rfs), *upper, *lower, rf=mean)
 
 
-def _pick(depth: float, time: Array, traces: Array, seed: int) -> tuple[float, float, float]:
+def _pick(depth: float, time: Array, traces: Array, weights: Array, seed: int) -> tuple[float, float, float]:
     """The delay, anomaly and error (s) of the mean trace's peak near iasp91's conversion from `depth` km."""
     expected = float(np.interp(depth, DEPTHS, ps_delays(REFERENCE_SLOWNESS)))
     near = np.abs(time - expected) <= _SEARCH
-    mean = traces[:, near].mean(axis=0)
+    mean = weights @ traces[:, near]
     if not (0 < mean.argmax() < len(mean) - 1 and mean.max() > 0):
         return np.nan, np.nan, np.nan
     delay = float(time[near][mean.argmax()])
-    resampled = resampling_weights(len(traces), seed) @ traces[:, near]
+    resampled = resampling_weights(weights, seed) @ traces[:, near]
     error = float(time[near][resampled.argmax(axis=1)].std()) if len(traces) >= 3 else np.nan
     return delay, delay - expected, error
 

@@ -1,156 +1,126 @@
-"""From seismograms to each station's selected receiver functions."""
+"""From one station's records to its selected receiver functions."""
 
-from collections import Counter
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
-from datetime import UTC, datetime, timedelta
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from jointinv.data import ReceiverFunction
-from jointinv.errors import InputError, warn
-from jointinv.io.producers import META
-from jointinv.results.folder import safe_name
-from jointinv.rf import rotation, selection
-from jointinv.rf.deconvolution import Spectra, deconvolve, weighted_by_noise
-from jointinv.rf.reading import Holdings
-from jointinv.rf.records import EventRecord, add_geometry, arrival, station_records
+from jointinv.data.receiver_function.trace import peak_to_area
+from jointinv.errors import Doubt, InputError, collect_warnings, warn
+from jointinv.io.producers import NOISE
+from jointinv.rf import orientation, rotation, selection
+from jointinv.rf.deconvolution import Spectra, deconvolve
+from jointinv.rf.orientation import Orientation, Sighting
+from jointinv.rf.records import EventRecord
 from jointinv.rf.reference import SURFACE_VS
-from jointinv.rf.settings import ComputeSettings, SelectionLimits
+from jointinv.rf.settings import ComputeSettings
+from jointinv.rf.source_noise import NoisySource
+from jointinv.rf.station import Station, event_rf
 from jointinv.rf.waveforms import ground_motion
-from jointinv.vectors import Array
+from jointinv.vectors import Array, rms
 
 _TURNED = 15.0  # degrees of misorientation that are worth a warning
-_SCATTERED = 35.0  # degrees of scatter between events, likewise
-_CLEAR = 10.0  # the signal-to-noise ratio beyond which structure, not noise, limits an angle
+_STRAYED = 40.0  # degrees from the station's angle, beyond which an event that is kept has to go by its own
+_HEARD = 2.0  # the least `band_snr` of an event that has a say in the station's orientation
+_NOISE_UNTIL = 40.0  # s
+_LEAST_NOISE = 0.003  # of a unit spike's peak
 
 
-@dataclass(repr=False)
-class Station:
-    """What `compute` made of one station's seismograms.
+class _Event(NamedTuple):
+    """An event's row, and its seismograms at the times after P."""
 
-    Attributes
-    ----------
-    name
-        The station's code, after its network's if two share it. It is safe as a folder's name.
-    rfs, transverse
-        The R or Q, and the T, receiver functions of the events that were kept.
-    events
-        A row for every event, kept or not, with its values, `kept` and `reason`.
-    misorientation, misorientation_error
-        How far clockwise of its stated azimuth the sensor points, and the standard error, in degrees; or None.
-    limits
-        The lowest and highest value allowed of each selection parameter.
-    """
-
-    name: str
-    rfs: list[ReceiverFunction] = field(default_factory=list)
-    transverse: list[ReceiverFunction] = field(default_factory=list)
-    events: list[dict[str, Any]] = field(default_factory=list)
-    misorientation: float | None = None
-    misorientation_error: float | None = None
-    limits: SelectionLimits = field(default_factory=dict)
-
-    def __repr__(self) -> str:
-        return f"<Station {self.name}: {len(self.rfs)} of {len(self.events)} events kept>"
+    row: dict[str, Any]
+    time: Array
+    zne: Array
 
 
-def station_names(codes: Sequence[tuple[str, str]]) -> dict[tuple[str, str], str]:
-    """A folder's name for each pair of network and station code."""
-    networks_with = Counter(code for _, code in codes)
-    taken: set[str] = set()
-    return {
-        (network, code): safe_name(code if networks_with[code] == 1 else f"{network}.{code}", taken)
-        for network, code in codes
-    }
+def process(name: str, records: Sequence[EventRecord], settings: ComputeSettings) -> Station:
+    """A station's result. Its warnings are in it, and are not issued."""
+    with collect_warnings(quiet=True) as warnings:
+        station = Station(name, events=[record.facts | {"kept": False} for record in records], warnings=warnings)
+        events = _recorded(records, station.events, settings)
+        found = orientation.orient([_sighting(event, settings.dt) for event in events]) if events else None
+        rotated = [_measured(event, number, found, settings) for number, event in enumerate(events) if found]
+        station.limits = selection.limits_for([event.row for event in events], settings)
+        for event, zrt in zip(events, rotated, strict=True):
+            _add_traces(station, event, zrt, settings)
+        if found:
+            _conclude(station, [event.row for event in events], found, settings)
+        if not station.rfs and station.events:
+            warn(f"{name}: none of {len(station.events)} events is kept; the first: {station.events[0]['reason']}")
+    return station
 
 
-def process(
-    held: Holdings, settings: ComputeSettings, progress: Callable[[str, int, int], None] | None
-) -> dict[str, Station]:
-    """Every station's result, by its name."""
-    if held.events and (settings.onset_header or settings.slowness_header):
-        raise InputError("onset_header and slowness_header are for event-cut SAC; leave them or the QuakeML out")
-    records = station_records(held)
-    stations: dict[str, Station] = {}
-    done, total = 0, sum(map(len, records.values()))  # events
-    for (network, code), name in station_names(list(records)).items():
-        stations[name] = station = Station(name, limits=settings.bounds)
-        labels: set[str] = set()
-        for record in records[network, code]:
-            record.facts |= {"network": network, "station": code, "event": safe_name(_label(record), labels)}
-            _add_event(station, record, settings)
-            if progress:
-                progress("Records", done := done + 1, total)
-        _conclude(station, settings)
-    return stations
+def _recorded(records: Sequence[EventRecord], rows: list[dict[str, Any]], settings: ComputeSettings) -> list[_Event]:
+    """The events that have three sound channels. The others' rows get the reason."""
+    events = []
+    for record, row in zip(records, rows, strict=True):
+        try:
+            if "reason" not in row:
+                row["sensor"], time, zne = ground_motion(record, settings)
+                events.append(_Event(row, time, zne))
+        except InputError as error:
+            row["reason"] = str(error)
+    return events
 
 
-def _label(record: EventRecord) -> str:
-    seconds = record.pieces[0].start if record.origin is None else record.origin
-    if not abs(seconds) < 1e10:
-        return "undated"
-    return f"{datetime(1970, 1, 1, tzinfo=UTC) + timedelta(seconds=round(seconds, 3)):%Y%m%dT%H%M%S}"
+def _sighting(event: _Event, dt: float) -> Sighting:
+    """A quick receiver function for the orientation. The row gains the ratios of signal to noise."""
+    row, time, zne = event
+    source = NoisySource(zne[0], time, dt)
+    grid = source.grid
+    row["snr"] = selection.signal_to_noise(grid, grid.of(zne[0]), time)
+    row["band_snr"] = max(row["snr"], source.typical_ratio(selection.GAUSS))
+    horizontals = np.array(rotation.to_rt(zne[1], zne[2], row["back_azimuth"]))
+    radial, transverse = grid.back(grid.of(horizontals) * source.inverse(orientation.GAUSS))
+    trace = np.interp(orientation.TIME, dt * np.arange(grid.size), radial + 1j * transverse, period=dt * grid.size)
+    return Sighting(trace, row["back_azimuth"], row["slowness"], row["band_snr"] >= _HEARD)
 
 
-def _add_event(station: Station, record: EventRecord, settings: ComputeSettings) -> None:
-    """Add the event's row and, if it passes, its receiver functions."""
-    row = record.facts
-    if record.is_cut:
-        row["file"] = record.pieces[0].source
-    try:
-        add_geometry(record)
-        if "distance" in row and not settings.distance[0] <= row["distance"] <= settings.distance[1]:
-            raise InputError("distance {:.1f}° is outside {:g} to {:g}°".format(row["distance"], *settings.distance))
-        if row.get("magnitude") and row["magnitude"] < settings.min_magnitude - 1e-6:  # SAC writers put 0 for unknown
-            raise InputError(f"magnitude {row['magnitude']:.1f} is below {settings.min_magnitude:g}")
-        onset, row["slowness"] = arrival(record, settings)
-        row["sensor"], time, zne = ground_motion(record, onset, settings)
-        back_azimuth = _measure(row, time, zne, settings)
-        if objections := "; ".join(selection.objections(row, settings.bounds)):
-            raise InputError(objections)
-        main, transverse = _receiver_functions(station.name, row, time, zne, back_azimuth, settings)
-    except InputError as error:
-        row |= {"kept": False, "reason": str(error)}
-    else:
-        row |= {"kept": True, "reason": "within all limits"}
-        station.rfs.append(main)
-        station.transverse.append(transverse)
-    station.events.append(row)
-
-
-def _measure(row: dict[str, Any], time: Array, zne: Array, settings: ComputeSettings) -> float:
-    """Put the record's angles and quality parameters in `row`, and return the back-azimuth to rotate by."""
+def _measured(event: _Event, number: int, found: Orientation, settings: ComputeSettings) -> Array:
+    """The event's Z, R and T. Its row gains the angles and the quality parameters."""
+    row, time, (vertical, north, east) = event
     grid = Spectra(len(time), settings.dt)
-    vertical, north, east = spectra = grid.of(zne)
-    found = rotation.search_back_azimuth(grid, spectra, settings.search_window)
-    row |= {"found_back_azimuth": found, "misorientation": float(rotation.wrapped(row["back_azimuth"] - found))}
-    back_azimuth = found if settings.rotation == "search" else row["back_azimuth"]
-    radial, transverse = rotation.to_rt(north, east, back_azimuth)
-    if settings.rotation == "search":
+    is_searched = settings.rotation == "search"
+    east = -east if found.is_mirrored and is_searched else east
+    own = float(rotation.wrapped(found.angles[number]))
+    turn = float(found.turns[number])
+    deviation = float(abs(rotation.wrapped(own - turn)))
+    row |= {"sensor_turn": turn, "deviation": deviation}
+    row |= {"size": float(found.sizes[number]), "clarity": float(found.clarities[number])}
+    if settings.search_window:
+        spectra = grid.of(np.array([vertical, north, east]))
+        angle = rotation.search_back_azimuth(grid, spectra, settings.search_window)
+        own = turn = float(rotation.wrapped(row["back_azimuth"] - angle))
+    elif deviation > _STRAYED:
+        turn = own
+    row |= {"misorientation": own, "found_back_azimuth": (row["back_azimuth"] - own) % 360}
+    zrt = np.array([vertical, *rotation.to_rt(north, east, row["back_azimuth"] - turn * is_searched)])
+
+    vertical, radial, transverse = grid.of(zrt)
+    if is_searched:
         inverse = grid.wiener(vertical, selection.DAMPING) * grid.gaussian(selection.GAUSS)
         row["incidence"] = rotation.search_incidence(grid, vertical, radial, inverse)
     else:
         row["incidence"] = float(np.degrees(2 * np.arcsin(row["slowness"] * SURFACE_VS)))
     lqt = np.array([*rotation.to_lq(vertical, radial, row["incidence"]), transverse])
-    row["snr"] = selection.signal_to_noise(grid, vertical, time)
     row |= selection.measure(grid, lqt, (time[0], time[-1]))
-    return back_azimuth
+    return zrt
 
 
-def _receiver_functions(
-    station: str, row: dict[str, Any], time: Array, zne: Array, back_azimuth: float, settings: ComputeSettings
-) -> list[ReceiverFunction]:
-    """The event's R and T, or its Q and T."""
-    rotated = np.array([zne[0], *rotation.to_rt(zne[1], zne[2], back_azimuth)])
+def _add_traces(station: Station, event: _Event, zrt: Array, settings: ComputeSettings) -> None:
+    """The event's verdict, and its R and T or its Q and T."""
+    row, time, _ = event
+    objections = "; ".join(selection.objections(row, station.limits))
+    row |= {"kept": not objections, "reason": objections or "within all limits"}
     if settings.components == "LQT":
-        rotated[:2] = rotation.to_lq(rotated[0], rotated[1], row["incidence"])
+        zrt[:2] = rotation.to_lq(zrt[0], zrt[1], row["incidence"])
+    source, responses = zrt[0], zrt[1:]
     if settings.method == "iterative":
-        rotated = weighted_by_noise(rotated, time, settings.dt)
+        responses, source = NoisySource(source, time, settings.dt).prepared(responses)
     lags, traces = deconvolve(
-        rotated[1:],
-        rotated[0],
+        responses,
+        source,
         settings.dt,
         method=settings.method,
         gauss=settings.gauss,
@@ -159,42 +129,47 @@ def _receiver_functions(
         damping=settings.damping,
         spikes=settings.spikes,
     )
-    components: Any = settings.components[1:]
-    return [
-        ReceiverFunction(
-            lags,
-            values,
-            row["slowness"],
-            settings.gauss,
-            component=component,
-            incidence=row["incidence"] if component == "Q" else None,
-            name=f"{station}.{row['event']}.{component}",
-            notes=(f"{settings.method} deconvolution", f"rotated to back-azimuth {back_azimuth:.1f}°"),
-            meta={key: row[key] for key in META if key in row},
-        )
-        for component, values in zip(components, traces, strict=True)
-    ]
+    # Flat layers leave T empty, so it shows the scattering and the noise that R has too.
+    quiet = np.append(traces[1, lags < _NOISE_UNTIL], traces[0, lags < -1 - 3 / settings.gauss])
+    row[NOISE] = float(np.hypot(rms(quiet), _LEAST_NOISE * peak_to_area(settings.gauss)))
+    main, transverse = (
+        event_rf(station.name, row, lags, values, component, settings.gauss, settings.method)
+        for component, values in zip(settings.components[1:], traces, strict=True)
+    )
+    if row["kept"]:
+        station.rfs.append(main)
+        station.transverse.append(transverse)
+    else:
+        station.dropped.append(main)
 
 
-def _conclude(station: Station, settings: ComputeSettings) -> None:
-    """Find the misorientation, and say what the user should know about the station."""
-    kept = [row for row in station.events if row["kept"]]
-    if not kept and station.events:
-        warn(f"{station.name}: none of {len(station.events)} events is kept; the first: {station.events[0]['reason']}")
-    # Wrong theoretical angles make good records fail, and their angles are then the ones that tell why.
-    usable = kept if settings.rotation == "search" else [row for row in station.events if row.get("snr", 0) >= 2]
-    if not usable:
+def _conclude(station: Station, rows: list[dict[str, Any]], found: Orientation, settings: ComputeSettings) -> None:
+    """Give the station its misorientation, and say what the user should know of it."""
+    name = station.name
+    clear = [row for row in rows if row["clarity"] >= 2.5 and row["band_snr"] >= _HEARD and row["size"] > 0.35]
+    if not clear:
         return
-    angles = np.array([row["misorientation"] for row in usable])
-    weights = np.minimum([row["snr"] for row in usable], _CLEAR) ** 2
-    angle, error, scatter = rotation.typical_angle(angles, weights)
-    station.misorientation, station.misorientation_error = angle, error
-    if abs(angle) > max(_TURNED, 2 * (_SCATTERED if error is None else error)):
-        effect = "which the search corrects" if settings.rotation == "search" else "so set rotation to search"
-        also = " (or its vertical is upside down)" if abs(angle) > 180 - _TURNED else ""
-        warn(f"{station.name}: the sensor is turned by {angle:.0f}°{also}, {effect}")
-    if scatter > _SCATTERED and len(usable) >= 5:
+    main = max(found.epochs, key=lambda epoch: np.sum(found.turns == epoch.angle))
+    station.misorientation = main.angle
+    station.misorientation_error = main.error
+    is_searched = settings.rotation == "search"
+    effect = "which the search corrects" if is_searched else "so set rotation to search"
+    kind = str if is_searched else Doubt
+    if found.is_mirrored:
+        warn(kind(f"{name}: one horizontal is reversed, or the two are swapped, {effect}"))
+    elif len(found.epochs) > 1:
+        spans = ", then ".join(f"{epoch.angle:.0f}° from {rows[epoch.first]['event']}" for epoch in found.epochs)
+        warn(kind(f"{name}: the sensor was turned during the deployment, by {spans}, {effect}"))
+    elif abs(main.angle) > max(_TURNED, 2 * (35.0 if main.error is None else main.error)):
+        also = " (or its vertical is upside down)" if abs(main.angle) > 180 - _TURNED else ""
+        warn(kind(f"{name}: the sensor is turned by {main.angle:.0f}°{also}, {effect}"))
+    if not found.is_sign_clear and is_searched:
+        warn(Doubt(f"{name}: no clear first motion tells R from −R; set rotation to theoretical if the headers hold"))
+    strays = sum(row["deviation"] > _STRAYED for row in clear)
+    if strays and 3 * strays >= len(clear):
         warn(
-            f"{station.name}: the misorientation scatters by {scatter:.0f}° between events; a horizontal may be "
-            "reversed or swapped, or the sensor was turned"
+            Doubt(
+                f"{name}: {strays} of {len(clear)} clear events disagree on the sensor's orientation; check the "
+                "horizontals' gains and azimuths, and the events' places, or the layers are far from flat"
+            )
         )

@@ -1,10 +1,13 @@
 """Files and ObsPy objects, sorted into pieces of seismogram, events and station metadata."""
 
+import hashlib
 import os
 import re
+from collections import defaultdict
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache, partial
+from math import ceil, floor
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +16,10 @@ import numpy as np
 from jointinv.errors import InputError, warn
 from jointinv.io import sac
 from jointinv.io.files import expand_folders
+from jointinv.io.raw_files import is_miniseed, is_xml
 from jointinv.vectors import Array
+
+Codes = tuple[str, str]  # of a network and a station
 
 _CORRECTIONS = re.compile(r"remove_response\(|remove_sensitivity\(|simulate\(")  # as ObsPy notes them
 
@@ -35,6 +41,17 @@ class Piece:
     is_corrected: bool = False  # it is known to be rid of its instrument's gain
 
     @property
+    def codes(self) -> Codes:
+        """Of its station."""
+        return self.network, self.station
+
+    def within(self, start: float, end: float) -> "Piece":
+        """The part between two times, with its samples in memory, so that it can go to a worker."""
+        first = max(floor((start - self.start) / self.dt), 0)
+        samples = np.array(self.load()[first : ceil((end - self.start) / self.dt) + 1])
+        return replace(self, start=self.start + first * self.dt, count=len(samples), load=partial(np.asarray, samples))
+
+    @property
     def end(self) -> float:
         """The time of the last sample."""
         return self.start + self.dt * (self.count - 1)
@@ -47,37 +64,67 @@ class Piece:
 
 @dataclass
 class Holdings:
-    """All that was read. `unreadable` gives the reason for each file that was not."""
+    """Where each station's seismograms are, and the events and networks. No samples and no headers are kept.
 
-    pieces: list[Piece] = field(default_factory=list)
+    `unreadable` gives the reason for each file that could not be read, and `checksums` the SHA-256 of every file.
+    """
+
+    stations: dict[Codes, list[Path | Piece]] = field(default_factory=lambda: defaultdict(list))
     events: list[Any] = field(default_factory=list)
     networks: list[Any] = field(default_factory=list)
-    paths: list[Path] = field(default_factory=list)
+    metadata: list[Path] = field(default_factory=list)  # the files that those two came from
+    checksums: dict[Path, str] = field(default_factory=dict)
     unreadable: dict[str, str] = field(default_factory=dict)
+    has_headers: bool = False
+
+    def pieces(self, codes: Codes) -> list[Piece]:
+        """One station's, in order of time."""
+        # Long records stay on disk until an event needs them; neighbouring events then share the last few files.
+        whole_file = lru_cache(maxsize=12)(partial(_read_stream, codes=codes))
+        found = []
+        for source in self.stations[codes]:
+            found += [source] if isinstance(source, Piece) else _pieces_in(source, whole_file)
+        return sorted((piece for piece in found if piece.codes == codes), key=lambda piece: piece.start)
+
+    def checksums_of(self, codes: Codes) -> dict[str, str]:
+        """Of all that one station's receiver functions are made from."""
+        sources = [*self.stations[codes], *self.metadata]
+        sums = {str(source): self.checksums[source] for source in sources if isinstance(source, Path)}
+        digest = hashlib.sha256()
+        for piece in (source for source in sources if isinstance(source, Piece)):
+            digest.update(repr((piece.source, piece.start, piece.dt, piece.header)).encode() + piece.load().tobytes())
+            sums["traces in memory"] = digest.hexdigest()
+        return sums
+
+    def _add(self, pieces: list[Piece], path: Path | None = None) -> None:
+        self.has_headers |= any(piece.header for piece in pieces)
+        for piece in pieces:
+            sources = self.stations[piece.codes]
+            if path is None or path not in sources[-1:]:
+                sources.append(path or piece)
 
 
 def gather(sources: Any) -> Holdings:
-    """Read paths, globs, folders and ObsPy streams, catalogues and inventories, in any mixture."""
+    """Look through paths, globs, folders and ObsPy streams, catalogues and inventories, in any mixture."""
     held = Holdings()
     patterns = []
-    # Long records stay on disk until an event needs them; neighbouring events then share the last few files.
-    whole_file = lru_cache(maxsize=12)(_read_stream)
     for source in _flattened(sources):
         if isinstance(source, str | os.PathLike):
             patterns.append(os.fspath(source))
         elif hasattr(source, "stats"):
             unbroken = source.split() if np.ma.isMaskedArray(source.data) else [source]
-            held.pieces += [_piece(trace, partial(np.asarray, trace.data), trace.id) for trace in unbroken]
+            held._add([_piece(trace, partial(np.asarray, trace.data), trace.id) for trace in unbroken])
         elif hasattr(source, "origins"):
             held.events.append(source)
         elif hasattr(source, "networks"):
             held.networks += source.networks
         else:
             raise InputError(f"give paths, or ObsPy streams, catalogues and inventories, not {type(source).__name__}")
-    held.paths = expand_folders(patterns)
-    for path in held.paths:
+    for path in expand_folders(patterns):
         try:
-            _add_file(held, path, whole_file)
+            with path.open("rb") as file:
+                held.checksums[path] = hashlib.file_digest(file, "sha256").hexdigest()
+            _add_file(held, path)
         except Exception as error:  # noqa: BLE001  ObsPy's readers raise many kinds, and plain Exception too
             held.unreadable[str(path)] = f"unreadable: {error}"
             warn(f"{path} is left out: {error}")
@@ -94,32 +141,48 @@ def _flattened(source: Any) -> Iterator[Any]:
         yield source
 
 
-def _add_file(held: Holdings, path: Path, whole_file: Callable[[Path], Any]) -> None:
+def _add_file(held: Holdings, path: Path) -> None:
+    with path.open("rb") as file:
+        head = file.read(4096)
+    if not is_xml(head):
+        held._add(_pieces_in(path, _read_stream), path)
+        return
+    is_catalogue = b"quakeml" in head.lower()
+    (held.events if is_catalogue else held.networks).extend(_read_xml(path, is_catalogue, held.checksums[path]))
+    held.metadata.append(path)
+
+
+@lru_cache(maxsize=4)
+def _read_xml(path: Path, is_catalogue: bool, checksum: str) -> list[Any]:
+    """Events or networks. The stations of an array all ask for the same; the checksum tells a changed file."""
     import obspy
 
     with path.open("rb") as file:
+        return list(obspy.read_events(file) if is_catalogue else obspy.read_inventory(file).networks)
+
+
+def _pieces_in(path: Path, whole_file: Callable[[Path], Any]) -> list[Piece]:
+    with path.open("rb") as file:
         head = file.read(4096)
-        file.seek(0)
-        if sac.byte_order(head) and not head[:6].isdigit():  # miniSEED begins with a record number
-            held.pieces.append(_sac_piece(path, sac.parse_sac(path, file.read())))
-        elif head.lstrip(b"\xef\xbb\xbf \r\n\t").startswith(b"<"):
-            if b"quakeml" in head.lower():
-                held.events += obspy.read_events(file).events
-            else:
-                held.networks += obspy.read_inventory(file).networks
-        else:
-            for trace in _read_stream(path, headonly=True):
-                load = partial(_samples, whole_file, path, trace.id, trace.stats.starttime, trace.stats.npts)
-                if trace.stats.sampling_rate:  # a log has none
-                    held.pieces.append(_piece(trace, load, str(path)))
+        if sac.byte_order(head) and not is_miniseed(head):
+            return [_sac_piece(path, sac.parse_sac(path, head + file.read()))]
+    return [
+        _piece(trace, partial(_samples, whole_file, path, trace.id, trace.stats.starttime, trace.stats.npts), str(path))
+        for trace in _read_stream(path, headonly=True)
+        if trace.stats.sampling_rate  # a log has none
+    ]
 
 
-def _read_stream(path: Path, headonly: bool = False) -> Any:
+def _read_stream(path: Path, headonly: bool = False, codes: Codes | None = None) -> Any:
+    """With `codes`, no other station's miniSEED is unpacked."""
     import obspy
 
     with path.open("rb") as file:  # given a name, ObsPy would expand it as a glob or fetch it as an address
+        is_selective = codes and "".join(codes).isalnum() and is_miniseed(file.read(8))
+        selection = {"sourcename": f"*.{codes[1]}.*"} if codes and is_selective else {}
+        file.seek(0)
         try:
-            return obspy.read(file, headonly=headonly)
+            return obspy.read(file, headonly=headonly, **selection)
         except TypeError:
             raise InputError("it is not a seismogram, QuakeML or StationXML") from None
 

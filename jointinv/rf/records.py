@@ -1,7 +1,10 @@
 """Which pieces of seismogram belong to one event at one station, and where and when its P wave arrives."""
 
-from collections import ChainMap, defaultdict
+import hashlib
+from collections import ChainMap, Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from datetime import UTC, datetime, timedelta
 from typing import Any
 
 import numpy as np
@@ -10,7 +13,8 @@ from jointinv.data.receiver_function.trace import check_slowness
 from jointinv.earth.model import KM_PER_DEGREE
 from jointinv.errors import InputError, warn
 from jointinv.io.quantities import slowness_of
-from jointinv.rf.reading import Holdings, Piece
+from jointinv.results.folder import safe_name
+from jointinv.rf.reading import Codes, Holdings, Piece
 from jointinv.rf.reference import first_p
 from jointinv.rf.settings import ComputeSettings
 
@@ -24,6 +28,7 @@ _FROM_SAC = {
     "distance": "gcarc",
     "back_azimuth": "baz",
 }
+MARGIN = 2.0  # s kept outside the cut for interpolation
 _DEEPEST = 800.0  # km; a larger EVDP is in metres
 _USUAL_DEPTH = 33.0  # km; for the slowness of an event without a depth, which it changes by 3 % at most
 _REFERENCE_IS_ORIGIN = 11  # IZTYPE
@@ -36,36 +41,88 @@ class EventRecord:
     pieces: list[Piece]
     epochs: list[Any]
     origin: float | None = None
-    facts: dict[str, Any] = field(default_factory=dict)
+    facts: dict[str, Any] = field(default_factory=dict)  # with a `reason`, once it is known to be of no use
     is_cut: bool = True  # its pieces hold this event alone, and their headers describe it
+    onset: float = np.nan
 
 
-def station_records(held: Holdings) -> dict[tuple[str, str], list[EventRecord]]:
-    """Each station's records in order of time, by network and station code."""
-    by_station = defaultdict(list)
-    for piece in held.pieces:
-        by_station[piece.network, piece.station].append(piece)
-    if not by_station:
-        raise InputError("no seismogram could be read; give event-cut SAC, or miniSEED with QuakeML and StationXML")
-    if not held.events and not any(piece.header for piece in held.pieces):
-        raise InputError("these seismograms do not say which events they hold; add a QuakeML file")
-    if not held.networks and not any(piece.header for piece in held.pieces):
-        raise InputError("these seismograms do not say where the stations are; add a StationXML file")
-    events = _catalogue(held.events)
-    records = {}
-    for (network, code), pieces in sorted(by_station.items()):
-        pieces.sort(key=lambda piece: piece.start)
-        epochs = [epoch for one in held.networks if one.code == network for epoch in one.stations if epoch.code == code]
-        if held.events:
+class Survey:
+    """The stations of some holdings, whose records are read one station at a time."""
+
+    def __init__(self, held: Holdings, settings: ComputeSettings) -> None:
+        if not held.stations:
+            raise InputError("no seismogram could be read; give event-cut SAC, or miniSEED with QuakeML and StationXML")
+        if not held.events and not held.has_headers:
+            raise InputError("these seismograms do not say which events they hold; add a QuakeML file")
+        if not held.networks and not held.has_headers:
+            raise InputError("these seismograms do not say where the stations are; add a StationXML file")
+        if held.events and (settings.onset_header or settings.slowness_header):
+            raise InputError("onset_header and slowness_header are for event-cut SAC; leave them or the QuakeML out")
+        self.held = held
+        self.settings = settings
+        self.events = _catalogue(held.events)
+        self.codes = {name: codes for codes, name in station_names(sorted(held.stations)).items()}
+
+    def records(self, name: str) -> list[EventRecord]:
+        """A station's, in order of time: placed, timed, and cut to what is needed of them."""
+        network, code = self.codes[name]
+        pieces = self.held.pieces((network, code))
+        epochs = [epoch for one in self.held.networks if one.code == network for epoch in one if epoch.code == code]
+        if self.held.events:
             site = {key: value for key, value in _header_facts(pieces).items() if key.startswith("station_")}
-            records[network, code] = [
-                EventRecord(pieces, epochs, origin, site | facts, is_cut=False) for origin, facts in events
-            ]
+            records = [EventRecord(pieces, epochs, origin, site | facts, is_cut=False) for origin, facts in self.events]
         else:
-            records[network, code] = [
-                EventRecord(group, epochs, _origin(group), _header_facts(group)) for group in _by_event(pieces)
-            ]
-    return records
+            records = [EventRecord(group, epochs, _origin(group), _header_facts(group)) for group in _by_event(pieces)]
+        labels: set[str] = set()
+        for record in records:
+            record.facts |= {"network": network, "station": code, "event": safe_name(_label(record), labels)}
+            record.facts |= {"file": record.pieces[0].source} if record.is_cut else {}
+            try:
+                _cut(record, self.settings)
+            except InputError as error:
+                record.facts["reason"] = str(error)
+                record.pieces = []
+        return records
+
+    def checksums(self, name: str) -> dict[str, str]:
+        """Of a station's inputs. Events and networks count by what they say, since they need not be files."""
+        sums = self.held.checksums_of(self.codes[name])
+        if (self.events or self.held.networks) and not self.held.metadata:
+            own = [epoch for one in self.held.networks for epoch in one if epoch.code == self.codes[name][1]]
+            channels = [(str(channel), str(channel.response)) for epoch in own for channel in epoch]
+            sums["metadata in memory"] = hashlib.sha256(repr((self.events, channels)).encode()).hexdigest()
+        return sums
+
+
+def station_names(codes: Sequence[Codes]) -> dict[Codes, str]:
+    """A folder's name for each pair of network and station code."""
+    networks_with = Counter(code for _, code in codes)
+    taken: set[str] = set()
+    return {
+        (network, code): safe_name(code if networks_with[code] == 1 else f"{network}.{code}", taken)
+        for network, code in codes
+    }
+
+
+def _label(record: EventRecord) -> str:
+    seconds = record.pieces[0].start if record.origin is None else record.origin
+    if not abs(seconds) < 1e10:
+        return "undated"
+    return f"{datetime(1970, 1, 1, tzinfo=UTC) + timedelta(seconds=round(seconds, 3)):%Y%m%dT%H%M%S}"
+
+
+def _cut(record: EventRecord, settings: ComputeSettings) -> None:
+    """Find a record's P wave and keep the samples about it, unless its event is out of bounds."""
+    facts = record.facts
+    _add_geometry(record)
+    if "distance" in facts and not settings.distance[0] <= facts["distance"] <= settings.distance[1]:
+        raise InputError("distance {:.1f}° is outside {:g} to {:g}°".format(facts["distance"], *settings.distance))
+    if facts.get("magnitude") and facts["magnitude"] < settings.min_magnitude - 1e-6:  # SAC writers put 0 for unknown
+        raise InputError(f"magnitude {facts['magnitude']:.1f} is below {settings.min_magnitude:g}")
+    record.onset, facts["slowness"] = _arrival(record, settings)
+    start = record.onset + settings.cut[0] - MARGIN
+    end = record.onset + settings.cut[1] + MARGIN
+    record.pieces = [piece.within(start, end) for piece in record.pieces if piece.start < end and piece.end > start]
 
 
 def _catalogue(events: list[Any]) -> list[tuple[float, dict[str, Any]]]:
@@ -165,7 +222,7 @@ def epoch_at(epochs: list[Any], time: float) -> Any:
     return next((epoch for epoch in epochs if epoch.is_active(time=UTCDateTime(time))), None)
 
 
-def add_geometry(record: EventRecord) -> None:
+def _add_geometry(record: EventRecord) -> None:
     """Put distance and back-azimuth among the record's facts: from coordinates, else as its headers give them."""
     from obspy.geodetics import gps2dist_azimuth
 
@@ -184,7 +241,7 @@ def add_geometry(record: EventRecord) -> None:
         raise InputError(f"no coordinates of the station or the event: {needed}")
 
 
-def arrival(record: EventRecord, settings: ComputeSettings) -> tuple[float, float]:
+def _arrival(record: EventRecord, settings: ComputeSettings) -> tuple[float, float]:
     """The onset and slowness (s/km) of P: from headers that the user names, else iasp91's, else the pick in A."""
     onset = slowness = None
     if "distance" in record.facts:

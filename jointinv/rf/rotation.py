@@ -1,4 +1,4 @@
-"""Rotation angles from the receiver function itself, and a sensor's misorientation from many of them."""
+"""Rotations, and one event's angles from its own receiver function (Wilde-Piórko 2015)."""
 
 import numpy as np
 
@@ -8,9 +8,7 @@ from jointinv.vectors import Array
 
 _SEARCH_BAND = Band(0.1, 0.5)  # periods of 2 to 10 s
 _SEARCH_DAMPING = 1.0  # a few per cent of the power within that band
-_NARROW, _WIDE = (-0.05, 0.05), (0.0, 1.0)  # s; the published windows
 _POLARISATIONS = np.radians(np.arange(0.0, 50.01, 0.25))
-_OUTLYING = 45.0  # degrees from the median
 
 
 def to_rt(north: Array, east: Array, back_azimuth: float) -> tuple[Array, Array]:
@@ -25,20 +23,14 @@ def to_lq(vertical: Array, radial: Array, incidence: float) -> tuple[Array, Arra
     return vertical * cos + radial * sin, radial * cos - vertical * sin
 
 
-def search_back_azimuth(grid: Spectra, zne: Array, window: tuple[float, float] | None) -> float:
+def search_back_azimuth(grid: Spectra, zne: Array, window: tuple[float, float]) -> float:
     """The back-azimuth (°) at which the radial RF of the spectra `zne`, averaged over `window`, is largest.
 
     That mean is −n cos φ − e sin φ, with n and e those of the two horizontals' RFs, so its maximum needs no scan.
-    Without a `window`, the narrow one is taken where the direct P wave stands out, and else the wide one. Microseisms
-    disturb the narrow one far less, but sediments delay the pulse out of it.
     """
     band = butterworth(_SEARCH_BAND, grid.omega)
     traces = grid.back(zne[1:] * band * grid.wiener(zne[0] * band, _SEARCH_DAMPING))
-    narrow, wide = (
-        traces[:, np.arange(round(start / grid.dt), round(end / grid.dt) + 1)].mean(axis=1)
-        for start, end in (window or _NARROW, window or _WIDE)
-    )
-    north, east = narrow if narrow @ narrow > wide @ wide and narrow @ wide > 0 else wide
+    north, east = traces[:, np.arange(round(window[0] / grid.dt), round(window[1] / grid.dt) + 1)].mean(axis=1)
     return float(np.degrees(np.arctan2(-east, -north)) % 360)
 
 
@@ -60,15 +52,3 @@ def search_incidence(grid: Spectra, vertical: Array, radial: Array, inverse: Arr
 def wrapped(angle: Array | float) -> Array:
     """Angles from −180° to 180°."""
     return (np.asarray(angle) + 180) % 360 - 180
-
-
-def typical_angle(angles: Array, weights: Array) -> tuple[float, float | None, float]:
-    """The weighted mean of the angles near their circular median, its standard error, and the rms of all about it."""
-    separations = np.abs(wrapped(angles[:, None] - angles))
-    median = angles[(separations @ weights).argmin()]
-    near = np.where(np.abs(wrapped(angles - median)) <= _OUTLYING, weights, 0)
-    mean = float(wrapped(median + np.average(wrapped(angles - median), weights=near)))
-    squares = wrapped(angles - mean) ** 2
-    count = near.sum() ** 2 / (near**2).sum()  # the effective number of angles
-    error = float(np.sqrt(np.average(squares, weights=near) / (count - 1))) if count > 1.01 else None
-    return mean, error, float(np.sqrt(np.average(squares, weights=weights)))

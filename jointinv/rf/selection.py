@@ -1,11 +1,11 @@
-"""The quality parameters of Wilde-Piórko (2015), and the verdict on them."""
+"""The quality parameters of Wilde-Piórko (2015) and our own, and the verdict on them."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
 from jointinv.rf.deconvolution import Spectra, lag_range
-from jointinv.rf.settings import PARAMETERS, SelectionLimits
+from jointinv.rf.settings import PARAMETERS, ComputeSettings, SelectionLimits
 from jointinv.vectors import Array, rms
 
 # Quality is measured on the same kind of trace, whatever the user's method and Gaussian, so that limits keep a meaning.
@@ -22,11 +22,25 @@ _RMS = {
     "ex8": (-70, 70),
 }
 _LONG_PERIODS = (0.01, 0.03)  # Hz, of ex9
+_MEANINGS = {
+    "snr": "signal over noise on Z",
+    "band_snr": "the same, by frequency",
+    "clarity": "first pulses over their error",
+    "size": "first pulses over the station's",
+    "deviation": "from the station's angle (°)",
+    "ex9": "Q or T at 0.01 to 0.03 Hz (s)",
+}
+_CAUSES = {
+    "clarity": "no direct P wave stands out",
+    "size": "the direct P wave is missing, or unlike the station's",
+    "deviation": "the P wave comes from another direction than the station's other events imply",
+}
+_UNUSUAL = 3.0  # times the station's median
 
 
 def columns_of(parameter: str) -> list[str]:
     """The names under which a parameter is reported: one, or one each for Q and T."""
-    return [parameter] if parameter == "snr" or parameter in _PEAKS else [f"{parameter}_q", f"{parameter}_t"]
+    return [f"{parameter}_q", f"{parameter}_t"] if parameter in (*_RMS, "ex9") else [parameter]
 
 
 COLUMNS = [column for parameter in PARAMETERS for column in columns_of(parameter)]
@@ -38,7 +52,7 @@ def describe(parameter: str) -> str:
         return "{}: peak of |L|, {} to {} s".format(parameter, *_PEAKS[parameter])
     if parameter in _RMS:
         return "{}: rms of Q or T, {} to {} s".format(parameter, *_RMS[parameter])
-    return "snr: signal over noise on Z" if parameter == "snr" else "ex9: Q or T at 0.01 to 0.03 Hz (s)"
+    return f"{parameter}: {_MEANINGS[parameter]}"
 
 
 def signal_to_noise(grid: Spectra, vertical: Array, time: Array) -> float:
@@ -67,9 +81,22 @@ def measure(grid: Spectra, lqt: Array, span: tuple[float, float]) -> dict[str, f
     return values | {"ex9_q": float(q[band].max()), "ex9_t": float(t[band].max())}
 
 
+def limits_for(rows: Sequence[Mapping[str, float]], settings: ComputeSettings) -> SelectionLimits:
+    """The limits for a station's events. Sediments make all of them ring, so the default's rise with the station."""
+    limits = dict(settings.bounds)
+    of_others = {name: bounds for name, bounds in limits.items() if not name.startswith("ex")}
+    sound = [row for row in rows if not any(objections(row, of_others))]
+    for name in (*_RMS, "ex9") if settings.selection == "default" else ():
+        values = [max(row[column] for column in columns_of(name)) for row in sound if columns_of(name)[0] in row]
+        if values and name not in settings.limits:
+            limits[name] = 0.0, max(limits[name][1], float(f"{_UNUSUAL * np.median(values):.2g}"))
+    return limits
+
+
 def objections(values: Mapping[str, float], bounds: SelectionLimits) -> Iterator[str]:
     """Each limit that `values` break. A parameter that the record is too short for breaks none."""
     for parameter, (low, high) in bounds.items():
         for column in columns_of(parameter):
             if column in values and not low <= (value := values[column]) <= high:
-                yield f"{column} {value:.3g} is " + (f"below {low:g}" if value < low else f"above {high:g}")
+                fact = f"{column} {value:.3g} is " + (f"below {low:g}" if value < low else f"above {high:g}")
+                yield f"{fact}: {_CAUSES[parameter]}" if parameter in _CAUSES else fact

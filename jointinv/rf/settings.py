@@ -1,13 +1,16 @@
 """The choices that turn seismograms into receiver functions."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from math import inf, pi
-from typing import Literal
+from typing import Any, Literal
+
+from pydantic import TypeAdapter, ValidationError
 
 from jointinv import limits
 from jointinv.data.receiver_function.trace import check_rf_settings
 from jointinv.errors import InputError, require_choice
+from jointinv.keys import explained
 
 Deconvolution = Literal["iterative", "waterlevel", "wiener"]
 DECONVOLUTIONS = ("iterative", "waterlevel", "wiener")
@@ -27,9 +30,12 @@ _PUBLISHED = {
     "ex8": (0.02, 0.07),
     "ex9": (0.0, 5.0),
 }
-# No lower bounds, which reject flat layers, and room after P for the ringing of sediments.
+# No lower bounds on Q and T, which reject flat layers.
 _DEFAULT = {
-    "snr": (2.0, inf),
+    "band_snr": (2.0, inf),
+    "clarity": (2.5, inf),
+    "size": (0.35, 2.5),
+    "deviation": (0.0, 40.0),
     "ex0a": (0.0, 0.4),
     "ex0b": (0.0, 0.4),
     "ex1": (0.0, 0.08),
@@ -42,7 +48,7 @@ _DEFAULT = {
     "ex9": (0.0, 10.0),
 }
 PRESETS: dict[str, SelectionLimits] = {"default": _DEFAULT, "published": _PUBLISHED, "none": {}}
-PARAMETERS = tuple(_DEFAULT)
+PARAMETERS = ("snr", *_DEFAULT)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,6 +74,16 @@ class ComputeSettings:
     onset_header: str | None = None
     slowness_header: str | None = None
     counts: bool | None = None
+
+    @classmethod
+    def of(cls, keys: Mapping[str, Any]) -> "ComputeSettings":
+        """From keywords, or from the values of a config."""
+        for key in keys:
+            require_choice("a setting's name", key, tuple(item.name for item in fields(cls)))
+        try:
+            return TypeAdapter(cls).validate_python(dict(keys))
+        except ValidationError as error:
+            raise InputError(explained(error)) from None
 
     def __post_init__(self) -> None:
         require_choice("method", self.method, DECONVOLUTIONS)

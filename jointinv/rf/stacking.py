@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 
 from jointinv import limits
-from jointinv.data.receiver_function.stacks import kind_of, mean_trace
+from jointinv.data.receiver_function.stacks import kind_of, mean_trace, noise_weights
 from jointinv.data.receiver_function.trace import ReceiverFunction, check_slowness
 from jointinv.errors import InputError, require_choice
 from jointinv.io.producers import META
@@ -63,7 +63,7 @@ def moveout(rf: ReceiverFunction, slowness: float) -> ReceiverFunction:
 
 
 def stack(rfs: Sequence[ReceiverFunction], slowness: float | None = None, seed: int = 0) -> ReceiverFunction:
-    """The mean of receiver functions after moveout, with its bootstrap error.
+    """The mean of receiver functions after moveout, weighted by their noise, with its bootstrap error.
 
     Parameters
     ----------
@@ -89,7 +89,7 @@ def stack(rfs: Sequence[ReceiverFunction], slowness: float | None = None, seed: 
     3 traces at 0.06 s/km
     """
     require_alike(rfs)
-    target = float(np.mean([rf.slowness for rf in rfs])) if slowness is None else slowness
+    target = float(noise_weights(rfs) @ [rf.slowness for rf in rfs]) if slowness is None else slowness
     note = f"moveout to {target:.4f} s/km, which misplaces multiples"
     return mean_trace([moveout(rf, target) for rf in rfs], "all", seed, note)
 

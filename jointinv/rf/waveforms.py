@@ -9,19 +9,20 @@ import numpy as np
 from jointinv.errors import InputError
 from jointinv.rf import instruments
 from jointinv.rf.reading import Piece
-from jointinv.rf.records import EventRecord
+from jointinv.rf.records import MARGIN, EventRecord
 from jointinv.rf.settings import SHORTEST, ComputeSettings
 from jointinv.vectors import Array
 
 _TAPER = 5.0  # s
 _FLAT = 2.0  # s of equal samples that mark a filled gap
 _DEAD = 0.03  # a channel's whole signal, over the noise on the others, below which it is dead
-_MARGIN = 2.0  # s kept outside the cut for interpolation
 
 
-def ground_motion(record: EventRecord, onset: float, settings: ComputeSettings) -> tuple[str, Array, Array]:
+def ground_motion(record: EventRecord, settings: ComputeSettings) -> tuple[str, Array, Array]:
     """The sensor's name, times after the onset, and Z, N and E. Of several sensors, the fastest sound one is used."""
-    start, end = onset + settings.cut[0], onset + settings.cut[1]
+    onset = record.onset
+    start = onset + settings.cut[0]
+    end = onset + settings.cut[1]
     sensors: dict[str, dict[str, list[Piece]]] = defaultdict(lambda: defaultdict(list))
     near = [piece for piece in record.pieces if piece.start < end and piece.end > start]
     for piece in sorted(near, key=lambda piece: (piece.dt, piece.location, piece.channel)):
@@ -78,8 +79,8 @@ def _joined(name: str, pieces: list[Piece], onset: float, settings: ComputeSetti
     dt = pieces[0].dt
     start, values = 0.0, np.empty(0)  # of the run so far
     for piece in pieces:
-        first = max(ceil((onset + settings.cut[0] - _MARGIN - piece.start) / piece.dt), 0)
-        last = floor((onset + settings.cut[1] + _MARGIN - piece.start) / piece.dt)
+        first = max(ceil((onset + settings.cut[0] - MARGIN - piece.start) / piece.dt), 0)
+        last = floor((onset + settings.cut[1] + MARGIN - piece.start) / piece.dt)
         more = np.asarray(piece.load()[first : last + 1], float)
         at = piece.start - onset + first * piece.dt
         if not len(values):

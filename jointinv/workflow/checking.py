@@ -3,12 +3,13 @@
 from typing import Any
 
 from jointinv.data.data_set import DataSet
-from jointinv.errors import InputError
+from jointinv.errors import InputError, collect_warnings
 from jointinv.methods import prepare
 from jointinv.methods.method import Method
 from jointinv.workflow.config import Config, ConfigLike, load_config
 from jointinv.workflow.inputs import read_inputs
 from jointinv.workflow.network import Network
+from jointinv.workflow.raw_data import by_station
 from jointinv.workflow.stations import is_array
 
 
@@ -32,7 +33,7 @@ def check(config: ConfigLike) -> str:
     >>> check(config).split(":")[0]
     'Receiver functions (1)'
     """
-    config = load_config(config)
+    config = by_station(load_config(config))
     return _describe_network(config) if is_array(config) else _describe_station(prepare(config, read_inputs(config)))
 
 
@@ -44,12 +45,14 @@ def _describe_network(config: Config) -> str:
     faults = []
     for station in network.stations:
         try:
-            inversion, warnings = network.prepare(station)
+            gathered, warnings = network.gather(station)
+            with collect_warnings(quiet=True) as further:
+                inversion = prepare(gathered.config, gathered.completed())
         except InputError as error:
             faults.append(f"\n  {station.code}: {error}")
             continue
         first = first or f"Station {station.code}:\n{_describe_station(inversion)}"
-        doubts = "".join(f"; warning: {text}" for text in warnings)
+        doubts = "".join(f"; warning: {text}" for text in warnings + further)
         lines.append(f"  {station.code}: {len(inversion.inputs.entries)} data sets{doubts}")
     if faults:
         raise InputError(

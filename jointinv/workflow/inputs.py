@@ -2,13 +2,15 @@
 
 import hashlib
 from collections.abc import Mapping
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from jointinv.data import TYPES
+from jointinv.data.data_set import DataTable
 from jointinv.earth.model import LayeredModel, cut_at
-from jointinv.errors import InputError, naming
+from jointinv.errors import InputError, collect_warnings, naming, warn
 from jointinv.io.files import locate
 from jointinv.io.model_files import read_completed
 from jointinv.io.text import read_bytes, recording_reads
@@ -17,29 +19,77 @@ from jointinv.methods.problem import Entry, Inputs
 from jointinv.methods.tables import stage_tables
 from jointinv.results.netcdf import FILE_NAME, load_result
 from jointinv.results.result import Result
+from jointinv.rf.station import GROUP
 from jointinv.workflow.config import Config
+from jointinv.workflow.raw_data import Records, read_records
+
+
+class Gathered(NamedTuple):
+    """All that a config names, read; raw records have yet to become receiver functions."""
+
+    config: Config
+    inputs: Inputs
+    records: dict[str, Records]  # by their table's label
+
+    def completed(self) -> Inputs:
+        """With the receiver functions, and with errors for data that have none."""
+        inputs = replace(self.inputs, entries=[], groups={})
+        with collect_warnings(quiet=True) as said:
+            for number, (label, records) in enumerate(self.records.items(), 1):
+                table, inputs.groups[GROUP + f"_{number}" * (number > 1)] = records.computed()
+                inputs.entries += _entries(label, table, self.config) if getattr(table, table.objects_key) else []
+        inputs.entries += self.inputs.entries
+        if not inputs.entries:
+            raise InputError("; ".join(said) or "the station lies outside the maps, and has no other data")
+        for message in said:
+            warn(message)
+        return inputs
 
 
 def read_inputs(config: Config) -> Inputs:
     """Read all that the config names, and give errors to data that have none."""
+    return gather_inputs(config).completed()
+
+
+def gather_inputs(config: Config) -> Gathered:
+    """The part of `read_inputs` that needs the files."""
     if not any(config.data.labelled()):
         raise InputError(f"the config has no data; add a table: {', '.join(f'[[data.{name}]]' for name in TYPES)}")
     warn_of_idle_keys(config)
     inputs = Inputs()
+    raw = {}
     with recording_reads() as inputs.files:
         for label, table in config.data.labelled():
             with naming(label):
-                sets = table.prepared(config.directory, config.inversion.seed)
-                if not sets:
+                if not table.files and not getattr(table, table.objects_key):
                     raise InputError("`files` is missing or empty")
-            for stage in stage_tables(config):
-                table.warn_of_range(sets, getattr(stage, table.holds.axis.range_key) or table.range)
-            inputs.entries += [Entry(data.with_errors(), table.range, table.weight) for data in sets]
-            if getattr(table, table.objects_key):
-                inputs.in_memory[f"{label}.{table.objects_key}"] = _checksum(dict(enumerate(map(vars, sets))))
+                records = read_records(table, config.directory)
+            if records:
+                raw[label] = records
+                inputs.in_memory |= {f"{label}: {name}": checksum for name, checksum in records.checksums.items()}
+                continue
+            place = station_place(inputs, raw)
+            inputs.entries += _entries(label, table.at(place) if place else table, config, inputs.in_memory)
         inputs.model = _read_model("model.file", config.model.file, config, inputs)
         inputs.reference = _read_model("prior.reference", config.prior.reference, config, inputs)
-    return inputs
+    return Gathered(config, inputs, raw)
+
+
+def station_place(inputs: Inputs, raw: Mapping[str, Records]) -> tuple[float, float] | None:
+    """The station's latitude and longitude, if any of its data say them."""
+    places = [*(records.place for records in raw.values()), *(data.station_place() for data in inputs.data)]
+    return next(((north, east) for north, east in places if north is not None and east is not None), None)
+
+
+def _entries(label: str, table: DataTable, config: Config, in_memory: dict[str, str] | None = None) -> list[Entry]:
+    """A table's data. `in_memory` gains the checksum of those that are no files."""
+    with naming(label):
+        sets = table.prepared(config.directory, config.inversion.seed)
+    for stage in stage_tables(config):
+        table.warn_of_range(sets, getattr(stage, table.holds.axis.range_key) or table.range)
+    if in_memory is not None and getattr(table, table.objects_key):
+        in_memory[f"{label}.{table.objects_key}"] = _checksum(dict(enumerate(map(vars, sets))))
+    return [Entry(data.with_errors(), table.range, table.weight) for data in sets]
 
 
 def _read_model(key: str, source: Any, config: Config, inputs: Inputs) -> LayeredModel | None:

@@ -12,15 +12,23 @@ from jointinv.earth.model import LayeredModel
 from jointinv.errors import InputError, collect_warnings, warn
 from jointinv.io.files import expand_folders
 from jointinv.io.model_files import write_model
+from jointinv.io.raw_files import split_raw
 from jointinv.io.recognition import content_of
 from jointinv.io.trace_files import is_unmodelled, without_companions
 from jointinv.results.result import Result
 from jointinv.workflow.config import Config, load_config, plain
 from jointinv.workflow.job import Options, OutPath
+from jointinv.workflow.raw_data import by_station
 from jointinv.workflow.run import run
 from jointinv.workflow.saving import CONFIG, REPEATS, repeats_a_run
 
 _INPUTS = "inputs"  # beside it: the data that were given in memory
+_BY_CONTENT = {table.file_content: table for table in TABLES}
+_NO_DATA = {
+    "model": "a model and not data, so it is left out; prior.reference would centre the prior on it",
+    "stations": "a list of stations and not data, so it is left out; array.table would take their places from it",
+}
+_OF_NOTES = ("", ".md", ".rst", ".toml", ".json", ".log", ".py", ".sh")
 
 
 class _Source(NamedTuple):
@@ -28,6 +36,7 @@ class _Source(NamedTuple):
 
     table: type[DataTable]
     item: Any
+    content: str = ""  # "raw" for records and their metadata, and "map"
 
 
 def invert(sources: Any, out: OutPath = None, **options: Unpack[Options]) -> Result:
@@ -36,9 +45,9 @@ def invert(sources: Any, out: OutPath = None, **options: Unpack[Options]) -> Res
     Parameters
     ----------
     sources
-        Receiver functions and curves in any mixture: paths, globs, folders, objects of this package, or ObsPy
-        streams of receiver functions. Each is recognised by its content. Traces of several stations make an
-        array; a curve whose path has a station's code is then that station's, and any other is shared.
+        Raw records or receiver functions, and curves or maps, in any mixture: paths, globs, folders, objects of this
+        package, or ObsPy streams, catalogues and inventories. Each is recognised by its content. Several stations
+        make an array; a curve whose path has a station's code is then that station's, and any other is shared.
     out, options
         As for `run`. `values` give what no file says, such as `{"data.rf.gauss": 2.5}`, and what is known, such
         as `{"prior.moho_depth": [30, 45]}`. `out` also gets `config.toml`, with which `run` repeats this.
@@ -66,7 +75,7 @@ def invert(sources: Any, out: OutPath = None, **options: Unpack[Options]) -> Res
         raise InputError(f"{target} is not from this command, and would be replaced; choose another folder")
     with collect_warnings():
         found = list(_recognised(sources))
-        config = _by_station(load_config({"data": _tables(found)}, values), found)
+        config = _by_station(by_station(load_config({"data": _tables(found)}, values)), found)
         try:
             result = run(config, out, **options)
         except InputError as error:
@@ -83,22 +92,43 @@ def _flattened(source: Any) -> Iterator[Any]:
 
 def _recognised(sources: Any) -> Iterator[_Source]:
     items = list(_flattened(sources))
-    paths = expand_folders([os.fspath(item) for item in items if isinstance(item, str | os.PathLike)])
-    paths = without_companions(paths)
-    unmodelled = [path for path in paths if is_unmodelled(path)]
-    if unmodelled:
-        warn(f"{len(unmodelled)} vertical and transverse traces, such as {unmodelled[0]}, are left out")
-    by_content = {table.file_content: table for table in TABLES}
-    for path in (path for path in paths if path not in unmodelled):
-        if table := by_content.get(content_of(path)):
-            yield _Source(table, path)
-        else:
-            warn(f"{path} is a model and not data, so it is left out; prior.reference would centre the prior on it")
-    for item in (item for item in items if not isinstance(item, str | os.PathLike)):
-        own = [table for table in TABLES if isinstance(item, table.holds)]
-        if not own and not hasattr(item, "stats"):
-            raise InputError(f"give paths, receiver functions, curves or ObsPy streams, not {type(item).__name__}")
-        yield _Source(own[0] if own else by_content["trace"], item)
+    names = [os.fspath(item) for item in items if isinstance(item, str | os.PathLike)]
+    objects = [item for item in items if not isinstance(item, str | os.PathLike)]
+    raw, others = split_raw([*without_companions(expand_folders(names)), *objects])
+    yield from (_Source(_BY_CONTENT["trace"], item, "raw") for item in raw)
+    named = set(map(Path, names))
+    found = [_of_file(item, item in named) if isinstance(item, Path) else _of_object(item) for item in others]
+    traces = [one for one in found if one and one.table.holds.is_trace]
+    left_out = traces if raw else [one for one in traces if isinstance(one.item, Path) and is_unmodelled(one.item)]
+    if left_out:
+        which = "traces that are no raw records" if raw else "vertical and transverse traces"
+        warn(f"{len(left_out)} {which}, such as {left_out[0].item}, are left out")
+    unused = set(map(id, left_out))
+    yield from (one for one in found if one and id(one) not in unused)
+
+
+def _of_file(path: Path, is_named: bool) -> _Source | None:
+    """None, with a warning, for a file that holds no data. A folder may hold notes too."""
+    try:
+        content = content_of(path)
+    except InputError as error:
+        if is_named or path.suffix.lower() not in _OF_NOTES:
+            raise
+        warn(f"{error}; it is left out")
+        return None
+    if content == "map":
+        return _Source(_BY_CONTENT["velocities"], path, content)
+    if content not in _BY_CONTENT:
+        warn(f"{path} is {_NO_DATA[content]}")
+        return None
+    return _Source(_BY_CONTENT[content], path)
+
+
+def _of_object(item: Any) -> _Source:
+    own = [table for table in TABLES if isinstance(item, table.holds)]
+    if not own and not hasattr(item, "stats"):
+        raise InputError(f"give paths, receiver functions, curves or ObsPy streams, not {type(item).__name__}")
+    return _Source(own[0] if own else _BY_CONTENT["trace"], item)
 
 
 def _keys(table: type[DataTable], sources: list[_Source]) -> dict[str, Any]:
@@ -109,40 +139,41 @@ def _keys(table: type[DataTable], sources: list[_Source]) -> dict[str, Any]:
 
 
 def _groups(sources: list[_Source]) -> Iterator[tuple[type[DataTable], list[list[_Source]]]]:
-    """The sources of each table: all traces in one, and each curve alone, so that it can be told what it is."""
+    """The sources of each table: all traces in one, all maps in one, and each curve alone, to be told what it is."""
     for table in TABLES:
-        if own := [one for one in sources if one.table is table]:
-            yield table, [own] if table.holds.is_trace else [[one] for one in own]
+        own = [one for one in sources if one.table is table]
+        together = [one for one in own if table.holds.is_trace or one.content]
+        if own:
+            alone = [[one] for one in own if not (table.holds.is_trace or one.content)]
+            yield table, [*alone, together] if together else alone
 
 
 def _tables(sources: list[_Source]) -> dict[str, list[dict[str, Any]]]:
     if not sources:
-        raise InputError("there is nothing to invert; give receiver functions, or dispersion or ellipticity curves")
+        raise InputError(
+            "there is nothing to invert; give raw records, receiver functions, or dispersion or ellipticity curves"
+        )
     return {table.holds.family: [_keys(table, group) for group in groups] for table, groups in _groups(sources)}
 
 
 def _by_station(config: Config, sources: list[_Source]) -> Config:
-    """The config of an array, if the traces are of several stations."""
-    tables = dict(config.data.labelled())
-    owners: dict[int, set[str]] = {}
-    for kind, groups in _groups(sources):
-        for one in groups[0] if kind.holds.is_trace else []:
-            alone = tables[f"data.{kind.holds.family}[0]"].changed(
-                **{"files": [], kind.objects_key: []} | _keys(kind, [one])
-            )
-            owners[id(one)] = _stations_of(alone, config.directory)
-    codes = sorted(set().union(*owners.values()))
+    """The config of an array, if the traces are of several stations. Raw records have been shared out already."""
+    sources = [one for one in sources if one.content != "raw"]
+    owners = {id(one): _stations_of(one, config) for one in sources if one.table.holds.is_trace}
+    codes = sorted(set().union(*owners.values())) if owners else list(config.array.values)
     if len(codes) < 2:
         return config
     for one in sources:
         if not owners.get(id(one)):
             words = re.split(r"[\W_]+", str(one.item) if isinstance(one.item, Path) else getattr(one.item, "name", ""))
-            owners[id(one)] = set(codes) & set(words)
+            owners[id(one)] = set() if one.content else {code for code in codes if code.rpartition(".")[2] in words}
         if one.table.holds.is_trace and not owners[id(one)]:
             raise InputError(f"{one.item} names no station, but the other traces are of several; invert it by itself")
-    values: dict[str, dict[str, Any]] = {code: {} for code in codes}
+    values = {code: dict(config.array.values.get(code, {})) for code in codes}
+    data = config.data.given()
     for kind, groups in _groups(sources):
         family = kind.holds.family
+        del data[family]
         for code in codes:
             mine = [[one for one in group if code in owners[id(one)] or not owners[id(one)]] for group in groups]
             pairs = zip(getattr(config.data, family), mine, strict=True)
@@ -153,14 +184,17 @@ def _by_station(config: Config, sources: list[_Source]) -> Config:
                 for table, own in pairs
                 if own
             ]
-    return config.changed(data={}).with_values({"array.values": values})
+    return config.changed(data=data).with_values({"array.values": values})
 
 
-def _stations_of(table: DataTable, directory: Path) -> set[str]:
-    """The codes in a table's one source; none if it cannot be read, which the run will then say."""
+def _stations_of(source: _Source, config: Config) -> set[str]:
+    """The codes in one source of traces; none if it cannot be read, which the run will then say."""
+    kind = source.table
+    table = getattr(config.data, kind.holds.family)[0]
     try:
         with collect_warnings(quiet=True):
-            return {data.station_code() for data in table.load(directory)} - {""}
+            alone = table.changed(**{"files": [], kind.objects_key: []} | _keys(kind, [source]))
+            return {data.station_code() for data in alone.load(config.directory)} - {""}
     except InputError:
         return set()
 
@@ -180,12 +214,13 @@ def _write_config(config: Config, target: Path) -> None:
     import tomli_w
 
     written: list[Path] = []
+    unnamed = f"{target} cannot name the ObsPy objects that were given; save them as files to repeat the run from it"
 
     def on_disk(family: str, keys: dict[str, Any]) -> dict[str, Any]:
         kind = next(table for table in TABLES if table.holds.family == family)
         objects = keys.pop(kind.objects_key, [])
         if not all(isinstance(item, DataSet) for item in objects):
-            warn(f"{target} cannot name the ObsPy traces that were given; save them as SAC to repeat the run from it")
+            warn(unnamed)
         for data in (item for item in objects if isinstance(item, DataSet)):
             written.append(path := target.parent / _INPUTS / f"{family}_{len(written) + 1}.txt")
             path.parent.mkdir(exist_ok=True)
@@ -196,7 +231,11 @@ def _write_config(config: Config, target: Path) -> None:
     keys = config.given()
     keys["data"] = {family: [on_disk(family, one) for one in tables] for family, tables in keys.get("data", {}).items()}
     for own in config.array.values.values():
-        own |= {key: [on_disk(key.removeprefix("data."), one) for one in tables] for key, tables in own.items()}
+        for key in list(own):
+            if key.removeprefix("data.") in TYPES:
+                own[key] = [on_disk(key.removeprefix("data."), one) for one in own[key]]
+            elif key.endswith(tuple(f".{table.objects_key}" for table in TABLES)) and own.pop(key):
+                warn(unnamed)
     if isinstance(reference := config.prior.reference, LayeredModel | Result):
         (path := target.parent / _INPUTS / "reference.txt").parent.mkdir(exist_ok=True)
         write_model(reference.model if isinstance(reference, Result) else reference, path)

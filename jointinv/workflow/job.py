@@ -2,17 +2,18 @@
 
 import hashlib
 import os
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import Executor
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any, TypedDict
 
 from jointinv._version import __version__
 from jointinv.data.forward import load_kernels
 from jointinv.earth.model import LayeredModel
-from jointinv.errors import InputError, RunError, collect_warnings, warn
+from jointinv.errors import Doubt, InputError, RunError, collect_warnings, warn
 from jointinv.methods import prepare
 from jointinv.methods.method import Method
 from jointinv.methods.problem import Inputs
@@ -24,6 +25,7 @@ from jointinv.results.netcdf import FILE_NAME, load_result
 from jointinv.results.result import ROOT, Findings, Result, groups_of, to_json
 from jointinv.workflow.config import Config, ConfigLike, load_config, resolved
 from jointinv.workflow.inputs import read_inputs
+from jointinv.workflow.raw_data import by_station
 from jointinv.workflow.saving import CONFIG, repeats_a_run, result_folder, write_figures, write_files
 from jointinv.workflow.stations import only_station
 
@@ -77,7 +79,8 @@ def provenance(kind: str, config: Config, inputs: Inputs, arguments: Mapping[str
 def assemble(attributes: Mapping[str, Any], findings: Findings, warnings: list[str]) -> Result:
     """A result from its provenance and its findings."""
     root = findings.groups.get(ROOT, Group())
-    root.attrs |= {**attributes, "summary": to_json(findings.summary | {"warnings": warnings})}
+    doubts = [text for text in warnings if isinstance(text, Doubt)]
+    root.attrs |= {**attributes, "summary": to_json(findings.summary | {"warnings": warnings, "doubts": doubts})}
     return Result({ROOT: root} | findings.groups)
 
 
@@ -89,38 +92,52 @@ def station_job(
     files: Iterable[Path] = (),
 ) -> Job:
     """`work` on one station's inversion. `arguments` are whatever else decides its result, read from `files`."""
-    config = only_station(config)
+    config = only_station(by_station(config))
     inputs = read_inputs(config)
     inversion = prepare(config, inputs)
 
     def do(runner: Runner, folder: OutputFolder | None) -> Findings:
         load_kernels(inputs.data)
-        return work(inversion, runner)
+        summary, groups = work(inversion, runner)
+        return Findings(summary, groups | inputs.groups)
 
     return Job(provenance(kind, config, inputs, arguments), [*inputs.files, *files], do)
 
 
-def execute(source: ConfigLike, out: OutPath, options: Options, make_job: Callable[[Config], Job]) -> Result:
-    """Do a job once its input and its folder are known to be usable, and store its result if asked."""
+def check_options(out: OutPath, options: Options) -> None:
+    """Refuse what is no option, and those that do not go together."""
     if unknown := set(options) - set(Options.__annotations__):
         raise TypeError(f"unexpected keyword argument {unknown.pop()!r}")
     if options.get("resume") and (out is None or options.get("overwrite")):
         raise InputError("resuming needs the run's folder as `out`, and cannot be combined with overwriting")
+
+
+def use_executor(runner: Runner, options: Options, stack: ExitStack) -> None:
+    """Send the runner's tasks where the options say, for as long as the stack is open."""
+    address = options.get("scheduler")
+    runner.executor = options.get("executor") or (stack.enter_context(dask_executor(address)) if address else None)
+
+
+def execute(source: ConfigLike, out: OutPath, options: Options, make_job: Callable[[Config], Job]) -> Result:
+    """Do a job once its input and its folder are known to be usable, and store its result if asked."""
+    check_options(out, options)
     with collect_warnings(inherit=True) as warnings, one_blas_thread(), ExitStack() as stack:
         runner = Runner(options.get("workers"), options.get("progress"))
         job = make_job(load_config(source, options.get("values")))
-        address = options.get("scheduler")
-        runner.executor = options.get("executor") or (stack.enter_context(dask_executor(address)) if address else None)
-
-        def compute(folder: OutputFolder | None) -> Result:
-            return assemble(job.provenance, job.work(runner, folder), warnings)
-
+        use_executor(runner, options, stack)
         if out is None:
-            return compute(None)
+            return assemble(job.provenance, job.work(runner, None), warnings)
         folder = result_folder(out, job.provenance["kind"], job.stations)
         stack.enter_context(folder.locked())
         runner.checkpoint = tasks = TaskStore(folder.work / TASKS)
-        result = _claim(folder, tasks, job, options) or _compute_and_store(compute, folder, tasks)
+        if claim(
+            folder, tasks, job.provenance["fingerprint"], job.files, options, partial(_stored_fingerprint, folder)
+        ):
+            result = load_result(folder.path)
+        else:
+            with resumable(folder, tasks):
+                result = assemble(job.provenance, job.work(runner, folder), warnings)
+                write_files(result, folder)
         if options.get("overwrite") and not isinstance(source, Config):
             _warn_of_stale_config(folder.path / CONFIG, None if options.get("values") else source)
         if options.get("figures", True) and not (folder.path / "report.html").exists():
@@ -133,36 +150,46 @@ def _warn_of_stale_config(path: Path, source: Any) -> None:
         warn(f"{path} repeats the run that was replaced, and not this one, whose config is in {FILE_NAME}")
 
 
-def _claim(folder: OutputFolder, tasks: TaskStore, job: Job, options: Options) -> Result | None:
-    """Make the folder ready for the job, or return the result that it already holds if that is to be resumed."""
-    fingerprint = job.provenance["fingerprint"]
+def _stored_fingerprint(folder: OutputFolder) -> str | None:
+    is_stored = (folder.path / FILE_NAME).exists()
+    return groups_of(load_result(folder.path))[ROOT].attrs["fingerprint"] if is_stored else None
+
+
+def claim(
+    folder: OutputFolder,
+    tasks: TaskStore,
+    fingerprint: str,
+    inputs: Iterable[Path],
+    options: Options,
+    finished: Callable[[], str | None],
+) -> bool:
+    """Make a locked folder ready for some work. True if that is to be resumed, and is complete.
+
+    `finished` gives the fingerprint of the complete work that the folder holds, if any.
+    """
     begun = tasks.fingerprint()
-    finished = None
-    if options.get("resume") and not begun and (folder.path / FILE_NAME).exists():
-        finished = load_result(folder.path)
-        begun = groups_of(finished)[ROOT].attrs["fingerprint"]
-    if options.get("resume") and begun:
-        if begun != fingerprint:
+    if options.get("resume") and (earlier := begun or finished()):
+        if earlier != fingerprint:
             raise InputError(
                 f"{folder.path} cannot be resumed: the config, the arguments, an input file or jointinv's version "
                 "has changed since it began; restore them, or start afresh with --overwrite"
             )
-        return finished
+        return not begun
     if tasks.has_work() and not options.get("overwrite"):
         raise InputError(f"{folder.path} holds an unfinished run; pass --resume to finish it, or --overwrite")
-    folder.require_free(options.get("overwrite", False), job.files)
+    folder.require_free(options.get("overwrite", False), inputs)
     tasks.begin(fingerprint)
-    return None
+    return False
 
 
-def _compute_and_store(compute: Callable[[OutputFolder], Result], folder: OutputFolder, tasks: TaskStore) -> Result:
+@contextmanager
+def resumable(folder: OutputFolder, tasks: TaskStore) -> Iterator[None]:
+    """The finished tasks are kept if the work inside is interrupted, and else forgotten."""
     try:
-        result = compute(folder)
-        write_files(result, folder)
+        yield
     except (Interrupted, OSError) as error:
         raise Interrupted(f"{error}; what was finished is kept in {folder.path}, and --resume does the rest") from error
     except (InputError, RunError):
         tasks.clear()  # resuming would only meet the same error
         raise
     tasks.clear()
-    return result

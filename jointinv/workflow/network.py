@@ -1,6 +1,5 @@
 """Inverting every station of an array. One station is one task, so a bad file costs that station alone."""
 
-import json
 import tempfile
 from itertools import chain
 from pathlib import Path
@@ -13,21 +12,19 @@ from jointinv.data.forward import load_kernels
 from jointinv.errors import InputError, RunError, collect_warnings, naming, warn
 from jointinv.io.text import recording_reads
 from jointinv.methods import prepare
-from jointinv.methods.method import Method
-from jointinv.methods.problem import MEASURES, Inputs
+from jointinv.methods.problem import Inputs
 from jointinv.parallel import Runner, Task, TaskOutput
 from jointinv.results.folder import TASKS, OutputFolder, safe_name
 from jointinv.results.netcdf import FILE_NAME
 from jointinv.results.result import ROOT, Findings, groups_of, to_json
+from jointinv.rf.station import GROUP
 from jointinv.workflow.config import Config
-from jointinv.workflow.inputs import read_inputs
+from jointinv.workflow.inputs import Gathered, gather_inputs, station_place
 from jointinv.workflow.job import Job, assemble, provenance
-from jointinv.workflow.network_result import network_findings
+from jointinv.workflow.network_result import FACTS, PROFILES, network_findings
 from jointinv.workflow.saving import STATIONS, result_folder, save_result
 from jointinv.workflow.station_table import StationEntry
 from jointinv.workflow.stations import list_stations, station_config
-
-_KEPT = (*MEASURES, "moho_depth_km", "failed_members", "converged", "warnings")
 
 
 class Network:
@@ -59,36 +56,41 @@ class Network:
                 raise InputError(f"fewer than two stations have a usable curve of their own. {self.stations[0].fault}")
         return means
 
-    def prepare(self, station: StationEntry) -> tuple[Method[Config], list[str]]:
-        """A station's checked inversion, and the warnings on reading its inputs."""
+    def gather(self, station: StationEntry) -> tuple[Gathered, list[str]]:
+        """A station's inputs, and the warnings on reading them."""
         with collect_warnings(quiet=True) as warnings:
             config = station_config(self.config, station)
             for number, curves in self.means.items():
                 config.data.dispersion[number] = config.data.dispersion[number].changed(files=[], curves=curves)
-            return prepare(config, read_inputs(config)), warnings
+            return gather_inputs(config), warnings
 
 
 def network_job(config: Config, figures: bool) -> Job:
     """The job of an array. Every station is read once beforehand, for its checksums, and again in its turn."""
     example = None
     faults = []
+    in_memory: dict[str, str] = {}
     with recording_reads() as files:
         network = Network(config)
         for station in network.stations:
             try:
-                example = network.prepare(station)[0].inputs
+                gathered = network.gather(station)[0]
+                in_memory |= {f"{station.code}: {key}": value for key, value in gathered.inputs.in_memory.items()}
+                if example is None:  # so that what no station could do is refused before the work
+                    with collect_warnings(quiet=True):
+                        example = prepare(gathered.config, gathered.completed()).inputs
             except InputError as error:
                 faults.append(f"{station.code}: {error}")
     if example is None:
         raise InputError(f"no station can be read; {faults[0]}")
-    inputs = Inputs(example.entries, files=files, in_memory=example.in_memory)
+    inputs = Inputs(example.entries, files=files, in_memory=in_memory)
     taken: set[str] = set()
     names = [safe_name(station.code, taken) for station in network.stations]
 
     def work(runner: Runner, folder: OutputFolder | None) -> Findings:
         def task(index: int) -> Task:
             try:
-                return *network.prepare(network.stations[index]), None if folder is None else figures
+                return *network.gather(network.stations[index]), None if folder is None else figures
             except InputError as error:
                 return str(error), [], None
 
@@ -106,37 +108,40 @@ def network_job(config: Config, figures: bool) -> Job:
     return Job(provenance("array", config, inputs), files, work, names)
 
 
-def _invert_station(inversion: Method[Config] | str, read_warnings: list[str], figures: bool | None) -> TaskOutput:
+def _invert_station(gathered: Gathered | str, read_warnings: list[str], figures: bool | None) -> TaskOutput:
     """One station's facts and profile and, unless `figures` is None, the files of its folder.
 
     The files travel back as bytes, since a worker need not see the client's disk. A station that could
     not be read comes as the message of its fault.
     """
-    if isinstance(inversion, str):
-        return _failure(inversion, bad_input=True)
+    if isinstance(gathered, str):
+        return _with_facts({}, {"cause": gathered, "bad_input": True})
+    place = dict(zip(("latitude", "longitude"), station_place(gathered.inputs, gathered.records) or (), strict=False))
     try:
         with collect_warnings(quiet=True) as warnings:
             warnings += read_warnings
-            findings = inversion.solve(Runner())
-            result = assemble(provenance("inversion", inversion.config, inversion.inputs), findings, warnings)
+            inputs = gathered.completed()
+            summary, groups = prepare(gathered.config, inputs).solve(Runner())
+            attributes = provenance("inversion", gathered.config, inputs)
+            result = assemble(attributes, Findings(summary, groups | inputs.groups), warnings)
     except MemoryError:
         raise
     except Exception as error:  # noqa: BLE001 - whatever it is, it is listed, and the other stations go on
         cause = str(error) if isinstance(error, InputError | RunError) else f"{type(error).__name__}: {error}"
-        return _failure(cause, bad_input=isinstance(error, InputError))
-    facts = {key: value for key, value in result.summary.items() if key in _KEPT}
-    places = (data.station_place() for data in inversion.inputs.data)
-    facts["latitude"], facts["longitude"] = next((place for place in places if None not in place), (None, None))
-    output = {name: groups_of(result)[ROOT][name] for name in ("depth", "vs_mean", "vs_std")}
+        return _with_facts({}, {"cause": cause, "bad_input": isinstance(error, InputError), **place})
+    facts = {key: value for key, value in result.summary.items() if key in FACTS} | place
+    facts |= {"events": inputs.groups[GROUP]["kept"].sum()} if inputs.groups else {}
+    root = groups_of(result)[ROOT]
+    output = {name: root[name] for name in ("depth", *PROFILES) if name in root}
     if figures is not None:
         with tempfile.TemporaryDirectory() as scratch:
             save_result(result, scratch, figures=figures)
             output |= {f"file:{name}": content for name, content in _contents(Path(scratch)).items()}
-    return output | {"facts": np.frombuffer(to_json(facts).encode(), np.uint8)}
+    return _with_facts(output, facts)
 
 
-def _failure(cause: str, bad_input: bool) -> TaskOutput:
-    return {"facts": np.frombuffer(json.dumps({"cause": cause, "bad_input": bad_input}).encode(), np.uint8)}
+def _with_facts(output: TaskOutput, facts: dict[str, Any]) -> TaskOutput:
+    return output | {"facts": np.frombuffer(to_json(facts).encode(errors="backslashreplace"), np.uint8)}
 
 
 class _StationFolders:
@@ -166,7 +171,7 @@ class _StationFolders:
         own.work = self.folder.work  # under the array's lock
         with own.staged(replace_earlier=True) as staging:
             for name, content in files.items():
-                (staging / name).parent.mkdir(exist_ok=True)
+                (staging / name).parent.mkdir(parents=True, exist_ok=True)
                 (staging / name).write_bytes(content.tobytes())
 
 

@@ -6,6 +6,7 @@ from jointinv.results.result import Result
 from jointinv.workflow.config import Config, ConfigLike
 from jointinv.workflow.job import Job, Options, OutPath, execute, station_job
 from jointinv.workflow.network import network_job
+from jointinv.workflow.raw_data import by_station
 from jointinv.workflow.stations import is_array
 
 
@@ -50,6 +51,7 @@ def run(config: ConfigLike, out: OutPath = None, **options: Unpack[Options]) -> 
     """
 
     def make_job(loaded: Config) -> Job:
+        loaded = by_station(loaded)
         if is_array(loaded):
             return network_job(loaded, options.get("figures", True))
         return station_job("inversion", loaded, lambda inversion, runner: inversion.solve(runner))

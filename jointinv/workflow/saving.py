@@ -12,25 +12,50 @@ from jointinv.io.model_files import read_model, write_model
 from jointinv.results import netcdf
 from jointinv.results.csv_files import write_csv
 from jointinv.results.folder import OutputFolder
-from jointinv.results.result import Result, groups_of, main_table, to_json
+from jointinv.results.group import Group
+from jointinv.results.result import ROOT, Result, groups_of, main_table, to_json
+from jointinv.rf.archive import EVENT_COLUMNS, EVENT_FILES, write_events, write_rows
+from jointinv.rf.station import GROUP, from_group
 
 _SUFFIXES = ("png", "pdf", "svg")
-_FIGURE_NAMES = ("profile", "stage_*", "posterior_*", "array_*", "checkerboard_*", "resolution_*", "sweep_*")
+_FIGURE_NAMES = (
+    "profile",
+    "stage_*",
+    "posterior_*",
+    "array_*",
+    "checkerboard_*",
+    "resolution_*",
+    "sweep_*",
+    "records*",
+)
 _FIGURES = [f"figures/{name}.{suffix}" for name in _FIGURE_NAMES for suffix in _SUFFIXES]
 _FILES = [netcdf.FILE_NAME, "summary.json", "report.html", *_FIGURES]
-_OF_KIND = {"inversion": ["profile.csv", "model.txt", "model.mod"], "array": ["stations.csv", "profiles.csv"]}
+_OF_KIND = {
+    "inversion": ["profile.csv", "model.txt", "model.mod"],
+    "array": ["stations.csv", "profiles.csv", "profiles.nc"],
+}
 _OF_KIND |= {kind: [f"{kind}.csv"] for kind in ("checkerboard", "resolution", "sweep")}
 CONFIG = "config.toml"  # as `invert` writes it
 REPEATS = "# `jointinv run` on this file repeats the inversion. Paths are relative to `directory`.\n"
 STATIONS = "stations"  # the folder of an array's stations' folders
+_TRACES, _EVENTS = "receiver_functions", "events.csv"  # the folder of those made from raw records, and its table
 
 
 def result_folder(path: str | os.PathLike[str], kind: str, stations: Iterable[str] = ()) -> OutputFolder:
     """The folder of a kind of result. It owns what that writes, and the files of the one result that it replaces."""
     kinds = {kind, netcdf.stored_kind(Path(path))}
     patterns = _FILES + [name for one in kinds for name in _OF_KIND.get(one, [])]
-    of_station = _FILES + _OF_KIND["inversion"]
-    return OutputFolder(Path(path), patterns + [f"{STATIONS}/{one}/{name}" for one in stations for name in of_station])
+    patterns += _of_records(Path(path))
+    for station in stations:
+        own = _FILES + _OF_KIND["inversion"] + _of_records(Path(path, STATIONS, station))
+        patterns += [f"{STATIONS}/{station}/{name}" for name in own]
+    return OutputFolder(Path(path), patterns)
+
+
+def _of_records(path: Path) -> list[str]:
+    """The receiver functions that an earlier run made of raw records. Their table tells them from a user's own."""
+    folders = (table.parent.name for table in path.glob(f"{_TRACES}*/{_EVENTS}"))
+    return [f"{folder}/{name}" for folder in folders for name in (EVENT_FILES, _EVENTS)]
 
 
 def repeats_a_run(path: Path) -> bool:
@@ -77,14 +102,24 @@ def write_files(result: Result, folder: OutputFolder) -> None:
         name, columns = main_table(result)
         write_csv(staging / f"{name}.csv", columns)
         if array:
-            station, depth = np.isfinite(array["vs_mean"]).nonzero()
-            rows = {"station": array["station"].astype(object)[station], "depth": array["depth"][depth]}
-            write_csv(
-                staging / "profiles.csv", rows | {key: array[key][station, depth] for key in ("vs_mean", "vs_std")}
-            )
+            _write_profiles(array, result, staging)
+        for name, group in groups_of(result).items():
+            if name.startswith(GROUP):
+                write_events(station := from_group(group), traces := staging / name.replace(GROUP, _TRACES))
+                write_rows(traces / _EVENTS, station.events, EVENT_COLUMNS)
         if result.kind == "inversion":
             write_model(result.model, staging / "model.txt")
             write_model(unpacked(packed(result.model), result.model.spherical), staging / "model.mod")  # for CPS
+
+
+def _write_profiles(array: Group, result: Result, folder: Path) -> None:
+    """All profiles as a long table, and as a NetCDF file without groups, which any program opens."""
+    station, depth = np.isfinite(array["vs_mean"]).nonzero()
+    rows = {"station": array["station"].astype(object)[station], "depth": array["depth"][depth]}
+    rows |= {name: values[station, depth] for name, (dims, values, _) in array.variables.items() if len(dims) == 2}
+    write_csv(folder / "profiles.csv", rows)
+    made_by = {key: groups_of(result)[ROOT].attrs[key] for key in ("method", "jointinv_version")}
+    (folder / "profiles.nc").write_bytes(netcdf.profiles_to_bytes(array, made_by))
 
 
 def write_figures(result: Result, folder: OutputFolder, suffix: str = "png", max_depth: float | None = None) -> None:
@@ -92,17 +127,31 @@ def write_figures(result: Result, folder: OutputFolder, suffix: str = "png", max
     from jointinv.plot.report import write_report
 
     with folder.staged(replace_earlier=False) as staging:
-        write_report(result, staging, suffix, max_depth)
+        write_report(result, staging, suffix, max_depth, _reports_of_stations(result, folder.path))
+
+
+def _reports_of_stations(result: Result, path: Path) -> dict[str, str]:
+    """By each station's code, where its report is, if it has one beneath an array's folder."""
+    array = groups_of(result).get("array")
+    folders = zip(array["station"].tolist(), array["folder"].tolist(), strict=True) if array else ()
+    reports = {code: f"{STATIONS}/{folder}/report.html" for code, folder in folders if folder}
+    return {code: report for code, report in reports.items() if (path / report).exists()}
 
 
 def redraw(stored: Path, out: Path | None, suffix: str, max_depth: float | None, overwrite: bool) -> Path:
-    """Draw a stored result again. Its own folder's figures are replaced; another folder's only if asked."""
+    """Draw a stored result again. Its own folder's figures are replaced; another folder's only if asked.
+
+    The stations of an array get their reports too, where they have none.
+    """
     _check_drawing(suffix, max_depth)
     result = netcdf.load_result(stored)
     home = stored if stored.is_dir() else stored.parent
     folder = OutputFolder(out or home, ["report.html", *_FIGURES])
     with folder.locked():
         folder.require_free(overwrite or folder.path.resolve() == home.resolve())
+        for station in folder.path.glob(f"{STATIONS}/*/{netcdf.FILE_NAME}") if result.kind == "array" else ():
+            if not station.with_name("report.html").exists():
+                redraw(station, None, suffix, None, overwrite=False)
         write_figures(result, folder, suffix, max_depth)
     return folder.path
 

@@ -1,56 +1,54 @@
-"""`compute`: seismograms in; receiver functions, and on request a folder of them, out."""
+"""`compute`: seismograms in; receiver functions, and on request a folder of them, out.
 
+One station is read at a time, and waits on disk once it is done, so memory does not grow with their number.
+"""
+
+import hashlib
+import io
+import json
 import os
-from collections.abc import Callable, Mapping
-from dataclasses import fields
+from collections import deque
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import Executor
+from contextlib import ExitStack
+from dataclasses import asdict
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from jointinv._version import __version__
 from jointinv.data.receiver_function.rf_table import write_rf
-from jointinv.errors import InputError, collect_warnings, require_choice, warn
-from jointinv.results.folder import OutputFolder
-from jointinv.rf.archive import in_folders, read_rows, write_rows, writing
-from jointinv.rf.processing import Station, process, station_names
-from jointinv.rf.reading import Holdings, gather
-from jointinv.rf.selection import COLUMNS
+from jointinv.errors import InputError, collect_warnings, warn
+from jointinv.parallel import Progress, Runner, TaskOutput, one_blas_thread
+from jointinv.results.checkpoint import TaskStore
+from jointinv.results.folder import TASKS, OutputFolder
+from jointinv.results.group import Group
+from jointinv.results.result import to_json
+from jointinv.rf.archive import EVENT_COLUMNS, EVENT_FILES, in_folders, read_rows, write_events, write_rows
+from jointinv.rf.processing import process
+from jointinv.rf.reading import gather
+from jointinv.rf.records import EventRecord, Survey
 from jointinv.rf.settings import ComputeSettings
 from jointinv.rf.stacking import stack
+from jointinv.rf.station import Station, as_group, from_group
+from jointinv.vectors import Array
+from jointinv.workflow.job import Options, OutPath, check_options, claim, resumable, use_executor
 
-Rows = list[dict[str, Any]]
+Row = dict[str, Any]
 
-_TABLES = ("selection.csv", "stations.csv")
+_EVENTS, _STATIONS = "selection.csv", "stations.csv"
+_PROVENANCE = "provenance.json"
+_FIGURES = ("events.png", "selection.png", "back_azimuth.png", "slowness.png")
 # In a station's folder. Stacks end otherwise than single events, so that no glob for those takes them too.
-_COMPUTED = (
-    f"*.{'[0-9]' * 8}T{'[0-9]' * 6}*.[RQT].sac",
-    "stacks/[RQT]_all.sac*",
-    *("back_azimuth.png", "slowness.png", "selection.png"),
-)
+_COMPUTED = (EVENT_FILES, "stacks/[RQT]_all.sac*", _PROVENANCE, *_FIGURES)
 _DERIVED = (  # by other commands, from those
     *("stacks/[RQT]_p0.*.sac*", "stacks/[RQT]_baz*.sac*", "stacks/back_azimuth.png", "stacks/slowness.png"),
     *("hk.json", "hk.png", "crust.txt"),
 )
 _OF_ALL_STATIONS = ("piercing_points.csv", "mantle_bins.csv", "section.csv")
-_STATION_COLUMNS = ("station", "events", "kept", "misorientation", "misorientation_error")
-_EVENT_COLUMNS = [
-    "network",
-    "station",
-    "event",
-    "kept",
-    "reason",
-    "sensor",
-    "event_latitude",
-    "event_longitude",
-    "event_depth",
-    "magnitude",
-    "distance",
-    "slowness",
-    "back_azimuth",
-    "found_back_azimuth",
-    "misorientation",
-    "incidence",
-    *COLUMNS,
-    "file",
-]
+_STATION_COLUMNS = ("station", "events", "kept", "misorientation", "misorientation_error", "warnings")
 
 
 def compute(
@@ -59,7 +57,11 @@ def compute(
     *,
     figures: bool = False,
     overwrite: bool = False,
-    progress: Callable[[str, int, int], None] | None = None,
+    progress: Progress | None = None,
+    workers: int | None = None,
+    executor: Executor | None = None,
+    scheduler: str | None = None,
+    resume: bool = False,
     **settings: Any,
 ) -> dict[str, Station]:
     """Compute and select the P receiver functions of every station in some seismograms.
@@ -74,8 +76,8 @@ def compute(
     figures, overwrite
         Whether `out` gets each station's figures, and whether these stations' earlier results there may be
         replaced. Other stations stay.
-    progress
-        Called with what is being done, how many parts are done, and how many there are.
+    progress, workers, executor, scheduler, resume
+        As for `run`. A station is one task.
     settings
         Such as `method`, `gauss` (1/s), `components`, `rotation` and `selection`; docs/rf.md lists them.
 
@@ -101,76 +103,162 @@ def compute(
     >>> station.rfs[0].describe()
     'R, slowness 0.0618 s/km, Gaussian 2, 2000 samples from -10 to 89.95 s'
     """
-    for key in settings:
-        require_choice("a setting's name", key, tuple(item.name for item in fields(ComputeSettings)))
-    checked = ComputeSettings(**settings)
-    with collect_warnings():  # so that what holds for every event is said once
-        held = gather(sources)
-        names = station_names(sorted({(piece.network, piece.station) for piece in held.pieces}))
-        patterns = [*_TABLES, *in_folders(names.values(), *_COMPUTED, *_DERIVED)]
-        if out is not None:  # before the work, rather than after it
-            OutputFolder(Path(out), patterns).require_free(overwrite)
-            _rows_of_others(Path(out), names)
-        stations = process(held, checked, progress)
-    if out is not None:
-        stale = OutputFolder(Path(out), in_folders(stations, *_DERIVED)).earlier()
-        with writing(Path(out), patterns, overwrite, held.paths) as staging:
-            _write_tables(staging, stations, held, *_rows_of_others(Path(out), names))
-            _write_stations(staging, stations, figures, progress)
+    options = Options(figures=figures, overwrite=overwrite, resume=resume, progress=progress)
+    options |= Options(workers=workers, executor=executor, scheduler=scheduler)
+    stations: list[Station] = []
+    if not compute_each(sources, out, options, settings, stations.append):  # the folder is complete, and stays as it is
+        compute_each(sources, None, options | Options(resume=False), settings, stations.append)
+    return {station.name: station for station in stations}
+
+
+def compute_each(
+    sources: Any, out: OutPath, options: Options, settings: Mapping[str, Any], receive: Callable[[Station], None]
+) -> bool:
+    """As `compute`, but each station goes to `receive`. False if a run was to be resumed, and nothing is left of it."""
+    check_options(out, options)
+    checked = ComputeSettings.of(settings)
+    runner = Runner(options.get("workers"), options.get("progress"))
+    with collect_warnings(), one_blas_thread(), ExitStack() as stack:  # what holds for every event is said once
+        survey = Survey(gather(sources), checked)
+        use_executor(runner, options, stack)
+        if out is not None:
+            return _Folder(Path(out), survey, options).fill(runner, receive)
+        for output in _run(survey, list(survey.codes), runner, False, lambda name, output: output):
+            receive(_reported(output))
+    return True
+
+
+def _run(
+    survey: Survey, names: list[str], runner: Runner, figures: bool, keep: Callable[[str, TaskOutput], TaskOutput]
+) -> list[TaskOutput]:
+    return runner.stream(
+        "Stations",
+        _compute_station,
+        len(names),
+        lambda index: (names[index], survey.records(names[index]), survey.settings, figures),
+        lambda index, output: keep(names[index], output),
+    )
+
+
+def _compute_station(name: str, records: Sequence[EventRecord], settings: ComputeSettings, figures: bool) -> TaskOutput:
+    """A station as plain arrays, and its figures as bytes, since a worker need not see the client's disk."""
+    station = process(name, records, settings)
+    group = as_group(station)
+    output = {key: group[key] for key in group.variables}
+    output["station"] = np.frombuffer(group.attrs["station"].encode(), np.uint8)
+    return output | (dict(_drawn(station)) if figures else {})
+
+
+def _drawn(station: Station) -> Iterator[tuple[str, Array]]:
+    from jointinv.plot.rf_figures import plot_events, plot_rfs, plot_selection
+
+    drawn = {"selection.png": plot_selection(station)} if station.events else {}
+    if station.rfs or station.dropped:
+        drawn["events.png"] = plot_events(station)
+    if station.rfs:
+        drawn["back_azimuth.png"] = plot_rfs(station.rfs, station.transverse, "back_azimuth")
+        drawn["slowness.png"] = plot_rfs(station.rfs, station.transverse, "slowness")
+    for name, figure in drawn.items():
+        figure.savefig(png := io.BytesIO(), format="png")
+        yield name, np.frombuffer(png.getvalue(), np.uint8)
+
+
+def _reported(output: TaskOutput) -> Station:
+    """The station of a task's output, whose warnings are issued here."""
+    group = Group({"station": output["station"].tobytes().decode()})
+    for name in ("time", "radial", "transverse"):
+        group.add(name, "", output[name])
+    station = from_group(group)
+    for message in station.warnings:
+        warn(message)
+    return station
+
+
+class _Folder:
+    """The folder of a survey's receiver functions, which may hold other stations too."""
+
+    def __init__(self, path: Path, survey: Survey, options: Options) -> None:
+        self.path = path
+        self.survey = survey
+        self.options = options
+        self.output = OutputFolder(path, [_EVENTS, _STATIONS, *in_folders(survey.codes, *_COMPUTED, *_DERIVED)])
+        self.tasks = TaskStore(self.output.work / TASKS)
+
+    def _provenance(self, name: str) -> str:
+        facts = {"jointinv_version": __version__, "settings": asdict(self.survey.settings)}
+        return to_json(facts | {"inputs": self.survey.checksums(name)}, indent=2) + "\n"
+
+    def _fingerprint(self, provenance: Callable[[str], str]) -> str:
+        digest = hashlib.sha256()
+        for name in self.survey.codes:
+            digest.update(json.dumps([name, provenance(name)]).encode())
+        return digest.hexdigest()
+
+    def _finished(self) -> str | None:
+        """The fingerprint of the complete run that is here, if there is one."""
+        if not all((self.path / name / _PROVENANCE).is_file() for name in self.survey.codes):
+            return None
+        return self._fingerprint(lambda name: (self.path / name / _PROVENANCE).read_text(encoding="utf-8"))
+
+    def fill(self, runner: Runner, receive: Callable[[Station], None]) -> bool:
+        """Compute the stations that are missing, and then write all. False if they were there already."""
+        with self.output.locked():
+            deque(chain(self._other_stations(), self._other_events()), maxlen=0)  # any refusal comes before the work
+            fingerprint = self._fingerprint(self._provenance)
+            if claim(self.output, self.tasks, fingerprint, self.survey.held.checksums, self.options, self._finished):
+                return False
+            stale = OutputFolder(self.path, in_folders(self.survey.codes, *_DERIVED)).earlier()
+            with resumable(self.output, self.tasks):
+                missing = [name for name in self.survey.codes if self.tasks.load(name) is None]
+                _run(self.survey, missing, runner, self.options.get("figures", False), self._keep)
+                with self.output.staged(replace_earlier=True) as staging:
+                    summaries = list(self._other_stations())
+                    write_rows(staging / _EVENTS, self._written(staging, summaries, receive), EVENT_COLUMNS)
+                    write_rows(staging / _STATIONS, sorted(summaries, key=lambda row: row["station"]), _STATION_COLUMNS)
         if stale:
             listed = ", ".join(str(path) for path in stale[:3]) + f" and {len(stale) - 3} more" * (len(stale) > 3)
             warn(f"{listed} came from the receiver functions that were replaced, and went with them")
-        for path in OutputFolder(Path(out), _OF_ALL_STATIONS).earlier():
+        for path in OutputFolder(self.path, _OF_ALL_STATIONS).earlier():
             warn(f"{path} is older than these receiver functions; make it again")
-    return stations
+        return True
 
+    def _keep(self, name: str, output: TaskOutput) -> TaskOutput:
+        self.tasks.save(name, output)
+        return {}
 
-def _rows_of_others(out: Path, names: Mapping[tuple[str, str], str]) -> tuple[Rows, Rows]:
-    """The rows of the two tables that belong to stations which are not computed now."""
-    events = read_rows(out / _TABLES[0], _EVENT_COLUMNS)
-    summaries = read_rows(out / _TABLES[1], _STATION_COLUMNS)
-    others = [row for row in events if (row["network"], row["station"]) not in names]
-    for row in others:
-        if row["station"] in names.values():
-            raise InputError(f"{out} holds the station {row['station']} of another network; choose another folder")
-    return others, [row for row in summaries if row["station"] not in names.values()]
+    def _other_stations(self) -> Iterator[Row]:
+        rows = read_rows(self.path / _STATIONS, _STATION_COLUMNS)
+        return (row for row in rows if row["station"] not in self.survey.codes)
 
+    def _other_events(self) -> Iterator[Row]:
+        """The rows of the stations, and of the unreadable files, that are not given now."""
+        held = self.survey.held
+        for row in read_rows(self.path / _EVENTS, EVENT_COLUMNS):
+            is_given = (row["network"], row["station"]) in held.stations
+            if not is_given and row["station"] in self.survey.codes:
+                raise InputError(
+                    f"{self.path} holds the station {row['station']} of another network; choose another folder"
+                )
+            if not is_given and (row["station"] or Path(row["file"]) not in held.checksums):
+                yield row
 
-def _write_tables(out: Path, stations: Mapping[str, Station], held: Holdings, events: Rows, summaries: Rows) -> None:
-    """Of the new stations, after the rows of the others."""
-    read_again = set(map(str, held.paths))
-    events = [row for row in events if row["station"] or row["file"] not in read_again]
-    events += [row for station in stations.values() for row in station.events]
-    events += [{"file": name, "kept": False, "reason": reason} for name, reason in held.unreadable.items()]
-    write_rows(out / _TABLES[0], events, _EVENT_COLUMNS)
-    for one in stations.values():
-        cells = (one.name, len(one.events), len(one.rfs), one.misorientation, one.misorientation_error)
-        summaries.append(dict(zip(_STATION_COLUMNS, cells, strict=True)))
-    write_rows(out / _TABLES[1], sorted(summaries, key=lambda row: row["station"]), _STATION_COLUMNS)
-
-
-def _write_stations(
-    out: Path, stations: Mapping[str, Station], figures: bool, progress: Callable[[str, int, int], None] | None
-) -> None:
-    for done, station in enumerate(stations.values(), 1):
-        folder = out / station.name
-        (folder / "stacks").mkdir(parents=True)
-        for rfs in filter(None, (station.rfs, station.transverse)):
-            for rf in rfs:
-                write_rf(rf, folder / f"{rf.name}.sac")
-            mean = stack(rfs)
-            write_rf(mean, folder / "stacks" / f"{mean.name}.sac")
-        if figures:
-            _draw(station, folder)
-        if progress:
-            progress("Stations", done, len(stations))
-
-
-def _draw(station: Station, folder: Path) -> None:
-    from jointinv.plot.rf_figures import plot_rfs, plot_selection
-
-    if station.events:
-        plot_selection(station).savefig(folder / "selection.png")
-    if station.rfs:
-        plot_rfs(station.rfs, station.transverse, "back_azimuth").savefig(folder / "back_azimuth.png")
-        plot_rfs(station.rfs, station.transverse, "slowness").savefig(folder / "slowness.png")
+    def _written(self, staging: Path, summaries: list[Row], receive: Callable[[Station], None]) -> Iterator[Row]:
+        """The rows of all events. Meanwhile each station's folder is written, and its row added to `summaries`."""
+        yield from self._other_events()
+        for name in self.survey.codes:
+            output = self.tasks.load(name)
+            assert output is not None
+            station = _reported(output)
+            write_events(station, folder := staging / name)
+            (folder / "stacks").mkdir()
+            for mean in map(stack, filter(None, (station.rfs, station.transverse))):
+                write_rf(mean, folder / "stacks" / f"{mean.name}.sac")
+            for figure in output.keys() & _FIGURES:
+                (folder / figure).write_bytes(output[figure].tobytes())
+            (folder / _PROVENANCE).write_text(self._provenance(name), encoding="utf-8")
+            angles = station.misorientation, station.misorientation_error
+            cells = name, len(station.events), len(station.rfs), *angles, " | ".join(station.warnings)
+            summaries.append(dict(zip(_STATION_COLUMNS, cells, strict=True)))
+            receive(station)
+            yield from station.events
+        yield from ({"file": name, "kept": False, "reason": why} for name, why in self.survey.held.unreadable.items())

@@ -4,6 +4,8 @@ import glob
 import re
 from dataclasses import replace
 
+import numpy as np
+
 from jointinv import limits
 from jointinv.errors import InputError, naming
 from jointinv.io.files import locate
@@ -38,7 +40,12 @@ def list_stations(config: Config) -> list[StationEntry]:
         ]
     stations = [replace(one, values=one.values | config.array.values.get(one.code, {})) for one in stations]
     limits.require_at_most(len(stations), limits.STATIONS, "stations", "split the array")
-    if len(stations) > 1 and not _patterns(config) and not any(station.values or station.fault for station in stations):
+    differ = _patterns(config) or any(station.values or station.fault for station in stations)
+    if (
+        len(stations) > 1
+        and not differ
+        and not any(one.is_regional(config.directory) for _, one in config.data.labelled())
+    ):
         raise InputError(
             f"all stations would get the same data; put {PLACEHOLDER} in a path, or an `rf` column in the table"
         )
@@ -76,8 +83,11 @@ def station_config(config: Config, station: StationEntry) -> Config:
         plain = path.replace(PLACEHOLDER, station.code)
         return path.replace(PLACEHOLDER, glob.escape(station.code)) if re.search(r"[*?\[]", path) else plain
 
-    for _, table in own.data.labelled():
-        table.files = [filled(path) for path in table.files]
+    for _, tables in own.data:
+        for number, table in enumerate(tables):
+            table.files = [filled(path) for path in table.files]
+            if np.isfinite(station.latitude + station.longitude):
+                tables[number] = table.at((station.latitude, station.longitude))
     if isinstance(own.model.file, str):
         own.model.file = own.model.file.replace(PLACEHOLDER, station.code)
     return own

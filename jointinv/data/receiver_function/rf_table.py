@@ -22,7 +22,7 @@ from jointinv.data.receiver_function.trace import (
 )
 from jointinv.errors import InputError, naming, require_choice, warn
 from jointinv.io.files import expand
-from jointinv.io.producers import FileTrace, HeaderHints, Producer, interpreted
+from jointinv.io.producers import NOISE, FileTrace, HeaderHints, Producer, interpreted
 from jointinv.io.quantities import slowness_of
 from jointinv.io.trace_files import radial_waveforms, read_traces, without_companions, write_trace
 from jointinv.keys import AS_LIST, LOWER_CASE, UPPER_CASE, Count, Interval, NotNegative, Number, Positive
@@ -80,6 +80,7 @@ class RFTable(DataTable):
     gauss_header: Header | None = None
     onset_header: Header | None = None
     slowness_bin: Annotated[Positive, Field(le=0.2)] | None = None
+    compute: dict[str, Any] = Field(default_factory=dict)  # for raw records, which a run turns into `traces`
 
     def load(self, directory: Path, timing_only: bool = False) -> list[ReceiverFunction]:
         """With `timing_only`, a missing Gaussian width or amplitude convention is no error; `meta` has `unscaled`."""
@@ -110,7 +111,10 @@ class RFTable(DataTable):
 
     def prepared(self, directory: Path, seed: int) -> list[ReceiverFunction]:
         rfs = self.load(directory)
-        check_direct_waves(rfs, trusted_onset=self.onset is not None)
+        if self.compute:
+            warn("`compute` has no effect, since these are receiver functions and not raw records")
+        if self.files or not all(NOISE in rf.meta for rf in rfs):  # those of raw records have no conventions to doubt
+            check_direct_waves(rfs, trusted_onset=self.onset is not None)
         if len({rf.station_code() for rf in rfs} - {""}) > 1:
             warn(f"{rfs[0].name} and the traces beside it are of {_stations(rfs)}; set `station` to choose one")
         return self._stacked(rfs, self.slowness_bin, seed) if self.slowness_bin else rfs
@@ -258,7 +262,7 @@ def read_rfs(source: Any, **keys: Any) -> list[ReceiverFunction]:
     """
     first = source[0] if isinstance(source, list | tuple) and source else source
     keys["files" if isinstance(first, str | os.PathLike) else "traces"] = source
-    return RFTable(**keys).read("slowness_bin")
+    return RFTable(**keys).read("slowness_bin", "compute")
 
 
 def write_rf(rf: ReceiverFunction, path: str | os.PathLike[str]) -> None:

@@ -16,6 +16,7 @@ from jointinv.data.noise import FilteredNoise, Noise
 from jointinv.data.receiver_function.prediction import EXACT, Accuracy, Band, Recording, butterworth
 from jointinv.earth.model import LayeredModel, split_at
 from jointinv.errors import ForwardError, InputError, require_choice
+from jointinv.io.producers import NOISE
 from jointinv.io.quantities import slowness_of
 from jointinv.results.group import Group
 from jointinv.vectors import Array, rms
@@ -148,6 +149,8 @@ class ReceiverFunction(DataSet):
     def with_errors(self) -> Self:
         if self.sigma is not None:
             return self
+        if NOISE in self.meta:
+            return self.with_guessed_errors(self.meta[NOISE], "the rms of T, and of the time before the P wave")
         peak = float(np.abs(self.values).max()) or 1e-12
         before = self.values[(self.time < -3 / self.gauss) & (self.time > -20)]
         if len(before) * self.dt < 2 / self.gauss or len(before) < 5:

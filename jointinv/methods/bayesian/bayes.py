@@ -12,7 +12,7 @@ from jointinv.data import TYPES
 from jointinv.data.condensed import Block
 from jointinv.data.forward import for_given_model, predict
 from jointinv.earth.model import LayeredModel, changed
-from jointinv.errors import InputError, naming, warn
+from jointinv.errors import Doubt, InputError, naming, warn
 from jointinv.keys import AS_BOUNDS, ConfigTable, Count, NotNegative
 from jointinv.methods.bayesian import rounds
 from jointinv.methods.bayesian.doubts import warn_of_residuals, with_outliers_weakened
@@ -70,6 +70,7 @@ class Bayesian(Method[BayesianTables]):
         *("inversion.prior_only", "bayesian"),
     )
     figures = ("intervals",)
+    central = "median"  # the mean of rival solutions is none of them
 
     def __init__(self, config: BayesianTables, inputs: Inputs) -> None:
         if inputs.model is not None and inputs.model.vs[0] == 0:
@@ -176,9 +177,11 @@ class Bayesian(Method[BayesianTables]):
         summary, groups = draws.findings(unknowns, best.problem, self.config.inversion.seed)
         if not summary["converged"]:
             warn(
-                "the chains have NOT converged, so the intervals cannot be trusted: R-hat is "
-                f"{summary['max_r_hat']:.2f} (needed: at most {AGREED}); "
-                "raise bayesian.draws, or give the [prior] what you know"
+                Doubt(
+                    "the chains have NOT converged, so the intervals cannot be trusted: R-hat is "
+                    f"{summary['max_r_hat']:.2f} (needed: at most {AGREED}); "
+                    "raise bayesian.draws, or give the [prior] what you know"
+                )
             )
         facts = warn_of_residuals(draws.hierarchy, mode) if mode else {}
         facts |= {"choices": self._choices(draws.hierarchy.blocks)}  # type: ignore[dict-item]

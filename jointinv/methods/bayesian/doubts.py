@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from jointinv.data.condensed import Block
-from jointinv.errors import warn
+from jointinv.errors import Doubt, warn
 from jointinv.methods.bayesian.hierarchy import Hierarchy, gain_of
 from jointinv.methods.bayesian.search import Mode, climb
 from jointinv.methods.bayesian.smooth_prior import CRUST_VP, MOHO
@@ -58,14 +58,19 @@ def warn_of_residuals(hierarchy: Hierarchy, best: Mode) -> dict[str, float]:
     causes = [cause for pair in alone for cause in _unexplained(*pair)]
     if causes:
         warn(
-            f"no flat Earth within the prior fits: {'; '.join(causes)}. Look at what `jointinv check` recognised, and "
-            "give the [prior] what you know, such as ice or the Moho's range; dipping or anisotropic layers do this too"
+            Doubt(
+                f"no flat Earth within the prior fits: {'; '.join(causes)}. Look at what `jointinv check` recognised, "
+                "and give the [prior] what you know, such as ice or the Moho's range; dipping or anisotropic layers "
+                "do this too"
+            )
         )
     elif facts.get("agreement", 0.0) < -_DISAGREEMENT:
         names = " and the ".join(part.blocks[0].sets[0].title.lower() for part, _ in alone)
         warn(
-            f"the {names} disagree: each is fitted alone, but no one Earth fits them together, so the profile is a "
-            "compromise; check that they belong to the same place, and each curve's `wave` and `kind`"
+            Doubt(
+                f"the {names} disagree: each is fitted alone, but no one Earth fits them together, so the profile is a "
+                "compromise; check that they belong to the same place, and each curve's `wave` and `kind`"
+            )
         )
     return facts
 

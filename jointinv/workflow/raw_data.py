@@ -1,0 +1,120 @@
+"""Raw records in a config's table of traces: finding them, sharing them out by station, and their traces."""
+
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from jointinv.data.data_set import DataTable
+from jointinv.errors import Doubt, InputError, collect_warnings, naming, warn
+from jointinv.io.files import expand_folders
+from jointinv.io.raw_files import split_raw
+from jointinv.io.text import note_read
+from jointinv.results.group import Group
+from jointinv.rf.processing import process
+from jointinv.rf.reading import gather
+from jointinv.rf.records import EventRecord, Survey
+from jointinv.rf.settings import ComputeSettings
+from jointinv.rf.station import as_group
+from jointinv.workflow.config import Config
+from jointinv.workflow.stations import PLACEHOLDER
+
+# The keys of a table that still mean something. The others say what a receiver function's file does not.
+_OF_RECORDS = ("files", "traces", "compute", "station", "gauss", "component", "onset_header", "slowness_header")
+_OF_TRACES = ("window", "sigma", "weight", "slowness_bin")
+_FEWEST = 3  # events
+
+
+class Records(NamedTuple):
+    """One station's raw records of one table, read and cut, so that a worker can go on from here."""
+
+    table: DataTable
+    name: str
+    events: list[EventRecord]
+    settings: ComputeSettings
+    checksums: dict[str, str]  # of what was given in memory
+
+    @property
+    def place(self) -> tuple[float | None, float | None]:
+        """The station's latitude and longitude."""
+        facts = next((event.facts for event in self.events if "station_latitude" in event.facts), {})
+        return facts.get("station_latitude"), facts.get("station_longitude")
+
+    def computed(self) -> tuple[DataTable, Group]:
+        """The table with receiver functions in place of the records, and all that a result keeps of those."""
+        station = process(self.name, self.events, self.settings)
+        for message in station.warnings:
+            warn(message if station.rfs else Doubt(message))
+        if 0 < len(station.rfs) < _FEWEST:
+            count = f"{len(station.rfs)} of {len(station.events)}"
+            warn(Doubt(f"{self.name}: only {count} events can be used, too few to show a faulty one; add events"))
+        keys = {key: value for key, value in self.table.given().items() if key in _OF_TRACES}
+        keys[self.table.objects_key] = station.rfs
+        return type(self.table)(**keys), as_group(station)
+
+
+def _survey(table: DataTable, directory: Path) -> Survey | None:
+    """The table's raw records, if that is what it holds."""
+    if not table.holds.is_trace:
+        return None
+    with collect_warnings(quiet=True):  # whoever reads the files says the same
+        sources = [*expand_folders(table.files, directory), *getattr(table, table.objects_key)]
+    if not split_raw(sources)[0]:
+        return None
+    keys = {key: value for key, value in table.given().items() if value is not None}
+    if idle := [key for key in table.differences() if key not in (*_OF_RECORDS, *_OF_TRACES)]:
+        raise InputError(f"`{idle[0]}` describes receiver functions, but these are raw records; remove it")
+    settings: dict[str, Any] = {key: keys[key] for key in ("gauss", "onset_header", "slowness_header") if key in keys}
+    settings |= {"components": "LQT"} if keys.get("component") == "Q" else {}
+    with naming("compute"):
+        checked = ComputeSettings.of(settings | keys.get("compute", {}))
+    return Survey(gather(sources), checked)
+
+
+def read_records(table: DataTable, directory: Path) -> Records | None:
+    """The raw records of a table for one station; None if it holds none."""
+    if (survey := _survey(table, directory)) is None:
+        return None
+    names = list(survey.codes)
+    name = table.given().get("station") or (names[0] if len(names) == 1 else None)
+    name = next((own for own in names if name in (own, ".".join(survey.codes[own]))), None)
+    if name is None:
+        listed = ", ".join(names[:5]) + ", …" * (len(names) > 5)
+        raise InputError(f"the records are of {listed}; set `station` to one of these")
+    for path, checksum in survey.held.checksums.items():
+        note_read(path, checksum)
+    in_memory = {key: value for key, value in survey.checksums(name).items() if Path(key) not in survey.held.checksums}
+    return Records(table, name, survey.records(name), survey.settings, in_memory)
+
+
+def by_station(config: Config) -> Config:
+    """The config of an array, if a table holds the raw records of several stations. Each then names its own."""
+    values: dict[str, dict[str, Any]] = {}
+    emptied: dict[str, Any] = {}
+    for label, table in config.data.labelled():
+        is_shared = not table.given().get("station") and not any(PLACEHOLDER in path for path in table.files)
+        with naming(label):
+            survey = _survey(table, config.directory) if is_shared else None
+        if survey is None or len(survey.codes) < 2:
+            continue
+        emptied |= {f"{label}.files": [], f"{label}.{table.objects_key}": []}
+        for name, codes in survey.codes.items():
+            paths = [path for path in [*survey.held.stations[codes], *survey.held.metadata] if isinstance(path, Path)]
+            objects = [
+                item
+                for item in getattr(table, table.objects_key)
+                if not hasattr(item, "stats") or (item.stats.network, item.stats.station) == codes
+            ]
+            own: dict[str, Any] = {
+                "files": [_as_named(path, config.directory) for path in paths],
+                table.objects_key: objects,
+            }
+            own["station"] = ".".join(codes) if name != codes[1] else name
+            values.setdefault(name, {}).update({f"{label}.{key}": value for key, value in own.items()})
+    if not values:
+        return config
+    merged = {name: values.get(name, {}) | config.array.values.get(name, {}) for name in values | config.array.values}
+    return config.with_values(emptied | {"array.values": merged})
+
+
+def _as_named(path: Path, directory: Path) -> str:
+    """As a config in that folder would."""
+    return str(path.relative_to(directory) if path.is_relative_to(directory) else path)
