@@ -29,6 +29,7 @@ class _Brocher:
         self.derivative = polyder(coefficients).tolist()
         self.x = x
         self.line = [y - slope * x, slope]
+        self.terms = np.array([x, *self.line, *coefficients])  # as kernels take it
 
     def __call__(self, x: Array) -> Array:
         return np.where(x > self.x, x * self.line[1] + self.line[0], _horner(x, self.polynomial))

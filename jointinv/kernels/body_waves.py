@@ -328,11 +328,34 @@ def _add_to(sums: Array, slot: int, value: ComplexLanes) -> None:
 
 @internal
 def _accumulate(table: Array, count: int, rows: Array, column: Field, minus_i_omega: ComplexLanes, sums: Array) -> None:
-    """As `_descend`, but summed over frequency, and before the changes in the table are applied."""
+    """Carry the surface motion down, and add what multiplies each entry of the table to its sum over frequency."""
     for j in range(count):
-        column, factors = _down(table, count, rows, j, column, minus_i_omega)
-        for i in range(_COLUMNS):
-            _add_to(sums, j * _COLUMNS + i, factors[i])
+        row = _kept(rows, _SLOTS * j)
+        at = j * _COLUMNS
+        for i in range(4):
+            _add_to(sums, at + 2 * i, row[i] * column[i & 2])
+            _add_to(sums, at + 2 * i + 1, row[i] * column[i | 1])
+        if j < count - 1:
+            top = _blocks(column, table, j, _INTERFACE, 0)
+            _add_to(sums, at + _P_DELAY, minus_i_omega * (row[0] * top[2] + row[2] * top[0]))
+            _add_to(sums, at + _S_DELAY, minus_i_omega * (row[1] * top[3] + row[3] * top[1]))
+            column = _through(top, fetch(rows, _SLOTS * j + 4), fetch(rows, _SLOTS * j + 5))
+
+
+@inline
+def _by_change(table: Array, by_entry: Array, j: int, column: int) -> float:
+    """What multiplies one of layer `j`'s changes in the table, which moves the interfaces above and beneath it."""
+    if column >= _P_DELAY:
+        return by_entry[j, column]
+    block = column & 4
+    i = column // 2 % 2
+    k = column % 2
+    total = 0.0
+    for n in range(2):
+        total -= by_entry[j, block + 2 * i + n] * table[j, block + 2 * k + n]
+        if j + 1 < len(table):
+            total += table[j + 1, block + 2 * n + i] * by_entry[j + 1, block + 2 * n + k]
+    return total
 
 
 @kernel("the gradients of receiver functions")
@@ -372,13 +395,15 @@ def summed_gradient(
         surface = (zero - radial * scale, zero, vertical * scale, zero)
         _accumulate(table, count, rows, surface, as_complex(-damping, (load(lanes, 0) + start) * -step), sums)
         _add_to(sums, total * _COLUMNS, (vertical * vertical + radial * radial) * scale)
+    by_entry = np.zeros((total + 1, _COLUMNS))
     for j in range(total + 1):
         for column in range(_COLUMNS):
-            for lane in range(1, WIDTH):
-                sums[j, column, 0] += sums[j, column, lane]
-    for number in range(len(directions)):
-        for j in range(total):
-            for column in range(_COLUMNS):
-                out[number, j] += sums[j, column, 0] * table[j, (1 + number) * _COLUMNS + column]
-        if isnan(incidence):
-            out[number, 0] -= sums[total, 0, 0] * 2.0 * sine * directions[number, 2, 0] / sqrt(1.0 - sine * sine)
+            for lane in range(WIDTH):
+                by_entry[j, column] += sums[j, column, lane]
+    for j in range(count):
+        for column in range(_COLUMNS):
+            factor = _by_change(table, by_entry, j, column)
+            for number in range(len(directions)):
+                out[number, j] += factor * table[j, (1 + number) * _COLUMNS + column]
+    for number in range(len(directions) if isnan(incidence) else 0):
+        out[number, 0] -= by_entry[total, 0] * 2.0 * sine * directions[number, 2, 0] / sqrt(1.0 - sine * sine)

@@ -13,11 +13,15 @@ from jointinv.data.data_set import Range
 from jointinv.data.receiver_function.prediction import ROUGH
 from jointinv.data.receiver_function.trace import ReceiverFunction, peak_to_area, smoothed
 from jointinv.errors import InputError, naming
+from jointinv.io.producers import NOISE
 from jointinv.vectors import Array, rms
 
 _END = 35.0  # s; the last multiple of a 65 km crust
 _STACKS = 4  # at most, of each kind of trace
 _BIN = 0.01  # s/km; across a wider bin the multiples would blur
+_MULTIPLE = 0.2  # of a unit spike's peak: the multiples together
+_MOVEOUT = 23.0  # s by which they move for each s/km
+_UNSEEN = 1.5  # in χ²
 _KEPT = 1e-2  # of the largest variance; beneath it, the filter has left too little of signal or noise
 _AFTER_P = 1.4  # the noise after P over that before it
 _FLOOR = 0.002  # of a unit spike's peak: the least noise that the stacks share
@@ -84,16 +88,38 @@ def _levels(rfs: Sequence[ReceiverFunction], traces: Array, gauss: float) -> Arr
         guessed = [rf.sigma_estimated for rf in rfs]
         return np.where(guessed, np.sqrt(np.multiply(levels, typical)), levels)
     scatter = np.sqrt(np.mean((traces - np.median(traces, axis=0)) ** 2, axis=1))
-    return np.sqrt((scatter**2 + np.median(scatter) ** 2) / 2 + (0.1 * typical) ** 2)
+    measured = np.array([rf.meta[NOISE] for rf in rfs]) if all(NOISE in rf.meta for rf in rfs) else np.ones(len(rfs))
+    expected = np.median(scatter / measured) * measured
+    return np.sqrt((scatter**2 + expected**2) / 2 + (0.1 * typical) ** 2)
 
 
-def _bins(slowness: Array) -> list[Array]:
-    """The traces of each stack: alone if they are few, and else in even bins of slowness."""
+def _bins(slowness: Array, weights: Array, gauss: float) -> list[Array]:
+    """The traces of each stack: alone if they are few, and else in as few bins of slowness as their noise allows."""
+    bins = list(np.argsort(slowness, kind="stable")[:, None])
     if len(slowness) <= _STACKS:
-        return list(np.argsort(slowness, kind="stable")[:, None])
-    count = min(1 + floor(np.ptp(slowness) / _BIN), _STACKS)
-    index = np.minimum((slowness - slowness.min()) * count // max(np.ptp(slowness), 1e-9), count - 1)
-    return [np.flatnonzero(index == one) for one in np.unique(index)]
+        return bins
+    most = min(1 + floor(np.ptp(slowness) / _BIN), _STACKS)
+    masses = weights[np.concatenate(bins)]
+    means = np.sort(slowness)
+    while len(bins) > min(most, 2):
+        # Neighbours are joined so that the weighted variance grows least (Ward 1963).
+        i = int(np.argmin(np.diff(means) ** 2 / (1 / masses[1:] + 1 / masses[:-1])))
+        joined = [*bins[:i], np.concatenate(bins[i : i + 2]), *bins[i + 2 :]]
+        if len(bins) <= most and sum(_blur(slowness[one], weights[one], gauss) for one in joined) > _UNSEEN:
+            break
+        bins = joined
+        means[i + 1] = np.average(means[i : i + 2], weights=masses[i : i + 2])
+        masses[i + 1] += masses[i]
+        means = np.delete(means, i)
+        masses = np.delete(masses, i)
+    return bins
+
+
+def _blur(slowness: Array, weights: Array, gauss: float) -> float:
+    """The χ² by which a stack's multiples fall short of those at its mean slowness, for a usual crust."""
+    variance = np.average((slowness - np.average(slowness, weights=weights)) ** 2, weights=weights)
+    shortfall = _MULTIPLE * peak_to_area(gauss) * variance * (gauss * _MOVEOUT) ** 2
+    return float(weights.sum() * shortfall**2)
 
 
 def _block(rfs: Sequence[ReceiverFunction], start: float, end: float, gauss: float) -> Block:
@@ -106,7 +132,7 @@ def _block(rfs: Sequence[ReceiverFunction], start: float, end: float, gauss: flo
     weights = _levels(rfs, traces, gauss) ** -2.0
     shape = 1 + np.exp(-((time / max(1.0, 1.5 / gauss)) ** 2))  # twice as large at the direct P wave
     stacks: list[Any] = []
-    for members in _bins(np.array([rf.slowness for rf in rfs])):
+    for members in _bins(np.array([rf.slowness for rf in rfs]), weights, gauss):
         first = rfs[members[0]]
         share = weights[members] / weights[members].sum()
         slowness, incidence = share @ [(rfs[i].slowness, rfs[i].incidence or 0.0) for i in members]

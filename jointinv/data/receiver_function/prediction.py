@@ -14,6 +14,7 @@ Ray = tuple[float, float]  # a slowness, and the angle of the rotation to Q
 
 _PULSE = 4.5  # in units of 1/a: the pulse has fallen to 2e-9
 _TAIL = 2e-4  # an undamped trace must fall to this fraction of its peak, half a period away
+_SMALL = 16_000  # frequencies times samples
 _LONGEST = 6000.0  # s; the period beyond which an undamped transform is not doubled again
 
 
@@ -30,7 +31,7 @@ class Accuracy(NamedTuple):
 
 
 EXACT = Accuracy(8.6, 1.4, 1e-5)  # errs by 1e-5 of the peak
-ROUGH = Accuracy(5.4, 1.25, 0.02)  # by about 1e-3 of it, in half the time
+ROUGH = Accuracy(4.2, 1.25, 0.02)  # by about 3e-3 of it, nearly all above 3a rad/s, in two fifths of the time
 
 
 class Band(NamedTuple):
@@ -67,6 +68,7 @@ class _Transform(NamedTuple):
     weights: Array
     samples: slice
     gain: Array
+    matrix: Array | None = None  # of `to_time`, on real and imaginary parts, where that is faster than an FFT
 
     def spectra(self, models: Array, slowness: float, angle: float, directions: Array) -> tuple[Array, Array, Array]:
         """The models' spectra, those of the last one's Jacobians as deep as any matters, and which are acausal."""
@@ -80,10 +82,14 @@ class _Transform(NamedTuple):
         return out, slopes[:, :count], acausal
 
     def to_time(self, spectrum: Array, out: Array | None = None) -> Array:
+        if self.matrix is not None:
+            return np.matmul(spectrum.view(float), self.matrix, out=out)
         return np.multiply(np.fft.irfft(spectrum, self.size)[..., self.samples], self.gain, out=out)
 
     def from_time(self, weights: Array) -> Array:
         """The transpose of `to_time`: the factors on spectra whose sums' real parts are `weights` times the traces."""
+        if self.matrix is not None:
+            return (weights @ self.matrix.T).view(complex).conj()
         whole = np.zeros((len(weights), self.size))
         whole[:, self.samples] = weights * (self.gain * (2 / self.size))
         spectrum = np.fft.rfft(whole)[:, : len(self.weights)]
@@ -189,4 +195,7 @@ def _transform(recording: Recording, period: float) -> _Transform:
     if band is not None:
         weights *= butterworth(band, omega.real)
     gain = np.exp(damping * dt * np.arange(count))
-    return _Transform(size, step, damping, end + _PULSE / gauss, weights, slice(0, count * stride, stride), gain)
+    plan = _Transform(size, step, damping, end + _PULSE / gauss, weights, slice(0, count * stride, stride), gain)
+    if len(weights) * count > _SMALL:
+        return plan
+    return plan._replace(matrix=plan.to_time(np.eye(2 * len(weights)).view(complex)))

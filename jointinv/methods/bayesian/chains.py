@@ -138,8 +138,9 @@ class Chains:
             if number < discarded:
                 step = np.clip(step * np.exp(excesses[-1] * 1.5 / (3 + number / 2)), *_STEPS)
             state = self._with_new_variances(state, random)
-            proposed, log_ratio = self._other_levels(state, random)
-            state = proposed if -random.exponential() < log_ratio else state
+            if number % 2:
+                proposed, log_ratio = self._other_levels(state, random)
+                state = proposed if -random.exponential() < log_ratio else state
             draws.append((state.unknowns, state.frame.levels, state.log_density))
         step = np.clip(step * np.exp(1.5 * sum(excesses[discarded:]) / (kept + 5)), *_STEPS)
         columns = map(np.array, zip(*draws[discarded:], strict=True))

@@ -11,7 +11,6 @@ from jointinv.earth.parameterization import LocalEarth, by_logarithms
 from jointinv.earth.relations import brocher_density, brocher_vp
 from jointinv.methods.bayesian.smooth_prior import (
     EXTENTS,
-    MANTLE_DENSITY,
     MOHO,
     MOHO_WIDTH,
     ROCK,
@@ -70,8 +69,8 @@ class SmoothEarth(SmoothPrior):
     def _extents(self, unknowns: Array, sediment_vs: float) -> tuple[Array, Array]:
         """The thicknesses (km) of the ice, the sediments, the crust and the Moho, and 1.
 
-        Also the derivatives of their logarithms by the four unknowns that set them. `sediment_vs` turns the
-        sediments' period into a thickness.
+        Also the derivatives of their logarithms by the four unknowns that set them, and by the logarithm of
+        `sediment_vs`, which turns the sediments' period into a thickness.
         """
         known = self.known
         of_sediments, of_moho, of_width, of_ice = unknowns[:EXTENTS].tolist()
@@ -106,25 +105,23 @@ class SmoothEarth(SmoothPrior):
             (by_sediments, by_moho, width_rate / (width - 2), by_ice),
             (by_sediments, by_moho, width_rate / width, by_ice),
         ]
-        return np.array([ice, sediments, basement * (1 - width / 2), basement * width, 1.0]), np.array(rates)
+        thickening = 0.0 if known.sediment_thickness else 1 / _SEDIMENT_SPREAD  # as if their unknown grew
+        extents = np.array([ice, sediments, basement * (1 - width / 2), basement * width, 1.0])
+        return extents, np.array([(*row, thickening * row[SEDIMENTS]) for row in rates])
 
-    def _layers(self, unknowns: Array) -> tuple[Array, Array, Array, Array]:
-        """The packed model, the rates of its extents, the sediments' slowing, and the rates of their resonance."""
-        slowing = 1 + np.exp(np.minimum(self.mean_softness + self.by_softness @ unknowns, 10.0))
-        vs = np.exp(self.mean_vs + self.by_vs @ unknowns)
-        vs[self.sediments] /= slowing
-        vp = vs * self.mean_ratio
-        vp[self.sediments] = brocher_vp(vs[self.sediments])
-        vp *= np.exp(self.by_ratio @ unknowns[:SCALARS])
-        rho = brocher_density(vp) * np.exp(self.by_density * unknowns[MANTLE_DENSITY])
-        sediment_vs = float(self.shares[1] @ vs)
-        resonance, resonance_rates = _resonance(vs[self.sediments])
-        extents, extent_rates = self._extents(unknowns, sediment_vs / resonance)
-        thickness = extents @ self.shares
-        thickness[self.sediments] *= vs[self.sediments] / (sediment_vs or 1.0)
-        rows = np.array([thickness, vp, vs, rho])
+    def _layers(self, unknowns: Array) -> tuple[Array, Array, Array]:
+        """The packed model, and the rates of its layers and of its extents that the chain rule needs."""
+        from jointinv.kernels.smooth_layers import RATES, fill_layers
+
+        fields = self.mean_fields + (self.by_scalars @ unknowns[: self.first_of_rock]).reshape(4, -1)
+        fields[0] += self.by_rock @ unknowns[self.first_of_rock :]
+        rows = np.empty(fields.shape)
+        rates = np.zeros((RATES, fields.shape[1]))
+        sediment_vs = fill_layers(self.parts, self.means, fields, brocher_vp.terms, brocher_density.terms, rows, rates)
+        extents, extent_rates = self._extents(unknowns, sediment_vs)
+        rows[0] *= extents[self.part_of]
         rows[1:, self.ice] = _ICE
-        return rows, extent_rates, slowing, resonance_rates
+        return rows, rates, extent_rates
 
     def packed(self, unknowns: Array) -> Array:
         """`[(thickness, Vp, Vs, ρ), layer]`."""
@@ -148,7 +145,7 @@ class SmoothEarth(SmoothPrior):
         They reach down to the last of that name that is clearly slower than the basement, and on while it is no rock.
         """
         if self.known.sediment_thickness:
-            return self.shares[1] > 0 * models[:, 0]
+            return np.broadcast_to(self.part_of == 1, models[:, 0].shape)
         vs = models[:, 2, self.sediments.start :]
         count = self.crust.start - self.sediments.start
         is_slow = np.zeros(vs.shape, bool)
@@ -179,8 +176,8 @@ class SmoothEarth(SmoothPrior):
         """The unknowns, with those of the crust's and the mantle's Vs fitted to a model's rock."""
         target = model.vs_at(centres(self.model(unknowns)))
         is_rock = (target > ROCK) & (np.arange(len(target)) >= self.crust.start)
-        slopes = self.by_vs[is_rock, self.first_of_rock :]
-        wanted = (np.log(target) - self.mean_vs)[is_rock]
+        slopes = self.by_rock[is_rock]
+        wanted = np.log(target / self.means[1])[is_rock]
         fitted = np.linalg.solve(slopes.T @ slopes + 0.02**2 * np.eye(slopes.shape[1]), wanted @ slopes)
         return np.append(unknowns[: self.first_of_rock], fitted)
 
@@ -189,31 +186,18 @@ class SmoothEarth(SmoothPrior):
 
     def local(self, unknowns: Array) -> LocalEarth:
         """Density follows Vp, and Vp follows Vs."""
-        rows, extent_rates, slowing, resonance_rates = self._layers(unknowns)
-        model = unpacked(rows, self.spherical)
-        sediments = self.sediments
-        rho_by_vp = brocher_density.exponent(model.vp)
-        vp_by_vs = np.ones(len(model))
-        vp_by_vs[sediments] = brocher_vp.exponent(model.vs[sediments])
+        from jointinv.kernels.smooth_layers import pull_back
 
-        in_sediments = model.thickness[sediments] / (model.thickness[sediments].sum() or 1.0)
-        thickening = 0.0 if self.known.sediment_thickness else 1 / _SEDIMENT_SPREAD  # as if their unknown grew
+        rows, rates, extent_rates = self._layers(unknowns)
+        model = unpacked(rows, self.spherical)
 
         def chain(jacobians: Array) -> Array:
-            by_thickness, by_vp, by_vs, by_density = jacobians
-            by_vp = by_vp + by_density * rho_by_vp
-            by_vs = by_vs + by_vp * vp_by_vs
-            by_extent = by_thickness @ self.in_extents
-            by_setting = by_extent @ extent_rates
-            by_vs[..., sediments] += (
-                by_thickness[..., sediments]
-                - by_extent[..., 1, None] * in_sediments
-                + by_setting[..., SEDIMENTS, None] * thickening * (in_sediments - resonance_rates)
-            )
-            result = by_vs @ self.by_vs + (by_vs[..., sediments] * (1 / slowing - 1)) @ self.by_softness
-            result[..., :SCALARS] += by_vp @ self.by_ratio
-            result[..., :EXTENTS] += by_setting
-            result[..., MANTLE_DENSITY] += by_density @ self.by_density
-            return result
+            by_layer = np.ascontiguousarray(jacobians.reshape(4, -1, len(model)).transpose(0, 2, 1))
+            by_field = np.empty(by_layer.shape)
+            by_setting = np.empty((EXTENTS + 1, by_layer.shape[2]))
+            pull_back(self.parts, rates, by_layer, extent_rates, by_field, by_setting)
+            by_scalar = self.by_scalars.T @ by_field.reshape(4 * len(model), -1)
+            by_scalar[:EXTENTS] += by_setting[:EXTENTS]
+            return np.concatenate([by_scalar, self.by_rock.T @ by_field[0]]).T.reshape(*jacobians.shape[1:-1], -1)
 
         return LocalEarth(self.size, model, by_logarithms(model), chain)

@@ -71,6 +71,8 @@ class SmoothPrior:
     """
 
     def __init__(self, known: Knowledge, base: float, seen: float, sharpness: float, spherical: bool) -> None:
+        from jointinv.kernels.smooth_layers import Parts
+
         self.known = known
         self.spherical = spherical
         nodes = _growing(2.5, 0.12, 60.0, base)
@@ -85,14 +87,11 @@ class SmoothPrior:
         self.ice, self.sediments, self.crust, self.moho, self.mantle = (
             slice(end - count, end) for count, end in zip(counts, np.cumsum(counts), strict=True)
         )
-        # Each layer's part of the ice, the sediments, the crust, the Moho's width and 1 km.
-        self.shares = np.zeros((5, sum(counts)))
-        self.shares[0, self.ice] = 1.0
-        self.shares[1, self.sediments] = sediments
-        self.shares[2, self.crust] = crust
-        self.shares[3, self.moho] = 1 / _MOHO_LAYERS
-        self.shares[4, self.mantle] = mantle
-        self.in_extents = 1.0 * (self.shares[:EXTENTS].T > 0)
+        self.part_of = np.repeat(np.arange(len(counts)), counts)  # each layer
+        self.parts = Parts(*(int(part.start) for part in (self.sediments, self.crust, self.moho, self.mantle)))
+        # Each layer's usual share of its part (in the mantle, km), Vs and Vp/Vs.
+        self.means = np.empty((3, sum(counts)))
+        self.means[0] = [*[1.0] * counts[0], *sediments, *crust, *[1 / _MOHO_LAYERS] * _MOHO_LAYERS, *mantle]
         self.cover = (known.ice_thickness or (0, 0))[1] + (known.sediment_thickness or (0, 0))[1]  # at most, km
         self._build_profiles(
             np.cumsum(sediments) - sediments / 2, np.cumsum(crust) - crust / 2, mantle_tops + mantle / 2, nodes
@@ -100,7 +99,7 @@ class SmoothPrior:
 
     def _placed(self, part: slice, columns: Array) -> Array:
         """Values of one part's layers, as those of all layers. Across the Moho, crust and mantle blend."""
-        whole = np.zeros((self.shares.shape[1], *columns.shape[1:]))
+        whole = np.zeros((len(self.part_of), *columns.shape[1:]))
         whole[part] = columns
         blend = (np.arange(_MOHO_LAYERS) + 0.5) / _MOHO_LAYERS
         whole[self.moho] = np.multiply.outer(1 - blend, whole[self.crust][-1])
@@ -108,14 +107,16 @@ class SmoothPrior:
         return whole
 
     def _build_profiles(self, in_sediments: Array, in_crust: Array, in_mantle: Array, nodes: Array) -> None:
-        """The means of ln Vs and ln Vp/Vs, and what each unknown adds to them. `in_…` are the layers' middles."""
+        """The means of Vs and Vp/Vs, and what each unknown adds to the fields. `in_…` are the layers' middles."""
         depth = USUAL_CRUST * in_crust
         crust_vs = 3.42 + 0.48 * in_crust - 0.15 * np.exp(-depth / 1.5)
         mantle_vs = np.interp(in_mantle + USUAL_CRUST, *_MANTLE)
         self.usual_moho = USUAL_CRUST + 2
         if (reference := self.known.reference) is not None:
             self.usual_moho, crust_vs, mantle_vs = _from_reference(reference, in_crust, in_mantle, crust_vs, mantle_vs)
-        self.mean_vs = self._placed(self.crust, np.log(crust_vs)) + self._placed(self.mantle, np.log(mantle_vs))
+        self.means[1] = np.exp(
+            self._placed(self.crust, np.log(crust_vs)) + self._placed(self.mantle, np.log(mantle_vs))
+        )
 
         onto_layers = np.array([np.interp(in_mantle, nodes, column) for column in np.eye(len(nodes))]).T
         rough_crust = self._placed(self.crust, _rough(depth, 0.028, 6.0))
@@ -136,30 +137,35 @@ class SmoothPrior:
             "roughness_top_of_mantle": rough_mantle[:, nodes < 50],
             "roughness_mantle": rough_mantle[:, nodes >= 50],
         }
-        layers = len(self.mean_vs)
-        self.by_vs = np.hstack([np.zeros((layers, SCALARS)), *self.fields.values()])
-        self.size = self.by_vs.shape[1]
+        layers = len(self.part_of)
+        by_vs = np.hstack([np.zeros((layers, SCALARS)), *self.fields.values()])
+        self.size = by_vs.shape[1]
         self.first_of_rock = SCALARS + len(in_sediments)  # among the unknowns
-        # Sediments are the basement's top, slowed by the factor 1 + exp(softness).
-        self.mean_softness = 0.7 - 1.2 * np.sqrt(in_sediments)
-        self.by_softness = self.by_vs[self.sediments].copy()
+        # The fields are those of `fill_layers`. The unknowns from `first_of_rock` on change only the first.
+        self.mean_fields = np.zeros((4, layers))
+        by_scalars = np.zeros((4, layers, self.first_of_rock))
+        _, by_ratio, by_density, by_softness = by_scalars
+        # Sediments are the basement's top, slowed.
+        self.mean_fields[3, self.sediments] = 0.7 - 1.2 * np.sqrt(in_sediments)
+        by_softness[self.sediments] = by_vs[self.sediments, : self.first_of_rock]
         if self.known.sediment_thickness is None:  # thicker sediments are more compacted
-            self.by_softness[:, SEDIMENTS] = -0.45 * np.sqrt(in_sediments)
-        self.mean_vs[self.sediments] = self.mean_vs[self.crust.start]
-        self.by_vs[self.sediments] = self.by_vs[self.crust.start]
+            by_softness[self.sediments, SEDIMENTS] = -0.45 * np.sqrt(in_sediments)
+        self.means[1, self.sediments] = self.means[1, self.crust.start]
+        by_vs[self.sediments] = by_vs[self.crust.start]
 
         ones = np.ones(layers)
         is_mantle = self._placed(self.mantle, ones[self.mantle])
-        self.mean_ratio = 1.76 + 0.03 * is_mantle
-        self.by_ratio = np.zeros((layers, SCALARS))
-        self.by_ratio[self.sediments, SEDIMENT_VP] = 0.08
-        self.by_ratio[self.sediments, SEDIMENT_VP_GRADIENT] = 0.08 * (1 - 2 * in_sediments)
-        self.by_ratio[:, CRUST_VP] = self._placed(self.crust, 0.06 / 1.76 * ones[self.crust])
-        self.by_ratio[:, CRUST_VP_GRADIENT] = self._placed(self.crust, 0.04 / 1.76 * (2 * in_crust - 1))
+        self.means[2] = 1.76 + 0.03 * is_mantle
+        by_ratio[self.sediments, SEDIMENT_VP] = 0.08
+        by_ratio[self.sediments, SEDIMENT_VP_GRADIENT] = 0.08 * (1 - 2 * in_sediments)
+        by_ratio[:, CRUST_VP] = self._placed(self.crust, 0.06 / 1.76 * ones[self.crust])
+        by_ratio[:, CRUST_VP_GRADIENT] = self._placed(self.crust, 0.04 / 1.76 * (2 * in_crust - 1))
         bends = np.cos(np.pi * np.outer(in_crust, [2, 3]))
-        self.by_ratio[:, _CRUST_VP_BENDS] = self._placed(self.crust, 0.025 / 1.76 * bends)
-        self.by_ratio[:, MANTLE_VP] = 0.025 / 1.79 * is_mantle
-        self.by_density = 0.02 * is_mantle
+        by_ratio[:, _CRUST_VP_BENDS] = self._placed(self.crust, 0.025 / 1.76 * bends)
+        by_ratio[:, MANTLE_VP] = 0.025 / 1.79 * is_mantle
+        by_density[:, MANTLE_DENSITY] = 0.02 * is_mantle
+        self.by_scalars = by_scalars.reshape(4 * layers, -1)
+        self.by_rock = by_vs[:, self.first_of_rock :].copy()
 
     def components(self) -> list[Component]:
         """The variances of the unknowns. The data choose the roughness of each depth range."""
