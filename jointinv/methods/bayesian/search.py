@@ -9,12 +9,15 @@ import numpy as np
 from jointinv.errors import ForwardError, RunError
 from jointinv.methods.bayesian.hierarchy import Hierarchy, Tangent, log_density
 from jointinv.methods.bayesian.smooth_earth import SmoothEarth
-from jointinv.methods.bayesian.smooth_prior import MOHO, SEDIMENTS
+from jointinv.methods.bayesian.smooth_prior import CRUST_VP, MOHO, SEDIMENT_VP, SEDIMENT_VP_GRADIENT, SEDIMENTS
 from jointinv.vectors import Array
 
-_MOHO_STARTS = (-2.2, -1.3, -0.65, -0.2, 0.2, 0.6, 1.1, 1.6)  # in standard deviations of the prior
+_MOHO_STARTS = (-2.3, -1.7, -1.0, -0.33, 0.33, 0.93, 1.5, 1.93)  # in standard deviations of the prior
 _SEDIMENT_STARTS = (-0.3, 1.3)
+_THIN = -0.8
 _SAME_MOHO = 3.0  # km
+_RIVAL = 8.0  # in log mass at the lowest frequencies
+_MOST_RIVALS = 6
 _MISNAMED = 10.0  # what a mode loses in log mass if its mantle begins with crust
 _SAME = 3.0  # the distance, in standard deviations of the posterior, within which two modes are one
 _TEMPERATURE = 1.5  # a mode's log mass is uncertain by about 2, which on average evens the odds by this much
@@ -90,7 +93,8 @@ def _climbed(hierarchy: Hierarchy, starts: Iterable[Array], iterations: int, cau
     modes = []
     for start in starts:
         try:
-            modes.append(climb(hierarchy, start, np.zeros(len(hierarchy.inferred)), iterations))
+            mode = climb(hierarchy, start, np.zeros(len(hierarchy.inferred)), iterations)
+            modes.append(_preferring_nominal(hierarchy.earth, mode))
         except ForwardError as error:
             causes.append(str(error))
     return modes
@@ -126,20 +130,50 @@ def _preferring_nominal(earth: SmoothEarth, mode: Mode) -> Mode:
     return mode._replace(log_mass=mode.log_mass - _MISNAMED * (found > nominal))
 
 
+def _fresh_starts(earth: SmoothEarth, best: Mode, depths: Sequence[float]) -> Iterator[Array]:
+    """Usual rock beneath the best mode's cover, with a Moho at each of some depths.
+
+    A climb carries along the wiggles that fitted the noise at lower frequencies, and in noisy data they hold it back.
+    """
+    unknowns = np.where(np.arange(earth.size) < earth.first_of_rock, best.tangent.unknowns[:-1], 0.0)
+    unknowns[CRUST_VP:SEDIMENT_VP_GRADIENT] = 0.0
+    if unknowns[SEDIMENTS] < 0:  # too thin to ring, so what was made of them is such a wiggle too
+        unknowns[SEDIMENT_VP:] = 0.0
+        unknowns[SEDIMENTS] = _THIN
+    for depth in depths:
+        yield np.append(earth.with_nominal_moho(unknowns, depth), 0.0)
+
+
+def _rival_mohos(earth: SmoothEarth, modes: Sequence[Mode]) -> list[float]:
+    """The nominal Mohos of the modes that are nearly as heavy as the heaviest, each once; none if there is one."""
+    heaviest = max(mode.log_mass for mode in modes)
+    depths: list[float] = []
+    for mode in sorted(modes, key=lambda mode: -mode.log_mass):
+        depth = _mohos(earth, mode)[0]
+        if mode.log_mass > heaviest - _RIVAL and all(abs(depth - other) > _SAME_MOHO for other in depths):
+            depths.append(depth)
+    return depths[:_MOST_RIVALS] if len(depths) > 1 else []
+
+
 def find_modes(stages: Sequence[Hierarchy]) -> list[Mode]:
     """The modes of the last of `stages`, which hold the same data ever more sharply; the heaviest first."""
     starts = np.zeros((len(_MOHO_STARTS) * len(_SEDIMENT_STARTS), stages[0].size))
     starts[:, [MOHO, SEDIMENTS]] = list(product(_MOHO_STARTS, _SEDIMENT_STARTS))
+    rivals: list[float] = []
     for hierarchy, plan in zip(stages, _PLANS[-len(stages) :], strict=True):
         earth = hierarchy.earth
         causes: list[str] = []
-        modes = [_preferring_nominal(earth, mode) for mode in _climbed(hierarchy, starts, plan.iterations, causes)]
-        if not modes:
+        found = _climbed(hierarchy, starts, plan.iterations, causes)
+        if not found:
             raise RunError(f"no model near the prior predicts the data: {causes[0]}")
-        modes = distinct(hierarchy, modes, plan.most, plan.reach)
-        further = _climbed(hierarchy, _further_starts(earth, modes, plan.sediments), plan.iterations, causes)
-        modes += [_preferring_nominal(earth, mode) for mode in further]
-        modes = distinct(hierarchy, modes, plan.most, plan.reach)
+        modes = distinct(hierarchy, found, plan.most, plan.reach)
+        found += _climbed(hierarchy, _further_starts(earth, modes, plan.sediments), plan.iterations, causes)
+        if hierarchy is stages[0]:
+            rivals = _rival_mohos(earth, found)
+        elif hierarchy is stages[-1]:
+            best = max(found, key=lambda mode: mode.log_mass)
+            found += _climbed(hierarchy, _fresh_starts(earth, best, rivals), plan.iterations, causes)
+        modes = distinct(hierarchy, found, plan.most, plan.reach)
         starts = np.array([mode.tangent.unknowns for mode in modes])
     return modes
 

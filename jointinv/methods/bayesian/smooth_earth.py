@@ -1,6 +1,6 @@
 """From the unknowns of the Bayesian method's prior to a layered model, and back."""
 
-from math import exp, sqrt
+from math import cosh, exp, sinh, sqrt
 from statistics import NormalDist
 
 import numpy as np
@@ -26,6 +26,8 @@ from jointinv.methods.bayesian.smooth_prior import (
 from jointinv.vectors import Array
 
 _SEDIMENT_SPREAD = 1.35  # of the logarithm of their period
+_MOHO_SPREAD = 0.24  # of the logarithm of its depth, near the usual one
+_MOHO_TAILS = 1.35  # standard deviations beyond which rifts and orogens widen that
 _USUAL_SEDIMENTS = (0.7, 1.8)  # km, and km/s
 _ABOVE = np.triu(np.ones((len(SEDIMENT_SHARES),) * 2), 1)
 _IMPEDANCE = 1.2  # the power of Vs with which that of sediments grows
@@ -78,7 +80,9 @@ class SmoothEarth(SmoothPrior):
         if known.moho_depth:
             moho, moho_rate = _within(known.moho_depth, of_moho)
         else:
-            moho, moho_rate = _capped(max(self.usual_moho - self.cover / 2, 10), 0.4, 150.0, of_moho)
+            stretched = _MOHO_TAILS * sinh(of_moho / _MOHO_TAILS)
+            moho, moho_rate = _capped(max(self.usual_moho - self.cover / 2, 10), _MOHO_SPREAD, 150.0, stretched)
+            moho_rate *= cosh(of_moho / _MOHO_TAILS)
             moho += self.cover
         crust = moho - ice
         if known.sediment_thickness:
@@ -155,14 +159,18 @@ class SmoothEarth(SmoothPrior):
         is_above = np.logical_or.accumulate(is_slow[:, ::-1], axis=1)[:, ::-1]
         return np.pad(is_above, ((0, 0), (self.sediments.start, 0)))
 
-    def with_moho(self, unknowns: Array, depth: float) -> Array:
-        """Unknowns of nearly the same profile, whose nominal Moho is at `depth` km."""
+    def with_nominal_moho(self, unknowns: Array, depth: float) -> Array:
+        """The unknowns, with a Moho a few km wide at `depth` km."""
         moved = np.tile(unknowns, (33, 1))
         moved[:, MOHO] = np.linspace(-4, 4, len(moved))
         moved[:, MOHO_WIDTH] = 0.5
         depths = [self.nominal_moho(self.packed(row)[0])[0] for row in moved]
         moved[0, MOHO] = np.interp(depth, depths, moved[:, MOHO])
-        return self._with_rock_of(moved[0], self.model(unknowns))
+        return moved[0]
+
+    def with_moho(self, unknowns: Array, depth: float) -> Array:
+        """Unknowns of nearly the same profile, whose nominal Moho is at `depth` km."""
+        return self._with_rock_of(self.with_nominal_moho(unknowns, depth), self.model(unknowns))
 
     def with_sediments(self, unknowns: Array, period: float) -> Array:
         """Unknowns of nearly the same rock, beneath usual sediments whose unknown is `period`."""
