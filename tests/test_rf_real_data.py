@@ -44,7 +44,7 @@ def kaapvaal():
 def test_kaapvaal_moho_depths_are_the_published_ones(kaapvaal):
     rows = csv.DictReader((public_case("kaapvaal") / "published_moho.csv").read_text().splitlines())
     misses = np.abs([rf.hk(kaapvaal[row["station"]].rfs, 6.5).depth_km - float(row["moho_km"]) for row in rows])
-    assert (misses <= 3).sum() >= 17
+    assert (misses <= 3).sum() >= 18
     assert np.median(misses) <= 1.2
 
 

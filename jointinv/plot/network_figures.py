@@ -53,13 +53,14 @@ def _along_profile(group: Group) -> tuple[Array, Array, str]:
     return usable, distance, f"Distance towards {np.degrees(np.arctan2(*heading)) % 360:.0f}° (km)"
 
 
-def _has_room(x: Array, y: Array) -> bool:
-    """Whether the stations are few, and far enough apart for labels."""
-    if len(x) > _NAMED:
-        return False
-    gaps = np.hypot(x - x[:, None], y - y[:, None])
-    to_nearest = gaps.min(axis=1, where=gaps > 0, initial=np.inf)
-    return bool(np.median(to_nearest) > 0.04 * gaps.max())
+def _with_room(x: Array, y: Array) -> list[int]:
+    """The stations whose labels would overprint no earlier one; none if they are many."""
+    span = max(np.ptp(x), np.ptp(y))
+    named: list[int] = []
+    for i in range(len(x) if len(x) <= _NAMED else 0):
+        if all(abs(x[i] - x[j]) > 0.09 * span or abs(y[i] - y[j]) > 0.04 * span for j in named):
+            named.append(i)
+    return named
 
 
 def _moho_range(group: Group) -> tuple[Array, Array]:
@@ -84,7 +85,7 @@ def maps(group: Group) -> Figure:
         (group[measure.name], measure.heading, "cividis" if measure.perfect else "cividis_r"),
     ]
     status = group["status"][shown]
-    size = 70 if len(x) <= _NAMED else 28
+    size = 60 if len(x) <= 20 else 36 if len(x) <= _NAMED else 22
     figure = new_figure(12.0, 5.4)
     for axes, (values, label, colours) in zip(figure.subplots(1, 3, sharex=True, sharey=True), panels, strict=True):
         dots = axes.scatter(x, y, c=values[shown], cmap=colours, s=size, edgecolors="black", linewidths=0.4)
@@ -100,11 +101,11 @@ def maps(group: Group) -> Figure:
         if ends := json.loads(group.attrs["profile"]):
             latitudes, longitudes = np.array(ends).T
             axes.plot(_unwrapped(group, longitudes), latitudes, "--", color="grey", linewidth=0.8, zorder=0)
-        is_named = _has_room(x, y)
-        for code, east, north in zip(group["station"][shown], x, y, strict=True):
+        codes = group["station"][shown]
+        for code, east, north in zip(codes, x, y, strict=True):
             link(axes, east, north, code)
-            if is_named:
-                axes.annotate(code[:12], (east, north), xytext=(0, 7), textcoords="offset points", size=6, ha="center")
+        for i in _with_room(x, y):
+            axes.annotate(codes[i][:12], (x[i], y[i]), xytext=(0, 5), textcoords="offset points", size=6, ha="center")
         axes.set(xlabel="Longitude (°)", xmargin=0.1, ymargin=0.1)
         axes.locator_params(nbins=5)
     _square(figure.axes[:3], x, y)
@@ -148,7 +149,7 @@ def section(group: Group, max_depth: float | None) -> Figure:
     top, lower = figure.subplots(2, 1, sharex=True, height_ratios=[3, 2])
     for axes, (values, name, colours) in zip((top, lower), panels, strict=True):
         shown = values[usable, :layers]
-        low, high = np.nanpercentile(shown, [2, 99.5])
+        low, high = np.nanpercentile(shown, [2, 98.5])
         mesh = axes.pcolormesh(
             edges, group["depth"][: layers + 1], shown.T, cmap=colours, vmin=low, vmax=high, rasterized=True
         )

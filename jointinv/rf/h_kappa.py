@@ -8,7 +8,7 @@ import numpy as np
 
 from jointinv import limits
 from jointinv.data.receiver_function.stacks import RESAMPLES, noise_weights, resampling_weights
-from jointinv.data.receiver_function.trace import ReceiverFunction, peak_to_area
+from jointinv.data.receiver_function.trace import ReceiverFunction, peak_to_area, smoothed
 from jointinv.earth.model import MIN_VP_VS
 from jointinv.errors import Doubt, InputError, warn
 from jointinv.io.producers import NOISE
@@ -21,6 +21,7 @@ from jointinv.vectors import Array
 _DEPTH_STEP, _RATIO_STEP = 0.1, 0.005  # of the grid: km, and in Vp/Vs
 _RIVAL = 0.85  # of the maximum: another peak as high as this is a rival
 _APART = (3.0, 0.1)  # km, and in Vp/Vs: nearer peaks are one and the same
+_RELIEF = 2.5  # the Gaussian width that smooths the multiples: 0.7 km of relief on the Moho scatters them as much
 _FEWEST = 3  # traces for a bootstrap
 _SEDIMENT_VS = 2.6  # km/s; a lower near-surface Vs means a cover that delays all three phases
 _SEDIMENT_ERROR = 0.2  # of their thickness; the traces tell their delay far better
@@ -44,7 +45,8 @@ class _Grid(NamedTuple):
 
     def summed(self, rf: ReceiverFunction) -> Array:
         """One trace's weighted unit-peak amplitudes at the three phases' delays, by depth and Vp/Vs."""
-        traces = uncovered(rf, self.cover) if self.cover else [rf.values] * 3
+        direct, *multiples = uncovered(rf, self.cover) if self.cover else [rf.values] * 3
+        traces = [direct, *(smoothed(trace, rf.dt, _RELIEF) for trace in multiples)]
         ps, ppps, ppss = (
             np.interp(np.outer(self.depths - self.sediment_km, per_km), rf.time, trace, left=0, right=0)
             for per_km, trace in zip(phase_delays(rf.slowness, self.vp, self.ratios), traces, strict=True)

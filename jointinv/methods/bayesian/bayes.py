@@ -15,7 +15,7 @@ from jointinv.earth.model import LayeredModel, changed
 from jointinv.errors import Doubt, InputError, naming, warn
 from jointinv.keys import AS_BOUNDS, ConfigTable, Count, NotNegative
 from jointinv.methods.bayesian import rounds
-from jointinv.methods.bayesian.doubts import warn_of_residuals, with_outliers_weakened
+from jointinv.methods.bayesian.doubts import warn_of_moho, warn_of_residuals, with_outliers_weakened
 from jointinv.methods.bayesian.draws import AGREED, Draws, prior_draws
 from jointinv.methods.bayesian.hierarchy import Hierarchy, log_density
 from jointinv.methods.bayesian.search import Mode, find_modes
@@ -183,6 +183,8 @@ class Bayesian(Method[BayesianTables]):
                     "raise bayesian.draws, or give the [prior] what you know"
                 )
             )
+        if mode and any(block.sharpness for block in draws.hierarchy.blocks):
+            warn_of_moho(summary["moho_depth_km"])
         facts = warn_of_residuals(draws.hierarchy, mode) if mode else {}
         facts |= {"choices": self._choices(draws.hierarchy.blocks)}  # type: ignore[dict-item]
         return Findings(

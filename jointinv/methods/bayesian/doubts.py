@@ -1,6 +1,7 @@
 """What the residuals say: outliers, data types that disagree, and data that no Earth of the prior explains."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +16,7 @@ _OUTLYING = 4.5  # robust standard deviations
 _NEIGHBOURS = 5
 _DISAGREEMENT = 6.0  # how much less probable, in its logarithm, one Earth is than one for each data type
 _UNEXPLAINED = 4.0  # how many times larger than expected the noise has to be
+_OPEN = 0.45  # the width of the Moho's interval over its depth
 _FAR = 3.7  # standard deviations of the prior
 
 
@@ -73,6 +75,18 @@ def warn_of_residuals(hierarchy: Hierarchy, best: Mode) -> dict[str, float]:
             )
         )
     return facts
+
+
+def warn_of_moho(depth: Mapping[str, Any]) -> None:
+    """Say so if receiver functions, which should show the Moho, leave its depth open."""
+    low, high = depth["interval_90"]
+    if high - low > _OPEN * depth["median"]:
+        warn(
+            Doubt(
+                f"the Moho is weak or has rivals, and may lie anywhere from {low:.0f} to {high:.0f} km; "
+                "add events or dispersion, or give prior.moho_depth"
+            )
+        )
 
 
 def _only(hierarchy: Hierarchy, family: str) -> Hierarchy:

@@ -12,7 +12,7 @@ from jointinv.parallel import Runner, TaskOutput
 from jointinv.vectors import Array
 
 CHAINS = 4
-_WARM_UP = 14  # draws of each chain that are discarded
+_WARM_UP = 10  # draws of each chain that are discarded
 _ROUNDS = 9  # at most; each after the first is half as long
 
 
