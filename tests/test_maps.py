@@ -96,9 +96,13 @@ def test_anomalies_and_a_map_without_a_period_or_a_place_are_refused(tmp_path):
     np.savetxt(path := tmp_path / "maps" / "map.txt", rows([20])[:, [0, 1, 3]])
     with pytest.raises(InputError, match="does not say its period"):
         ji.read_dispersion(path, location=PLACE, **KEYS)
-    np.savetxt(path, rows())
+    np.savetxt(path, table := rows())
     with pytest.raises(InputError, match="set `location`"):
         ji.read_dispersion(path, **KEYS)
+    table[3, 0] = np.nan
+    np.savetxt(path, table, header="lon lat period velocity error")
+    with pytest.raises(InputError, match="no longitude"):
+        ji.read_dispersion(path, location=PLACE, **KEYS)
 
 
 def test_a_trace_s_place_is_where_the_map_is_read(tmp_path):

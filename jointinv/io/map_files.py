@@ -53,6 +53,8 @@ def _read(path: Path, stamp: tuple[int, ...]) -> tuple[list[VelocityMap], str, l
 
 def _checked(one: VelocityMap) -> VelocityMap:
     """Without the nodes that have no value, which maps mark by NaN, 0 or a large number."""
+    if not np.isfinite(one.latitudes + one.longitudes).all():
+        raise InputError(f"at {one.period:g} s a value has no longitude or no latitude; mend or remove its row")
     is_known = (one.velocities > 0) & (one.velocities < 9.9)
     given = one.velocities[np.isfinite(one.velocities) & (one.velocities != 0)]
     if not 0 < one.period < np.inf:
