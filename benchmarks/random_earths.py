@@ -90,7 +90,7 @@ def random_earth(kind, random):
     return ji.LayeredModel(np.diff(_TOP), vp, vs, density), moho
 
 
-def _traces(truth, random, slownesses=(0.045, 0.06, 0.075), gauss=2.5, end=30, common=0.0):
+def noisy_traces(truth, random, slownesses=(0.045, 0.06, 0.075), gauss=2.5, end=30, common=0.0):
     """Filtered noise, larger at the direct P wave than later, and smaller before it. The files give no errors."""
     level = random.uniform(0.006, 0.02) * np.sqrt(gauss / 2.5)
     gain = random.uniform(0.92, 1.03)
@@ -103,7 +103,7 @@ def _traces(truth, random, slownesses=(0.045, 0.06, 0.075), gauss=2.5, end=30, c
         yield replace(noisy, sigma=None)
 
 
-def _curve(truth, random, wave="rayleigh", kind="phase", understated=1.0):
+def noisy_curve(truth, random, wave="rayleigh", kind="phase", understated=1.0):
     """Errors that grow with period, of which a part is smooth."""
     periods = np.geomspace(random.uniform(5, 8), random.uniform(60, 110), 25)
     exact = ji.synthetic_dispersion(truth, periods, wave, kind)
@@ -115,17 +115,23 @@ def _curve(truth, random, wave="rayleigh", kind="phase", understated=1.0):
 
 
 DATA = {
-    "three RFs and a phase curve": lambda truth, random: [*_traces(truth, random), _curve(truth, random)],
-    "one RF of 10 s": lambda truth, random: [*_traces(truth, random, [0.06], end=10), _curve(truth, random)],
-    "a = 1": lambda truth, random: [*_traces(truth, random, gauss=1.0), _curve(truth, random)],
-    "a = 5": lambda truth, random: [*_traces(truth, random, gauss=5.0), _curve(truth, random)],
-    "group velocity only": lambda truth, random: [*_traces(truth, random), _curve(truth, random, kind="group")],
-    "Love waves only": lambda truth, random: [*_traces(truth, random), _curve(truth, random, wave="love")],
-    "RFs only": lambda truth, random: list(_traces(truth, random)),
-    "noise common to all traces": lambda truth, random: [*_traces(truth, random, common=1.0), _curve(truth, random)],
+    "three RFs and a phase curve": lambda truth, random: [*noisy_traces(truth, random), noisy_curve(truth, random)],
+    "one RF of 10 s": lambda truth, random: [*noisy_traces(truth, random, [0.06], end=10), noisy_curve(truth, random)],
+    "a = 1": lambda truth, random: [*noisy_traces(truth, random, gauss=1.0), noisy_curve(truth, random)],
+    "a = 5": lambda truth, random: [*noisy_traces(truth, random, gauss=5.0), noisy_curve(truth, random)],
+    "group velocity only": lambda truth, random: [
+        *noisy_traces(truth, random),
+        noisy_curve(truth, random, kind="group"),
+    ],
+    "Love waves only": lambda truth, random: [*noisy_traces(truth, random), noisy_curve(truth, random, wave="love")],
+    "RFs only": lambda truth, random: list(noisy_traces(truth, random)),
+    "noise common to all traces": lambda truth, random: [
+        *noisy_traces(truth, random, common=1.0),
+        noisy_curve(truth, random),
+    ],
     "errors understated threefold": lambda truth, random: [
-        *(replace(rf, sigma=rf.values[rf.time < -2].std() / 3) for rf in _traces(truth, random)),
-        _curve(truth, random, understated=3.0),
+        *(replace(rf, sigma=rf.values[rf.time < -2].std() / 3) for rf in noisy_traces(truth, random)),
+        noisy_curve(truth, random, understated=3.0),
     ],
 }
 

@@ -48,6 +48,22 @@ def receiver_function(model, p, gauss, time, incidence=0.0, size=2**16):
     return np.fft.irfft(spectrum, size)[: len(time)] / dt
 
 
+def s_receiver_function(model, p, gauss, time, incidence, size=2**17):
+    """L/Q of an incident S wave, beneath which no P wave comes up, or grows with depth."""
+    dt = time[1] - time[0]
+    omega = 2 * np.pi * np.fft.rfftfreq(size, dt)
+    omega = omega[omega < 9 * gauss]
+    motion = np.eye(4, 2)[..., None] * np.ones(len(omega), complex)
+    for j in range(len(model)):
+        roots, vectors = np.linalg.eig(_system(1.0, p, model.vp[j], model.vs[j], model.rho[j]))
+        amplitudes = np.tensordot(np.linalg.inv(vectors), motion, 1)
+        motion = np.tensordot(vectors, np.exp(np.outer(roots * model.thickness[j], omega))[:, None] * amplitudes, 1)
+    unwanted = amplitudes[np.abs(roots - np.sqrt(p**2 - model.vp[-1] ** -2 + 0j)).argmin()]
+    ratio, tangent = unwanted[0] / unwanted[1], np.tan(np.radians(incidence))
+    spectrum = (ratio + tangent) / (1 - ratio * tangent) * np.exp(-((omega / (2 * gauss)) ** 2) + 1j * omega * time[0])
+    return np.fft.irfft(spectrum, size)[: len(time)] / dt
+
+
 def random_model(random):
     """Up to ten layers with strong low-velocity zones, often under slow sediments and sometimes under water."""
     count = random.integers(1, 9)
@@ -77,21 +93,22 @@ def period_equation(model, wave, period, c):
     def system(j):
         """d/d(kz) of the displacements and of the tractions over k."""
         mu, modulus, inertia = model.rho[j] * model.vs[j] ** 2, model.rho[j] * model.vp[j] ** 2, model.rho[j] * c**2
-        ratio, one = 1 - 2 * mu / modulus, np.ones_like(c)
-        rows = [[0, 1 / mu], [mu - inertia, 0]]
+        xi, phi, eta = (model.properties.get(name, np.ones(len(model)))[j] for name in ("xi", "phi", "eta"))
+        ratio, one = eta * (1 / phi - 2 * mu / modulus), np.ones_like(c)
+        rows = [[0, 1 / mu], [xi * mu - inertia, 0]]
         if wave == "rayleigh":
             rows = [
                 [0, 1, 1 / mu, 0],
                 [-ratio, 0, 0, 1 / modulus],
-                [modulus * (1 - ratio**2) - inertia, 0, 0, ratio],
+                [modulus * (1 / phi - ratio**2) - inertia, 0, 0, ratio],
                 [0, -inertia, -1, 0],
             ]
         return np.array([[entry * one for entry in row] for row in rows]).transpose(2, 0, 1)
 
     roots, vectors = np.linalg.eig(system(len(model) - 1))
     half = vectors.shape[1] // 2
-    state = np.take_along_axis(vectors.real, np.argsort(roots.real)[:, None, :half], axis=2)
-    state = state @ np.linalg.inv(state[:, :half])  # a normalisation that is continuous in c
+    state = np.take_along_axis(vectors, np.argsort(roots.real)[:, None, :half], axis=2)
+    state = (state @ np.linalg.inv(state[:, :half])).real  # a normalisation that is continuous in c
     for j in range(len(model) - 2, first - 1, -1):
         span = k * model.thickness[j]
         steps = int(span.max() / 6) + 1
@@ -127,6 +144,7 @@ def _exponential(matrices):
 def scanned_roots(model, wave, period, points=1500, near=()):
     """Brackets of all roots on a dense grid, which is denser still round the velocities `near`."""
     slowest, cutoff = min(model.vs[model.vs > 0].min(), model.vp[0]), model.vs[-1] * (1 - 1e-9)
+    cutoff *= model.properties.get("xi", [1])[-1] ** 0.5 if wave == "love" else 1
     grid = [np.geomspace(0.6 * slowest, cutoff, points), *(c * (1 + np.array([-1e-6, 1e-6])) for c in near if c > 0)]
     c = np.unique(np.minimum(np.concatenate(grid), cutoff))
     changes = np.flatnonzero(np.diff(period_equation(model, wave, period, c)))

@@ -37,7 +37,7 @@ def config(data, **tables):
 
 def best_mode(data, **tables):
     method = method_for(data, **tables)
-    return method, method.modes(InTurn())[0]
+    return method, method.searched(InTurn()).modes[0]
 
 
 def doubts(data):

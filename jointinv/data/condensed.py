@@ -32,6 +32,7 @@ class Block(NamedTuple):
     has_gain: bool = False  # whether processing leaves the amplitudes' scale uncertain
     # The same block with errors of at least these sizes, for data that can hold single outliers.
     with_least_errors: Callable[[Array], "Block"] | None = None
+    free: Array | None = None  # [sample, sample]; projects residuals on what the processing has shaped, not the Earth
 
     @property
     def family(self) -> str:
@@ -46,6 +47,12 @@ class Block(NamedTuple):
     def rotated_residuals(self, predicted: Array) -> Array:
         """Of predictions `[set, sample]`."""
         return self.rotated(np.array([data.residuals(row) for data, row in zip(self.sets, predicted, strict=True)]))
+
+    def with_free_part(self, predicted: Array) -> Array:
+        """Predictions `[set, sample]` that follow the data where `free` says so."""
+        if self.free is None:
+            return predicted
+        return predicted + (np.array([data.values for data in self.sets]) - predicted) @ self.free
 
     def transposed(self, weights: Array) -> Array:
         """The weights `[set, sample]` whose sum over residuals is that of `weights` over the rotated ones."""

@@ -24,7 +24,7 @@ from jointinv.results.group import Group
 from jointinv.vectors import Array, as_vector, rms
 
 Range = tuple[float, float]
-# From weights [set, sample] to derivatives [(ln thickness, ln Vp, ln Vs, ln ρ), layer].
+# From weights [set, sample] to derivatives [(ln thickness, ln Vp, ln Vs, ln ρ, and perhaps ln ξ), layer].
 Gradient = Callable[[Array], Array]
 NO_DIRECTIONS = np.empty((0, 4, 0))
 # Data in memory: one object, a stream, or a list of either.
@@ -35,9 +35,9 @@ Objects = Annotated[
 
 
 @lru_cache(maxsize=8)
-def logarithms(layers: int) -> Array:
+def logarithms(layers: int, rows: int = 4) -> Array:
     """The directions of a `Gradient`, as the kernels take them."""
-    return np.repeat(np.eye(4)[:, :, None], layers, axis=2)
+    return np.repeat(np.eye(rows)[:, :, None], layers, axis=2)
 
 
 def summed(jacobians: Sequence[Array]) -> Gradient:
@@ -153,6 +153,28 @@ class DataSet(ABC):
         """The station's latitude and longitude, if the file gave them."""
         return None, None
 
+    def station_elevation(self) -> float | None:
+        """km above the sea, if the file gave it."""
+        return None
+
+    def under_water(self, depth: float) -> Self:
+        """The set, once it is known to be from beneath this many km of water."""
+        return self
+
+    def axis_label(self) -> str:
+        """In figures."""
+        return self.axis.label
+
+    @property
+    def sees_lid(self) -> bool:
+        """Whether it can place a drop of Vs in the mantle."""
+        return False
+
+    @property
+    def polarization(self) -> str:
+        """`SV` or `SH`, where it measures the speed of one of these waves."""
+        return ""
+
     # What it is, and which part of it an inversion uses.
 
     @abstractmethod
@@ -166,6 +188,10 @@ class DataSet(ABC):
     @abstractmethod
     def with_errors(self) -> Self:
         """The uncut set with errors: its own, or an estimate."""
+
+    def fitted_range(self, own: Range | None, of_stage: Range | None) -> Range | None:
+        """A stage's range replaces that of the table."""
+        return of_stage or own
 
     @abstractmethod
     def selected(self, own: Range | None, of_stage: Range | None) -> Self | None:
@@ -193,7 +219,8 @@ class DataSet(ABC):
 
         That may cost far less than the Jacobians.
         """
-        found = [data.compute(model[None], spherical, logarithms(model.shape[1])) for data in sets]
+        directions = logarithms(model.shape[1], min(len(model), 5))
+        found = [data.compute(model[None], spherical, directions) for data in sets]
         return np.array([values[0] for values, _ in found]), summed([jacobians for _, jacobians in found])
 
     @abstractmethod
@@ -283,8 +310,13 @@ class DataSet(ABC):
             at = own["index"] == number
             fields = {name: own[name][number].item() for name in ("name", *cls.stored_fields)}
             points, values, sigma = (own[key][at] for key in (cls.axis.name, "observed", "sigma"))
-            pairs.append((cast(Any, cls)(points, values, sigma=sigma, **fields), own["predicted"][:, at]))
+            pairs.append((cls.rebuilt(points, values, sigma=sigma, **fields), own["predicted"][:, at]))
         return pairs
+
+    @classmethod
+    def rebuilt(cls, points: Array, values: Array, **fields: Any) -> Self:
+        """A set from its stored fields."""
+        return cast(Any, cls)(points, values, **fields)
 
 
 class DataTable(ConfigTable):

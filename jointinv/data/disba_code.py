@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from jointinv.earth.model import EARTH_RADIUS, LayeredModel, packed, radius_of
+from jointinv.earth.model import EARTH_RADIUS, PHYSICS, LayeredModel, packed, radius_of
+from jointinv.errors import InputError
 from jointinv.vectors import Array
 
 _STEPS = (1e-3, 1e-4)  # of disba's root search, relative to the slowest Vs; the second is for a retry
@@ -21,6 +22,8 @@ class DisbaCode:
         """One velocity for each period of `data`."""
         from jointinv.kernels.surface_waves import flattened
 
+        if not model.properties.keys().isdisjoint(PHYSICS):
+            raise InputError('disba has neither attenuation nor anisotropy; set forward.dispersion to "native"')
         layers = flattened(packed(model), data.wave == "love", radius_of(model.spherical))
         periods, back = np.unique(data.periods, return_inverse=True)
         phase = _velocities(layers, periods, data, "phase")

@@ -15,7 +15,8 @@ from jointinv.data.data_set import NO_DIRECTIONS, FitMeasure
 from jointinv.data.disba_code import DisbaCode
 from jointinv.data.forward import synthesized
 from jointinv.data.period_curve import FEWEST_FOR_SCATTER, CurveTable, PeriodCurve
-from jointinv.earth.model import MAX_VELOCITY, LayeredModel, radius_of
+from jointinv.earth.attenuation import dispersion_lags
+from jointinv.earth.model import LOSSES, MAX_VELOCITY, LayeredModel, radius_of
 from jointinv.earth.parameterization import Direction
 from jointinv.errors import InputError, naming, require_choice, warn
 from jointinv.io.curve_files import FileCurve, format_surf96, read_velocities
@@ -91,6 +92,10 @@ class DispersionCurve(PeriodCurve):
     def labels(self) -> tuple[str, str]:
         return f"{self.wave.capitalize()} {self.kind}, mode {self.mode}", f"{self.kind.capitalize()} velocity (km/s)"
 
+    @property
+    def polarization(self) -> str:
+        return "SH" if self.wave == "love" else "SV"
+
     def write(self, path: Path) -> None:
         write_dispersion(self, path)
 
@@ -115,8 +120,29 @@ class DispersionCurve(PeriodCurve):
         values = np.empty((len(models), len(periods)))
         jacobians = np.empty((len(directions), models.shape[2], len(periods)))
         settings = (self.wave == "love", self.kind == "group", int(self.mode), radius_of(spherical))
-        velocities(models, periods, guesses, *settings, directions, values, jacobians.reshape(-1, len(periods)))
+        velocities(
+            models,
+            periods,
+            guesses,
+            self._lags(models, periods),
+            *settings,
+            directions,
+            values,
+            jacobians.reshape(-1, len(periods)),
+        )
         return values[:, back], jacobians[:, :, back].transpose(0, 2, 1)
+
+    def _lags(self, models: Array, periods: Array) -> Array | None:
+        """What the kernel needs where layers attenuate, or a Rayleigh wave feels their anisotropy."""
+        from jointinv.kernels.jit import ETA, PHI
+        from jointinv.kernels.lanes import WIDTH
+
+        if models.shape[1] <= PHI:
+            return None
+        is_anisotropic = self.wave == "rayleigh" and (models[:, PHI : ETA + 1] != 1).any()
+        if not (is_anisotropic or models[:, LOSSES].any()):
+            return None
+        return np.pad(dispersion_lags(periods), (0, -len(periods) % WIDTH), mode="edge")
 
     def completed(self, model: LayeredModel, predicted: Array) -> Array:
         """The half-space's Vs stands in. A mode is cut off at that velocity, so the misfit goes on without a jump."""
@@ -328,7 +354,7 @@ def synthetic_dispersion(
     Parameters
     ----------
     model
-        The Earth; its top layer may be water.
+        The Earth; it may attenuate and be radially anisotropic, and its top layer may be water.
     periods
         s, in any order.
     wave, kind, mode

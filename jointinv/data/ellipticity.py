@@ -20,7 +20,8 @@ from numpy.typing import ArrayLike
 from jointinv.data.data_set import NO_DIRECTIONS, FitMeasure
 from jointinv.data.forward import synthesized
 from jointinv.data.period_curve import FEWEST_FOR_SCATTER, CurveTable, PeriodCurve
-from jointinv.earth.model import LayeredModel, radius_of
+from jointinv.earth.attenuation import at_period
+from jointinv.earth.model import COLUMNS, LOSSES, LayeredModel, radius_of
 from jointinv.earth.parameterization import Direction
 from jointinv.errors import ForwardError, InputError
 from jointinv.io.curve_files import read_ratios
@@ -35,6 +36,15 @@ _ERROR_DEFAULT = 0.1  # of the ratio
 
 def _soft_log(ratio: Array) -> Array:
     return 0.5 * np.log((ratio**2 + _EPSILON**2) / (1 + (_EPSILON * ratio) ** 2))
+
+
+def _ratios(models: Array, periods: Array, spherical: bool, directions: Array) -> tuple[Array, Array]:
+    from jointinv.kernels.surface_motion import ratios
+
+    values = np.empty((len(models), len(periods)))
+    jacobians = np.empty((len(directions), models.shape[2], len(periods)))
+    ratios(models, periods, radius_of(spherical), directions, values, jacobians.reshape(-1, len(periods)))
+    return values, jacobians
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -108,12 +118,13 @@ class EllipticityCurve(PeriodCurve):
             raise ForwardError("ellipticity under water is not modelled; remove the water layer")
 
     def compute(self, models: Array, spherical: bool, directions: Array = NO_DIRECTIONS) -> tuple[Array, Array]:
-        from jointinv.kernels.surface_motion import ratios
-
         periods, _, back = self.distinct_periods()
-        values = np.empty((len(models), len(periods)))
-        jacobians = np.empty((len(directions), models.shape[2], len(periods)))
-        ratios(models, periods, radius_of(spherical), directions, values, jacobians.reshape(-1, len(periods)))
+        directions = np.ascontiguousarray(directions[:, : len(COLUMNS)])
+        if not models[:, LOSSES].any():
+            values, jacobians = _ratios(models, periods, spherical, directions)
+        else:  # each period has its own Earth
+            parts = [_ratios(at_period(models, one), np.array([one]), spherical, directions) for one in periods]
+            values, jacobians = (np.concatenate(own, axis=-1) for own in zip(*parts, strict=True))
         return values[:, back], jacobians[:, :, back].transpose(0, 2, 1)
 
     def plus(self, noise: Array) -> Self:

@@ -9,12 +9,13 @@ from numpy.typing import ArrayLike
 from pydantic import PlainValidator
 
 from jointinv.data.data_set import DataSet, Gradient, summed
-from jointinv.earth.model import COLUMNS, LayeredModel, changed, columns, packed, unpacked
+from jointinv.earth.model import COLUMNS, LayeredModel, changed, columns, extended, packed, unpacked, with_physics
 from jointinv.earth.parameterization import Direction, by_logarithms
 from jointinv.errors import ForwardError, InputError, require_choice
 from jointinv.vectors import Array, as_vector
 
 AnyData = TypeVar("AnyData", bound=DataSet)
+_VARIED = (*COLUMNS, "xi")  # the properties by which the kernels differentiate
 _STEP = 2e-3  # relative; wide enough for codes that work in single precision
 
 
@@ -53,7 +54,7 @@ def predict(code: Code, model: LayeredModel, data: DataSet) -> Array:
     """One value for each sample of `data`."""
     if code is None:
         data.require_predictable(model)
-        return data.compute(packed(model)[None], model.spherical)[0][0]
+        return data.compute(with_physics(model)[None], model.spherical)[0][0]
     values = np.asarray(code.predict(model, data), dtype=float)
     if values.shape != data.values.shape:
         raise TypeError(
@@ -72,12 +73,13 @@ def predict_many(code: Code, models: Array, spherical: bool, data: DataSet) -> A
 
 def linearize(code: Code, model: LayeredModel, data: DataSet, directions: Sequence[Direction]) -> tuple[Array, Array]:
     """The prediction, and the Jacobians `[direction, sample, layer]` of one layer moving along each direction."""
-    rates = _rates(model, directions)
     names = {name for direction in directions for name in direction}
-    if code is None and names <= set(COLUMNS):
+    rates = _rates(model, directions, _VARIED if "xi" in names else COLUMNS)
+    if code is None and names <= set(_VARIED):
         data.require_predictable(model)
-        rows = packed(model)
-        values, jacobians = data.compute(rows[None], model.spherical, rates / np.where(rows > 0, rows, np.inf))
+        rows = extended(with_physics(model)) if "xi" in names else with_physics(model)
+        sizes = rows[: rates.shape[1]]
+        values, jacobians = data.compute(rows[None], model.spherical, rates / np.where(sizes > 0, sizes, np.inf))
         return values[0], jacobians
     if (analytic := getattr(code, "linearize", None)) and names <= set(COLUMNS[1:]):
         pairs = [analytic(model, data, rate[1:]) for rate in rates]
@@ -86,18 +88,18 @@ def linearize(code: Code, model: LayeredModel, data: DataSet, directions: Sequen
     return values, np.array([_differences(code, model, data, values, direction) for direction in directions])
 
 
-def _rates(model: LayeredModel, directions: Sequence[Direction]) -> Array:
-    rates = np.zeros((len(directions), len(COLUMNS), len(model)))
+def _rates(model: LayeredModel, directions: Sequence[Direction], names: Sequence[str]) -> Array:
+    rates = np.zeros((len(directions), len(names), len(model)))
     for own, direction in zip(rates, directions, strict=True):
-        for name in direction.keys() & COLUMNS:
-            own[COLUMNS.index(name)] = direction[name]
+        for name in direction.keys() & names:
+            own[names.index(name)] = direction[name]
     return rates
 
 
 def differentiated(code: Code, model: LayeredModel, sets: Sequence[DataSet]) -> tuple[Array, Gradient]:
     """A block's predictions `[set, sample]`, NaN where there is none, and the gradient of any weighted sum of them."""
     if code is None:
-        return sets[0].differentiated(sets, packed(model), model.spherical)
+        return sets[0].differentiated(sets, with_physics(model), model.spherical)
     values, jacobians = zip(*(linearize(code, model, data, by_logarithms(model)) for data in sets), strict=True)
     return np.array(values), summed(jacobians)
 
@@ -147,7 +149,9 @@ def synthesized(model: LayeredModel, data: AnyData, spherical: bool | None = Non
     return data
 
 
-def jacobian(model: LayeredModel, data: DataSet, parameter: Literal["thickness", "vp", "vs", "rho"] = "vs") -> Array:
+def jacobian(
+    model: LayeredModel, data: DataSet, parameter: Literal["thickness", "vp", "vs", "rho", "xi"] = "vs"
+) -> Array:
     """The analytic derivatives of a trace or a curve by one property of each layer.
 
     Parameters
@@ -157,7 +161,8 @@ def jacobian(model: LayeredModel, data: DataSet, parameter: Literal["thickness",
     data
         A receiver function or a curve; only its sampling and its settings matter.
     parameter
-        The property. The others are held fixed, so a thicker layer pushes down all that lies beneath.
+        The property. The others are held fixed, so a thicker layer pushes down all that lies beneath, and Vsh
+        changes in proportion to `vs`.
 
     Returns
     -------
@@ -174,7 +179,7 @@ def jacobian(model: LayeredModel, data: DataSet, parameter: Literal["thickness",
     >>> jacobian(crust, curve, "vs").round(2).tolist()
     [[0.81, 0.0]]
     """
-    require_choice("parameter", parameter, COLUMNS)
+    require_choice("parameter", parameter, _VARIED)
     with for_given_model():
         return linearize(None, model, data, [{parameter: np.ones(len(model))}])[1][0]
 

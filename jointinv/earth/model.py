@@ -18,6 +18,14 @@ MIN_VP_VS = float(np.sqrt(4 / 3))  # below it the bulk modulus is negative
 MAX_VELOCITY = 20.0  # km/s
 MAX_DENSITY = 20.0  # g/cm³
 COLUMNS = ("thickness", "vp", "vs", "rho")  # what every layer has, in the order of a packed model
+# The further properties that the forward codes use, and their values where a model has none. A packed model that has
+# any holds them all in further rows, with 1/Q in place of Q.
+PHYSICS = {"xi": 1.0, "phi": 1.0, "eta": 1.0, "qp": np.inf, "qs": np.inf}
+ANISOTROPY, LOSSES = slice(4, 7), slice(7, 9)  # those rows
+WATER = (1.5, 0.0, 1.03)  # Vp, Vs and density
+REFERENCE_FREQUENCY = 1.0  # Hz, at which an attenuating model has its velocities
+_RANGES = {"xi": (0.25, 4.0), "phi": (0.4, 2.0), "eta": (0.2, 2.0), "qp": (4.0, np.inf), "qs": (4.0, np.inf)}
+_QP_OVER_QS = 2.25  # of a Poisson solid without bulk losses
 
 
 class LayeredModel:
@@ -35,7 +43,9 @@ class LayeredModel:
         Whether surface waves are computed for a spherical Earth. Receiver functions are always flat.
     properties
         Further values of each layer, by name. They stay with their layers through an inversion and in its
-        result, and a wrapped forward code may use them.
+        result, and a wrapped forward code may use them. Ours use `qp` and `qs`, with velocities at 1 Hz, and radial
+        anisotropy: `xi` = (Vsh/Vsv)², `phi` = (Vpv/Vph)² and `eta`. `vp` and `vs` are then Vpv and Vsv. Any `vpv`,
+        `vph`, `vsv` and `vsh` are converted to that form.
 
     Examples
     --------
@@ -63,6 +73,8 @@ class LayeredModel:
         if len(self.thickness) == len(self.vs) - 1:
             self.thickness = np.append(self.thickness, 0.0)
         require_physical(self)
+        if self.properties:
+            _in_standard_form(self)
 
     def __len__(self) -> int:
         return len(self.vs)
@@ -93,6 +105,32 @@ def require_physical(model: LayeredModel) -> None:
         raise InputError(f"layer {fault[0] + 1}: {fault[1]}")
 
 
+def _in_standard_form(model: LayeredModel) -> None:
+    """Turn a new model's velocities by direction into ratios, complete its Q, and check both."""
+    own = model.properties
+    model.vp = own.pop("vpv", model.vp)
+    model.vs = own.pop("vsv", model.vs)
+    require_physical(model)
+    is_solid = model.vs > 0
+    for name, ratio, vertical, power in (("vsh", "xi", model.vs, 2), ("vph", "phi", model.vp, -2)):
+        if name in own:
+            own[ratio] = np.maximum(own.pop(name) / np.where(is_solid, vertical, 1.0), 1e-9) ** power
+    for name, other, factor in (("qp", "qs", _QP_OVER_QS), ("qs", "qp", 1 / _QP_OVER_QS)):
+        if other in own and name not in own:
+            own[name] = factor * own[other]
+    for name in [name for name in PHYSICS if name in own]:
+        is_unset = ~is_solid | ((own[name] == 0) & name.startswith("q"))  # files mark an elastic layer by 0
+        own[name] = np.where(is_unset, PHYSICS[name], own[name])
+        low, high = _RANGES[name]
+        if (wrong := ~((own[name] >= low) & (own[name] <= high))).any():
+            allowed = f"from {low:g} to {high:g}" if high < np.inf else f"Q itself, at least {low:g}, or 0 for none"
+            raise InputError(f"layer {wrong.argmax() + 1}: {name} is {own[name][wrong][0]:g}; it must be {allowed}")
+    over_phi = 1 / own.get("phi", 1.0)
+    coupling = own.get("eta", 1.0) * (over_phi - 2 * (model.vs / model.vp) ** 2)  # F/C
+    if (is_unstable := is_solid & (coupling**2 >= over_phi)).any():
+        raise InputError(f"layer {is_unstable.argmax() + 1}: its eta and Vph make F² exceed A C, as in no solid")
+
+
 def columns(model: LayeredModel) -> dict[str, Array]:
     """All that the model says of each layer, by name."""
     return {name: getattr(model, name) for name in COLUMNS} | model.properties
@@ -101,7 +139,9 @@ def columns(model: LayeredModel) -> dict[str, Array]:
 def changed(model: LayeredModel, **values: Any) -> LayeredModel:
     """An unchecked copy with new values for some of its `columns`, or for `spherical`. Every copy is made here."""
     new = object.__new__(type(model))
-    properties = {name: values.pop(name, old) for name, old in model.properties.items()}
+    properties = model.properties | {
+        name: values.pop(name) for name in [*values] if name not in (*COLUMNS, "spherical")
+    }
     vars(new).update(vars(model), **values, properties=properties)
     return new
 
@@ -118,11 +158,56 @@ def packed(model: LayeredModel) -> Array:
     return np.array([model.thickness, model.vp, model.vs, model.rho], dtype=float)
 
 
+def with_physics(model: LayeredModel) -> Array:
+    """`packed`, with the further rows if the model is anisotropic or attenuates."""
+    if not model.properties or model.properties.keys().isdisjoint(PHYSICS):
+        return packed(model)
+    rows = extended(packed(model))
+    for row, name in enumerate(PHYSICS, len(COLUMNS)):
+        if name in model.properties:
+            rows[row] = model.properties[name] ** (-1 if name.startswith("q") else 1)
+    return rows
+
+
+def extended(models: Array) -> Array:
+    """Packed models with the further rows, which are those of isotropic, elastic layers unless they were there."""
+    if models.shape[-2] > len(COLUMNS):
+        return models
+    whole = np.zeros((*models.shape[:-2], len(COLUMNS) + len(PHYSICS), models.shape[-1]))
+    whole[..., : len(COLUMNS), :] = models
+    whole[..., ANISOTROPY, :] = 1.0
+    return whole
+
+
 def unpacked(rows: Array, spherical: bool) -> LayeredModel:
-    """The reverse of `packed`, unchecked."""
+    """The reverse of `packed` and of `with_physics`, unchecked. Further rows that have no effect are left out."""
+    properties = {}
+    if len(rows) > len(COLUMNS):
+        properties = {name: row for name, row in zip(PHYSICS, rows[ANISOTROPY], strict=False) if (row != 1).any()}
+        if rows[LOSSES].any():
+            qp, qs = np.divide(1.0, rows[LOSSES], out=np.full(rows[LOSSES].shape, np.inf), where=rows[LOSSES] > 0)
+            properties |= {"qp": qp, "qs": qs}
     model = object.__new__(LayeredModel)
-    vars(model).update(zip(COLUMNS, rows, strict=True), spherical=spherical, properties={})
+    vars(model).update(zip(COLUMNS, rows, strict=False), spherical=spherical, properties=properties)
     return model
+
+
+def solid_part(model: LayeredModel) -> tuple[LayeredModel, float]:
+    """The model beneath any water, and that water's depth, km."""
+    if model.vs[0] > 0:
+        return model, 0.0
+    return relayered(model, np.arange(1, len(model)), model.thickness[1:]), float(model.thickness[0])
+
+
+def beneath_water(model: LayeredModel, depth: float) -> LayeredModel:
+    """A model that has water as it is; any other beneath `depth` km of it."""
+    if model.vs[0] == 0 or not depth:
+        return model
+    lowered = relayered(model, np.append(0, np.arange(len(model))), np.append(depth, model.thickness))
+    of_water = dict(zip(COLUMNS[1:], WATER, strict=True)) | PHYSICS
+    for name, values in columns(lowered).items():
+        values[0] = of_water.get(name, values[0])
+    return lowered
 
 
 def radius_of(spherical: bool) -> float:

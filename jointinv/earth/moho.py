@@ -1,8 +1,10 @@
 """The Moho of a smooth model."""
 
+from collections.abc import Callable
+
 import numpy as np
 
-from jointinv.earth.model import LayeredModel
+from jointinv.earth.model import LayeredModel, changed, solid_part
 from jointinv.vectors import Array
 
 _REACH = 4.0  # km on either side of a boundary over which Vs is averaged
@@ -10,10 +12,24 @@ _MANTLE_VS = 4.1  # km/s
 _LEAST_STEP = 0.1  # km/s
 _STEP = 0.25  # km
 _DEPTHS = (5.0, 90.0)  # km
+_THIN = 24.0  # km; the thinnest crust that those lengths suit
+
+
+def at_any_scale(read: Callable[..., float], model: LayeredModel, crust: float, *depths: float) -> float:
+    """A reader's depth for a model under water, which is first stretched to make `crust` km as thick as on land."""
+    solid, water = solid_part(model)
+    if not water:
+        return read(model, *depths)
+    stretch = max(1.0, _THIN / crust)
+    stretched = changed(solid, thickness=stretch * solid.thickness)
+    return water + read(stretched, *(stretch * (depth - water) for depth in depths)) / stretch
 
 
 def moho_depth(model: LayeredModel) -> float:
     """The boundary with the largest rise of Vs from crustal to mantle values, km; NaN if there is none."""
+    if model.vs[0] == 0:
+        solid = solid_part(model)[0]
+        return at_any_scale(moho_depth, model, max(solid.top[np.argmax(solid.vs >= _MANTLE_VS + 0.1)], 4.0))
     depths = model.top[(model.top >= _DEPTHS[0]) & (model.top <= _DEPTHS[1])]
     offsets = _REACH * (np.arange(16) + 0.5) / 16
 

@@ -6,13 +6,14 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from jointinv.earth.model import COLUMNS, LayeredModel, changed
+from jointinv.earth.model import COLUMNS, LayeredModel, changed, columns
 from jointinv.earth.relations import Coupling, along_vs, with_vs
 from jointinv.vectors import Array
 
 # How fast some properties of each layer change together, by name. `{"vs": ones}` asks for derivatives by Vs.
 Direction = Mapping[str, Array]
 _CRUSTAL_VS = 3.6  # km/s
+_XI_SCALE = 2.0  # km/s; half of a usual Vs
 
 
 class LocalEarth(NamedTuple):
@@ -35,36 +36,51 @@ class Parameterization(Protocol):
 
 
 def by_logarithms(model: LayeredModel) -> list[Direction]:
-    """The directions of ln thickness, ln Vp, ln Vs and ln density, each alone."""
-    return [{name: getattr(model, name)} for name in COLUMNS]
+    """The directions of ln thickness, ln Vp, ln Vs and ln density, each alone; and of ln ξ, if the model has it."""
+    return [{name: values} for name, values in columns(model).items() if name in (*COLUMNS, "xi")]
 
 
 class LayerVelocities:
     """The Vs of each solid layer of `start`, which Vp and density follow by a coupling.
 
-    The Vp of the first `crust` layers is `vp_factor` times larger still. With `frees_vp`, that factor is one more
-    unknown, scaled so that a change of it is as large as the same relative change of a crustal Vs.
+    The Vp of the first `crust` layers is `vp_factor` times larger still. With `frees_vp`, that factor is the last
+    unknown, scaled so that a change of it is as large as the same relative change of a crustal Vs. With `frees_xi`,
+    each layer's ξ is one too, scaled as the change of Vsh that it makes.
     """
 
     def __init__(
-        self, start: LayeredModel, coupling: Coupling, crust: int = 0, vp_factor: float = 1.0, frees_vp: bool = False
+        self,
+        start: LayeredModel,
+        coupling: Coupling,
+        crust: int = 0,
+        vp_factor: float = 1.0,
+        frees_vp: bool = False,
+        frees_xi: bool = False,
     ) -> None:
         self.start = start
         self.coupling = coupling
         self.layers = slice(int(start.vs[0] == 0), None)  # all but water
         self.count = len(start.vs[self.layers])
         self.in_crust = (np.arange(len(start)) < crust) & (start.vs > 0)
+        self.frees_vp = frees_vp
+        self.frees_xi = frees_xi
         self._fixed = _CRUSTAL_VS * np.log(vp_factor)
-        self.initial = np.append(start.vs[self.layers], [self._fixed] * frees_vp)
+        of_xi = _XI_SCALE * np.log(start.properties.get("xi", np.ones(len(start))))[self.layers]
+        self.initial = np.concatenate([start.vs[self.layers], of_xi if frees_xi else [], [self._fixed] * frees_vp])
 
     def vp_factor(self, unknowns: Array) -> float:
         """On the crust's Vp."""
-        return math.exp((unknowns[-1] if len(unknowns) > self.count else self._fixed) / _CRUSTAL_VS)
+        return math.exp((unknowns[-1] if self.frees_vp else self._fixed) / _CRUSTAL_VS)
 
     def _coupled(self, unknowns: Array) -> LayeredModel:
         vs = self.start.vs.copy()
         vs[self.layers] = unknowns[: self.count]
-        return with_vs(self.start, vs, self.coupling)
+        model = with_vs(self.start, vs, self.coupling)
+        if not self.frees_xi:
+            return model
+        xi = np.ones(len(vs))
+        xi[self.layers] = np.exp(np.clip(unknowns[self.count : 2 * self.count] / _XI_SCALE, -1.3, 1.3))
+        return changed(model, xi=xi)
 
     def _with_factor(self, coupled: LayeredModel, factor: float) -> LayeredModel:
         return coupled if factor == 1 else changed(coupled, vp=coupled.vp * factor**self.in_crust)
@@ -78,9 +94,12 @@ class LayerVelocities:
         model = self._with_factor(coupled, factor)
         by_vs = along_vs(coupled, self.coupling)
         by_vs["vp"][self.in_crust] *= factor
-        by_factor = [{"vp": model.vp * self.in_crust / _CRUSTAL_VS}] if len(unknowns) > self.count else []
-        return LocalEarth(len(unknowns), model, [by_vs, *by_factor], self._chain)
+        by_xi = [{"xi": model.properties["xi"] / _XI_SCALE}] if self.frees_xi else []
+        by_factor = [{"vp": model.vp * self.in_crust / _CRUSTAL_VS}] if self.frees_vp else []
+        return LocalEarth(len(unknowns), model, [by_vs, *by_xi, *by_factor], self._chain)
 
     def _chain(self, jacobians: Array) -> Array:
-        by_vs = jacobians[0][:, self.layers]
-        return np.column_stack([by_vs, jacobians[1].sum(axis=1)]) if len(jacobians) > 1 else by_vs
+        if len(jacobians) == 1:
+            return jacobians[0][:, self.layers]
+        by_layer = [own[:, self.layers] for own in jacobians[: 1 + self.frees_xi]]
+        return np.column_stack([*by_layer, *(own.sum(axis=1) for own in jacobians[1 + self.frees_xi :])])

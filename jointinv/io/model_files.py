@@ -7,28 +7,32 @@ from pathlib import Path
 
 import numpy as np
 
-from jointinv.earth.model import LayeredModel, cut_at, first_fault
+from jointinv.earth.model import PHYSICS, REFERENCE_FREQUENCY, WATER, LayeredModel, cut_at, first_fault
 from jointinv.earth.plausibility import model_doubt
 from jointinv.earth.relations import DensityRule, brocher_vp, density
 from jointinv.errors import Doubt, InputError, naming, require_choice, warn
 from jointinv.io.columns import read_columns
 from jointinv.io.comments import DOUBT, declared, declared_flag
-from jointinv.io.depth_models import Depths, layered, lengths_of, reaching, require_deepening
+from jointinv.io.depth_models import BY_NODES, Depths, layered, lengths_of, reaching, require_deepening
 from jointinv.io.table import TextTable, format_table, parse_table
 from jointinv.io.text import read_text
 from jointinv.vectors import Array
 
 _OTHERS = ("depth", "top", "bottom", "radius", "vp_vs", "poisson", "index")
+_PHYSICS = ("vpv", "vph", "vsv", "vsh", *PHYSICS)
 _MODEL96_HEAD = 11  # lines before the one that names the columns
 _MODEL96_LINES = {3: ("ISO",), 4: ("KGS",), 5: ("FLAT", "SPHERICAL"), 6: ("1-D",), 7: ("CONSTANT",)}
 _WHOLE_EARTH = 2880.0  # km; a model that reaches the core
 _CUT = 800.0  # km; teleseismic P waves cross all above it, and surface waves to 200 s see little beneath
-_WATER = (1.5, 1.03)  # Vp and density
 _log = logging.getLogger("jointinv")
 
 
 def read_model(
-    path: str | os.PathLike[str], *, depths: Depths | None = None, max_depth: float | None = None
+    path: str | os.PathLike[str],
+    *,
+    depths: Depths | None = None,
+    max_depth: float | None = None,
+    attenuation: bool = False,
 ) -> LayeredModel:
     """Read a layered model.
 
@@ -37,11 +41,14 @@ def read_model(
     path
         A model96 file; a model of TauP, seispy or CRUST1.0; or text columns of thickness or depth (km), Vp,
         Vs (km/s) and density (g/cm³). The last row is the half-space. Vp and density may be missing.
+        Columns named `qp`, `qs`, `vpv`, `vph`, `vsv`, `vsh`, `xi`, `phi` and `eta` become its properties.
     depths
         What the lengths are, where the file does not say: each layer's `thickness`, the depths of their `tops`
         or `bottoms`, or `nodes` with gradients between them.
     max_depth
         km; the model is cut there. One of the whole Earth is cut at 800 km by default.
+    attenuation
+        Whether to take the Q of a model96 or TauP file too.
 
     Returns
     -------
@@ -54,7 +61,7 @@ def read_model(
     >>> read_model("crust.txt")
     <LayeredModel: 1 layers over a half-space at 35 km>
     """
-    return read_completed(Path(path), depths, max_depth)
+    return read_completed(Path(path), depths, max_depth, attenuation=attenuation)
 
 
 def read_completed(
@@ -63,6 +70,7 @@ def read_completed(
     max_depth: float | None,
     vp_vs: float | None = None,
     rule: DensityRule = "gardner-berteussen",
+    attenuation: bool = False,
 ) -> LayeredModel:
     """As `read_model`. A missing Vp is `vp_vs` times Vs, or else Brocher's; `rule` gives a missing density."""
     require_choice("depths", depths or "tops", ("thickness", "tops", "bottoms", "nodes"))
@@ -70,7 +78,11 @@ def read_completed(
         raise InputError(f"max_depth is {max_depth:g}; it must be positive, in km")
     table, spherical = _table(path, read_text(path))
     order = ("thickness", "vs") if len(table.rows[-1].cells) == 2 else ("thickness", "vp", "vs", "density")
-    columns = read_columns(table, order, _OTHERS, expected=4, optional=("vp", "vs", "density"))
+    columns = read_columns(table, order, (*_OTHERS, *_PHYSICS), expected=4, optional=("vp", "vs", "density"))
+    columns |= {name: columns.pop(f"{name}v") for name in ("vp", "vs") if f"{name}v" in columns}
+    if spherical is not None or path.suffix.lower() in BY_NODES:
+        columns = {name: values for name, values in columns.items() if name not in _PHYSICS}
+        columns |= _standard_q(table, columns, spherical is not None) if attenuation else {}
     if spherical is None:
         spherical = declared_flag(table, "spherical", True)
     else:  # model96, which marks the layers above its reference depth by their sign
@@ -85,7 +97,12 @@ def read_completed(
         layers = layers[: len(sources)]
     if fault := first_fault(*layers.T):
         raise table.error(table.rows[sources[fault[0]]].line, fault[1])
-    properties = {name: values[sources] for name, values in _further(table).items()}
+    for name, vertical, power in (("vph", rows[:, 1], -2), ("vsh", rows[:, 2], 2)):  # ratios hold within gradients
+        if name in columns:
+            ratio = np.divide(columns.pop(name), vertical, out=np.ones(len(rows)), where=rows[:, 2] > 0)
+            columns["phi" if name == "vph" else "xi"] = np.maximum(ratio, 1e-9) ** power
+    further = _further(table) | {name: columns[name] for name in PHYSICS if name in columns}
+    properties = {name: values[sources] for name, values in further.items()}
     with naming(path):
         model = LayeredModel(layers[:, 0], layers[:, 1], layers[:, 2], layers[:, 3], spherical, properties=properties)
     if doubt := model_doubt(model):
@@ -166,8 +183,8 @@ def _properties(table: TextTable, columns: dict[str, Array], vp_vs: float | None
     no_vp = np.isnan(vp)
     no_rho = np.isnan(rho) | ((rho == 0) & (vs > 0))
     usable = np.clip(vs, 0, 20)  # other values are refused later
-    vp[no_vp] = np.where(vs == 0, _WATER[0], vs * vp_vs if vp_vs else brocher_vp(usable))[no_vp]
-    rho[no_rho] = np.where(vs == 0, _WATER[1], density(np.clip(vp, 0, 40), rule))[no_rho]
+    vp[no_vp] = np.where(vs == 0, WATER[0], vs * vp_vs if vp_vs else brocher_vp(usable))[no_vp]
+    rho[no_rho] = np.where(vs == 0, WATER[2], density(np.clip(vp, 0, 40), rule))[no_rho]
     if no_vp.all() and any(table.unused.values()):
         warn(f"{table.path}: no column is known as Vp, so it follows Vs; name it `vp` if it is among those not used")
     lengths = [unit for role, unit in table.units.items() if role in ("thickness", *_OTHERS[:3])]
@@ -180,9 +197,29 @@ def _properties(table: TextTable, columns: dict[str, Array], vp_vs: float | None
     return [vp, vs, rho]
 
 
+def _standard_q(table: TextTable, columns: dict[str, Array], is_model96: bool) -> dict[str, Array]:
+    """Qp and Qs from the fifth and sixth column, and the velocities at our reference frequency.
+
+    model96 holds Q or, below 1, its inverse; then how it grows with frequency, and the reference frequency.
+    """
+    width = len(table.rows[-1].cells)
+    found: dict[str, Array] = {}
+    for i, (name, velocity) in enumerate((("qp", "vp"), ("qs", "vs")) if width >= 6 else ()):
+        given = table.column(4 + i)
+        loss = np.where(given > 1, 1 / np.maximum(given, 1), given)
+        has_all = is_model96 and width >= 10
+        if has_all and table.column(6 + i).any():
+            warn(f"{table.path}: Q is taken as constant, though ETA{name[1].upper()} makes it depend on frequency")
+        frequency = table.column(8 + i) if has_all else np.ones(len(loss))
+        factor = 1 + loss * np.log(REFERENCE_FREQUENCY / np.where(frequency > 0, frequency, 1.0)) / np.pi
+        found |= {velocity: columns[velocity] * factor, name: np.divide(factor, loss, out=0 * loss, where=loss != 0)}
+    return found
+
+
 def _further(table: TextTable) -> dict[str, Array]:
     """The columns that `# properties` names."""
     names = declared(table, ["properties"]).get("properties", "").split()
+    names = [name for name in names if name not in table.titles]
     if len(names) > len(table.unused):
         raise InputError(f"{table.path}: `# properties` names {len(names)} further columns, but there are fewer")
     return {name: table.column(index) for name, index in zip(names, table.unused, strict=False)}

@@ -17,13 +17,14 @@ Producer = Literal["cps", "iterdecon", "pwaveqn", "rf", "seispy", "rfpy"]
 OWN_MARK = "jointinv"  # in KUSER1, beside CPS's mark in KUSER0
 MOVED, UNMOVED = "moveout", "nomove"  # in KT9 of such a file
 NOISE = "noise"  # in `meta`, and in RESP0 of such a file: the rms noise that `compute` measured, 1/s
-S_REFUSAL = "this is an S receiver function; only P receiver functions are modelled"
-_IASP91_VP = 5.8  # km/s at the surface
+WATER = "water_depth"  # in `meta`, once a run knows that the station is on the seafloor, km
+_IASP91_VP, _IASP91_VS = 5.8, 3.36  # km/s at the surface
 META = {
     "station": "kstnm",
     "network": "knetwk",
     "station_latitude": "stla",
     "station_longitude": "stlo",
+    "station_elevation": "stel",
     "event_latitude": "evla",
     "event_longitude": "evlo",
     "back_azimuth": "baz",
@@ -84,8 +85,11 @@ class FileTrace:
     meta: dict[str, Any] = field(default_factory=dict)
     sources: dict[str, str] = field(default_factory=dict)  # where each fact was found
     gauss_hint: str = ""
-    rotation_vp: float | None = None  # km/s; without an incidence, Q was rotated by asin(p Vp)
+    rotation_vp: float | None = None  # km/s; without an incidence, Q or L was rotated by asin(p times this)
     may_be_unfiltered: bool = False  # its producer applies no Gaussian unless asked, and does not say which it did
+    phase: str = "P"
+    mirrored: bool = False  # Sp conversions are at positive times
+    regularization: float | None = None
     scale: float = 1.0  # what the amplitudes are still to be multiplied by
 
 
@@ -138,11 +142,18 @@ def _named(trace: Waveform, key: str, slot: str) -> float:
     return float(value)
 
 
-def _is_of_s(trace: Waveform, producer: str | None) -> bool:
+def is_of_s(trace: Waveform) -> bool:
+    """Whether the header says that the incident wave is S."""
     header = trace.header
     if header.get("kuser1") == "hrftn96":  # it marks nothing, but only an S wave's Z/R begins with a negative pulse
         return bool(np.interp(-header.get("b", 0.0) / header["delta"], np.arange(len(trace.values)), trace.values) < 0)
-    return str(header.get("kuser1" if producer == "rf" else "ka", "")).upper() in ("S", "SKS", "SCS", "SS", "SDIFF")
+    return str(header.get("kuser1" if _recognise(trace) == "rf" else "ka", "")).upper() in (
+        "S",
+        "SKS",
+        "SCS",
+        "SS",
+        "SDIFF",
+    )
 
 
 def interpreted(trace: Waveform, hints: HeaderHints) -> FileTrace:
@@ -150,8 +161,6 @@ def interpreted(trace: Waveform, hints: HeaderHints) -> FileTrace:
     header = trace.header
     producer = hints.producer or _recognise(trace)
     rule = _CONVENTIONS[producer]
-    if _is_of_s(trace, producer):
-        raise InputError(S_REFUSAL)
     if (rule.gauss and hints.slowness_header == rule.gauss) or (rule.slowness and hints.gauss_header == rule.slowness):
         producer, rule = None, _CONVENTIONS[None]  # the slots are not used as that program uses them
     is_own = header.get("kuser1") == OWN_MARK
@@ -194,10 +203,13 @@ def interpreted(trace: Waveform, hints: HeaderHints) -> FileTrace:
     facts.component = letter if from_header else suffix or rule.component
     facts.sources["component"] = "KCMPNM" if from_header else "the name" if suffix else "default"
 
+    if is_of_s(trace):
+        _add_s_facts(facts, producer, is_stated=bool(from_header or suffix), is_cps=header.get("kuser1") == "hrftn96")
     if producer == "rf":
         _add_rf_facts(trace, facts)
     if is_own:
         facts.incidence = header.get("user6")
+        facts.regularization = header.get("resp1")
         facts.meta |= {NOISE: header["resp0"]} if header.get("resp0", 0) > 0 else {}
         is_stack = bool(re.match(r"[RQT]_(all|baz)", trace.name))  # the first release did not mark their moveout
         facts.meta |= {"moveout": True} if header.get("kt9", MOVED * is_stack) == MOVED else {}
@@ -205,6 +217,17 @@ def interpreted(trace: Waveform, hints: HeaderHints) -> FileTrace:
             corners = round(np.clip(header["user9"], -99, 99))
             facts.band = (header.get("user7", 0.0), header.get("user8", np.inf), abs(corners), corners > 0)
     return facts
+
+
+def _add_s_facts(facts: FileTrace, producer: str | None, is_stated: bool, is_cps: bool) -> None:
+    """rf and seispy mirror an S receiver function, and seispy turns its sign too."""
+    facts.phase = "S"
+    facts.mirrored = producer in ("rf", "seispy")
+    facts.scale = -1.0 if producer == "seispy" else 1.0
+    facts.origin += "; its sign turned" * (producer == "seispy")
+    facts.rotation_vp = facts.rotation_vp and _IASP91_VS
+    if is_cps or not is_stated:
+        facts.component = "Z" if is_cps else None
 
 
 def _add_rf_facts(trace: Waveform, facts: FileTrace) -> None:
@@ -229,6 +252,11 @@ def _add_rf_facts(trace: Waveform, facts: FileTrace) -> None:
 
 def _undo_amplitudes_of_moveout(facts: FileTrace) -> None:
     """rf relabels a trace with the reference slowness, but leaves it the amplitudes of its own."""
+    if facts.phase == "S":
+        raise InputError(
+            "rf's moveout has given this S receiver function the slowness of a P wave, and left it its own amplitudes; "
+            "use the traces as they were before"
+        )
     if not (facts.slowness and facts.incidence and 0 < facts.slowness < 0.1 and 0 < facts.incidence < 35):
         warn(
             "rf's moveout leaves the amplitudes of each event's own slowness, which a stack no longer tells; unless "

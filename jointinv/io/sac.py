@@ -27,6 +27,7 @@ _ATTRIBUTES = {  # of a trace's stats, and the slots that they would have
     "distance": "gcarc",
     "station_latitude": "stla",
     "station_longitude": "stlo",
+    "station_elevation": "stel",
     "event_latitude": "evla",
     "event_longitude": "evlo",
     "event_depth": "evdp",

@@ -1,7 +1,7 @@
 """Receiver functions in SAC files, text columns, the rf package's files and ObsPy streams."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -17,13 +17,13 @@ from jointinv.io.producers import (
     MOVED,
     NOISE,
     OWN_MARK,
-    S_REFUSAL,
     UNMOVED,
     FileTrace,
     HeaderHints,
     component_in_header,
     component_in_name,
     interpreted,
+    is_of_s,
 )
 from jointinv.io.quantities import slowness_of
 from jointinv.io.table import TextTable, format_table, parse_table
@@ -31,6 +31,7 @@ from jointinv.io.text import read_bytes, text_of
 from jointinv.vectors import Array
 
 _TITLED = {"r": "R", "radial": "R", "rfr": "R", "q": "Q", "rfq": "Q"}
+_MODELLED = {"P": (None, "R", "Q"), "S": (None, "Z", "L", "P")}
 _HAS_ERRORS = "sigma"  # in KUSER2: the errors are in a SAC file beside this one, with this added suffix
 _GUESSED = "guessed"  # in KUSER1 of that file
 
@@ -46,10 +47,10 @@ def without_companions(paths: list[Path]) -> list[Path]:
     return [path for path in paths if path not in companions]
 
 
-def read_traces(path: Path, hints: HeaderHints, overridden: Collection[str]) -> list[FileTrace]:
+def read_traces(path: Path, hints: HeaderHints, overridden: Mapping[str, Any]) -> list[FileTrace]:
     """Those of any file. What is `overridden`, such as `sigma` or `slowness`, need not be readable."""
     if is_container(path):  # it usually holds all three components
-        return [interpreted(waveform, hints) for waveform in _radial(read_container(path))]
+        return [interpreted(waveform, hints) for waveform in _modelled(read_container(path), overridden.get("phase"))]
     return [_read_single(path, hints, overridden)]
 
 
@@ -74,22 +75,24 @@ def _read_single(path: Path, hints: HeaderHints, overridden: Collection[str]) ->
 
 
 def is_unmodelled(path: Path) -> bool:
-    """Whether a file is a SAC trace of a vertical or a transverse component."""
+    """Whether a file is a SAC trace of the transverse component, or of the one that was divided by."""
     content = read_bytes(path)
     if not sac.byte_order(content):
         return False
     with naming(path), collect_warnings(quiet=True):
         trace = interpreted(sac.parse_sac(path, content), HeaderHints(None, None, None, None))
-    return trace.component not in (None, "R", "Q")
+    return trace.component not in _MODELLED[trace.phase]
 
 
-def _radial(waveforms: list[sac.Waveform]) -> list[sac.Waveform]:
-    return [one for one in waveforms if component_in_header(one.header) in (None, "R", "Q")] or waveforms
+def _modelled(waveforms: list[sac.Waveform], phase: str | None) -> list[sac.Waveform]:
+    phases = (phase or ("S" if is_of_s(one) else "P") for one in waveforms)
+    pairs = zip(waveforms, phases, strict=True)
+    return [one for one, own in pairs if component_in_header(one.header) in _MODELLED[own]] or waveforms
 
 
-def radial_waveforms(stream: list[Any]) -> list[sac.Waveform]:
-    """The R and Q traces among ObsPy's or, if there are none, all of them."""
-    wanted = _radial([sac.from_trace(trace) for trace in stream])
+def radial_waveforms(stream: list[Any], phase: str | None) -> list[sac.Waveform]:
+    """The traces among ObsPy's that hold conversions or, if there are none, all of them."""
+    wanted = _modelled([sac.from_trace(trace) for trace in stream], phase)
     if len(wanted) < len(stream):
         warn(f"{len(stream) - len(wanted)} vertical and transverse traces of the stream are left out")
     return wanted
@@ -139,21 +142,24 @@ def _from_table(table: TextTable, overridden: Collection[str]) -> FileTrace:
 
 def _add_comments(trace: FileTrace, table: TextTable, overridden: Collection[str]) -> None:
     """What the lines above the rows say of a trace."""
-    said = declared(table, ("slowness", "gauss", "amplitude", "component", "incidence", "band"))
+    said = declared(
+        table, ("slowness", "gauss", "amplitude", "component", "incidence", "band", "phase", "regularization")
+    )
     above = " ".join(table.heading).lower()
-    if re.search(r"\b(s|sp)[ -](wave )?(receiver|rf\b)|\bsrf\b", above):
-        raise InputError(f"by its title, {S_REFUSAL}")
+    if re.search(r"\b(s|sp)[ -](wave )?(receiver|rf\b)|\bsrf\b", above) or said.get("phase", "").upper() == "S":
+        trace.phase = "S"
+        trace.mirrored = declared_flag(table, "mirrored", False)
     titled = set(re.findall(r"\b(r|q|t|radial|transverse|tangential)[ -](?:component|receiver|rf\b)", above))
     if len(titled) == 1 and not trace.component and not re.search(r"\b(and|or)\b", above):
         said.setdefault("component", titled.pop()[0])
-    if component := re.search(r"component\s*[=:]\s*([rqtzl])(adial|ransverse|angential)?\b", above):
+    if component := re.search(r"component\s*[=:]\s*([rqtzlp])(adial|ransverse|angential)?\b", above):
         said["component"] = component[1]
     if amplitude := re.search(r"amplitudes?\s*[=:]\s*(?:unit[ _-])?(area|peak)\b", above):
         said["amplitude"] = amplitude[1]
     trace.component = said.get("component", "").upper() or trace.component
     trace.amplitude = said.get("amplitude")
     trace.meta |= {"moveout": True} if declared_flag(table, MOVED, False) else {}
-    for key in (key for key in ("slowness", "gauss", "incidence") if key not in overridden):
+    for key in (key for key in ("slowness", "gauss", "incidence", "regularization") if key not in overridden):
         if stated := stated_number(table, key):
             value, unit = slowness_of(*stated) if key == "slowness" else (stated[0], "")
             setattr(trace, key, value)
@@ -174,6 +180,7 @@ def write_trace(trace: FileTrace, path: Path) -> None:
     if path.suffix.lower() != ".sac":
         facts = {key: getattr(trace, key) for key in ("slowness", "gauss", "amplitude", "component", "incidence")}
         facts |= {"band": trace.band and " ".join(map(str, trace.band)), ESTIMATED: trace.sigma_estimated or None}
+        facts |= {"phase": "S" if trace.phase == "S" else None, "regularization": trace.regularization}
         facts[MOVED] = trace.meta.get(MOVED)
         time = (trace.start or 0.0) + trace.dt * np.arange(len(trace.values))
         columns = {"time_s": time.round(12), "amplitude": trace.values, "sigma": trace.sigma}
@@ -183,6 +190,7 @@ def write_trace(trace: FileTrace, path: Path) -> None:
     header = {slot: trace.meta.get(name) for name, slot in META.items()} | sampling
     header |= {"kcmpnm": f"RF{trace.component}", "kevnm": "Rftn", "kuser0": "Rftn", "kuser1": OWN_MARK}
     header |= {"user0": trace.gauss, "user4": trace.slowness, "user6": trace.incidence, "resp0": trace.meta.get(NOISE)}
+    header |= {"ka": "S" if trace.phase == "S" else None, "resp1": trace.regularization}
     header["kt9"] = MOVED if trace.meta.get(MOVED) else UNMOVED
     if trace.band:
         low, high, corners, zerophase = trace.band

@@ -87,7 +87,7 @@ def _start_phases(table: Array, count: int, step: float, damping: float, phases:
 
 
 @inline
-def _through(field: Field, early: ComplexLanes, late: ComplexLanes) -> Field:
+def through(field: Field, early: ComplexLanes, late: ComplexLanes) -> Field:
     """A row up through a layer, or a column down; phases are relative to the upgoing S wave."""
     p_down = (field[0] + field[2]) * late
     p_up = (field[0] - field[2]) * early
@@ -108,33 +108,35 @@ def _blocks(field: Field, table: Array, j: int, at: int, transposed: int) -> Fie
 
 
 @inline
-def _keep(rows: Array, slot: int, field: Field) -> None:
+def keep(rows: Array, slot: int, field: Field) -> None:
+    """Put a row or a column into four slots."""
     for i in range(4):
         stash(rows, slot + i, field[i])
 
 
 @inline
-def _kept(rows: Array, slot: int) -> Field:
+def kept(rows: Array, slot: int) -> Field:
+    """The reverse of `keep`."""
     return fetch(rows, slot), fetch(rows, slot + 1), fetch(rows, slot + 2), fetch(rows, slot + 3)
 
 
 @internal
 def _ascend(
-    table: Array, count: int, phases: Array, turns: Array, rows: Array, keep: bool
+    table: Array, count: int, phases: Array, turns: Array, rows: Array, is_kept: bool
 ) -> tuple[ComplexLanes, ComplexLanes]:
-    """Z and R, up to one factor, at the next frequencies. `keep` leaves the row at every layer's top in `rows`."""
+    """Z and R, up to one factor, at the next frequencies. If it `is_kept`, `rows` gets the row at every layer's top."""
     zero = as_complex(0.0, 0.0)
     row = (zero, as_complex(1.0, 0.0), zero, as_complex(-1.0, 0.0))
-    if keep:
-        _keep(rows, _SLOTS * (count - 1), row)
+    if is_kept:
+        keep(rows, _SLOTS * (count - 1), row)
     for j in range(count - 2, -1, -1):
         early = fetch(phases, 2 * j)
         late = fetch(phases, 2 * j + 1)
         stash(phases, 2 * j, early * as_complex(turns[2 * j, 0], turns[2 * j, 1]))
         stash(phases, 2 * j + 1, late * as_complex(turns[2 * j + 1, 0], turns[2 * j + 1, 1]))
-        row = _through(_blocks(row, table, j + 1, _INTERFACE, 1), early, late)
-        if keep:
-            _keep(rows, _SLOTS * j, row)
+        row = through(_blocks(row, table, j + 1, _INTERFACE, 1), early, late)
+        if is_kept:
+            keep(rows, _SLOTS * j, row)
             stash(rows, _SLOTS * j + 4, early)
             stash(rows, _SLOTS * j + 5, late)
     row = _blocks(row, table, 0, _INTERFACE, 1)
@@ -148,11 +150,11 @@ def _down(
     """The surface motion carried through layer `j`, and what multiplies each of its changes in the table."""
     zero = as_complex(0.0, 0.0)
     top = _blocks(column, table, j, _INTERFACE, 0)
-    upper = _kept(rows, _SLOTS * j)
+    upper = kept(rows, _SLOTS * j)
     lower = column = (zero, zero, zero, zero)
     if j < count - 1:
-        column = _through(top, fetch(rows, _SLOTS * j + 4), fetch(rows, _SLOTS * j + 5))
-        lower = _blocks(_kept(rows, _SLOTS * (j + 1)), table, j + 1, _INTERFACE, 1)
+        column = through(top, fetch(rows, _SLOTS * j + 4), fetch(rows, _SLOTS * j + 5))
+        lower = _blocks(kept(rows, _SLOTS * (j + 1)), table, j + 1, _INTERFACE, 1)
     return column, (
         lower[0] * column[0] - upper[0] * top[0],
         lower[0] * column[1] - upper[0] * top[1],
@@ -330,7 +332,7 @@ def _add_to(sums: Array, slot: int, value: ComplexLanes) -> None:
 def _accumulate(table: Array, count: int, rows: Array, column: Field, minus_i_omega: ComplexLanes, sums: Array) -> None:
     """Carry the surface motion down, and add what multiplies each entry of the table to its sum over frequency."""
     for j in range(count):
-        row = _kept(rows, _SLOTS * j)
+        row = kept(rows, _SLOTS * j)
         at = j * _COLUMNS
         for i in range(4):
             _add_to(sums, at + 2 * i, row[i] * column[i & 2])
@@ -339,7 +341,7 @@ def _accumulate(table: Array, count: int, rows: Array, column: Field, minus_i_om
             top = _blocks(column, table, j, _INTERFACE, 0)
             _add_to(sums, at + _P_DELAY, minus_i_omega * (row[0] * top[2] + row[2] * top[0]))
             _add_to(sums, at + _S_DELAY, minus_i_omega * (row[1] * top[3] + row[3] * top[1]))
-            column = _through(top, fetch(rows, _SLOTS * j + 4), fetch(rows, _SLOTS * j + 5))
+            column = through(top, fetch(rows, _SLOTS * j + 4), fetch(rows, _SLOTS * j + 5))
 
 
 @inline

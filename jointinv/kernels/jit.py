@@ -12,6 +12,7 @@ from numba.core import event
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
+XI, PHI, ETA, P_LOSS, S_LOSS = range(4, 9)  # the further rows of a model
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Only fused multiply-adds are allowed: the other fast-math flags assume that NaN never occurs.

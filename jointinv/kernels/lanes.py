@@ -212,6 +212,12 @@ def real_part(typing: Any, value: Any) -> Any:
     return _real(_complex), lambda context, builder, signature, values: builder.extract_value(values[0], 0)
 
 
+@intrinsic
+def imaginary_part(typing: Any, value: Any) -> Any:
+    """Of complex lanes."""
+    return _real(_complex), lambda context, builder, signature, values: builder.extract_value(values[0], 1)
+
+
 def _address(context: Any, builder: Any, array_type: Any, array: Any, offset: Any, pointee: Any) -> Any:
     data = context.make_array(array_type)(context, builder, array).data
     return builder.bitcast(builder.gep(data, [offset]), pointee.as_pointer())

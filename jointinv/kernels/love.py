@@ -1,7 +1,8 @@
 """The period equation of Love waves, its mode count and its derivatives.
 
 The state is the displacement and the traction divided by the wavenumber. `layers` has a row
-(thickness, 1/Vp², 1/Vs², density, rigidity) for each layer, as `surface_waves.tabulate` makes it.
+(thickness, 1/Vp², 1/Vs², density, rigidity, φ, η, 1/Qp, 1/Qs) for each layer, as `surface_waves.tabulate` makes it.
+`lag` is ln(frequency/1 Hz)/π, or None if the last four columns play no part.
 """
 
 from jointinv.kernels.jit import Array, inline, internal
@@ -14,34 +15,45 @@ from jointinv.kernels.waves import (
     downward,
     rescaling,
     root,
+    speeds,
     sublayers,
     write_partials,
 )
 
 
 @inline
-def _step(motion: Lanes, traction: Lanes, wave: Crossing, rigidity: float) -> tuple[Lanes, Lanes]:
+def _shear(layers: Array, j: int, c2: Lanes, lag: Lanes) -> tuple[Lanes, Lanes]:
+    """1 − c²/Vs², and the rigidity."""
+    if lag is None:
+        return 1.0 - c2 * layers[j, 2], full(layers[j, 4])
+    over_vs2 = speeds(layers, j, lag)[1]
+    return 1.0 - c2 * over_vs2, layers[j, 3] / over_vs2
+
+
+@inline
+def _step(motion: Lanes, traction: Lanes, wave: Crossing, rigidity: Lanes) -> tuple[Lanes, Lanes]:
     motion, gradient = carry(motion, traction * (1.0 / rigidity), wave)
     return motion, gradient * rigidity
 
 
 @internal
-def evaluate(layers: Array, first: int, omega: Lanes, c: Lanes) -> tuple[Lanes, Lanes]:
+def evaluate(layers: Array, first: int, omega: Lanes, c: Lanes, lag: Lanes) -> tuple[Lanes, Lanes]:
     """The period equation, and how many modes are slower than `c`: Sturm's count of nodes."""
     last = len(layers) - 1
     k = omega / c
     c2 = c * c
     motion = full(1.0)
-    traction = -layers[last, 4] * root(1.0 - c2 * layers[last, 2])
+    n, rigidity = _shear(layers, last, c2, lag)
+    traction = -rigidity * root(n)
     count = full(0.0)
     for j in range(last - 1, first - 1, -1):
-        n = 1.0 - c2 * layers[j, 2]
+        n, rigidity = _shear(layers, j, c2, lag)
         span = k * layers[j, 0]
         parts = sublayers(n, span)
         wave, _ = crossing(n, span * (1.0 / parts))
         for _ in range(parts):
             below = motion
-            motion, traction = _step(motion, traction, wave, layers[j, 4])
+            motion, traction = _step(motion, traction, wave, rigidity)
             count += where((below < 0.0) ^ (motion < 0.0), 1.0, 0.0)
         factor = rescaling(abs(motion) + abs(traction))
         motion = motion * factor
@@ -50,7 +62,7 @@ def evaluate(layers: Array, first: int, omega: Lanes, c: Lanes) -> tuple[Lanes, 
 
 
 @internal
-def partials(layers: Array, first: int, omega: Lanes, c: Lanes, scratch: Array, out: Array) -> None:
+def partials(layers: Array, first: int, omega: Lanes, c: Lanes, lag: Lanes, scratch: Array, out: Array) -> None:
     """Write ∂F/∂ln(thickness, Vp, Vs, ρ) of each layer at a root to `out`.
 
     F is the Wronskian of the solution from below with the one from above, so each layer's share
@@ -59,26 +71,27 @@ def partials(layers: Array, first: int, omega: Lanes, c: Lanes, scratch: Array, 
     last = len(layers) - 1
     k = omega / c
     c2 = c * c
-    decay = root(1.0 - c2 * layers[last, 2])
+    n, last_rigidity = _shear(layers, last, c2, lag)
+    decay = root(n)
     motion = full(1.0)
-    traction = -layers[last, 4] * decay
+    traction = -last_rigidity * decay
     for j in range(last - 1, first - 1, -1):
-        wave, _ = crossing(1.0 - c2 * layers[j, 2], k * layers[j, 0])
+        n, rigidity = _shear(layers, j, c2, lag)
+        wave, _ = crossing(n, k * layers[j, 0])
         factor = rescaling(abs(motion) + abs(traction))
         motion = motion * factor
         traction = traction * factor
         store(scratch, 3 * j * WIDTH, motion)
         store(scratch, (3 * j + 1) * WIDTH, traction)
         store(scratch, (3 * j + 2) * WIDTH, factor)
-        motion, traction = _step(motion, traction, wave, layers[j, 4])
+        motion, traction = _step(motion, traction, wave, rigidity)
 
     zero = full(0.0)
     upper_motion = full(1.0)
     upper_traction = zero
     for j in range(first, last):
-        n = 1.0 - c2 * layers[j, 2]
+        n, rigidity = _shear(layers, j, c2, lag)
         span = k * layers[j, 0]
-        rigidity = layers[j, 4]
         wave, scale = crossing(n, span)
         lower_motion = load(scratch, 3 * j * WIDTH)
         lower_traction = load(scratch, (3 * j + 1) * WIDTH)
@@ -93,7 +106,7 @@ def partials(layers: Array, first: int, omega: Lanes, c: Lanes, scratch: Array, 
         factor = load(scratch, (3 * j + 2) * WIDTH)
         upper_motion = upper_motion * factor
         upper_traction = upper_traction * factor
-    by_rigidity = -layers[last, 4] * decay * upper_motion
+    by_rigidity = -last_rigidity * decay * upper_motion
     write_partials(out, last, zero, zero, 2.0 * by_rigidity - layers[last, 3] * c2 * upper_motion / decay, by_rigidity)
     if first:
         write_partials(out, 0, zero, zero, zero, zero)

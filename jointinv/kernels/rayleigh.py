@@ -56,12 +56,14 @@ def _cross(x: Minors, p: Crossing, s: Crossing, scale: Lanes) -> Minors:
 
 
 @inline
-def _scaled(m: Minors, factor: Lanes) -> Minors:
+def scaled(m: Minors, factor: Lanes) -> Minors:
+    """Each minor times the factor."""
     return m[0] * factor, m[1] * factor, m[2] * factor, m[3] * factor, m[4] * factor
 
 
 @inline
-def _size(m: Minors) -> Lanes:
+def size(m: Minors) -> Lanes:
+    """A norm."""
     return abs(m[0]) + abs(m[4]) + abs(m[2]) + abs(m[3])
 
 
@@ -75,7 +77,7 @@ def _half_space(layers: Array, c2: Lanes) -> tuple[Lanes, Lanes, Minors]:
 
 
 @inline
-def _negative_eigenvalues(determinant_negative: Mask, corner: Lanes) -> Lanes:
+def negative_eigenvalues(determinant_negative: Mask, corner: Lanes) -> Lanes:
     """Of a symmetric 2 × 2 matrix, from the signs of its determinant and first element."""
     return where(determinant_negative, 1.0, where(corner < 0.0, 2.0, 0.0))
 
@@ -111,11 +113,19 @@ def evaluate(layers: Array, first: int, omega: Lanes, c: Lanes) -> tuple[Lanes, 
             below = m
             m = _to_motion(_cross(_to_potentials(below, g, rho), p, s, scale), g, rho)
             corner = (clamped_top * below[0] + clamped_bottom * below[3]) * below[0]
-            count += _negative_eigenvalues(below[0] * m[0] < 0.0, corner)
-        if j % 4 == 3 and any_lane(~(rescaling(_size(m)) == 1.0)):
-            m = _scaled(m, rescaling(_size(m)))
+            count += negative_eigenvalues(below[0] * m[0] < 0.0, corner)
+        if j % 4 == 3 and any_lane(~(rescaling(size(m)) == 1.0)):
+            m = scaled(m, rescaling(size(m)))
+    value, further = at_surface(layers, first, k, c2, m)
+    return value, count + further
+
+
+@inline
+def at_surface(layers: Array, first: int, k: Lanes, c2: Lanes, m: Minors) -> tuple[Lanes, Lanes]:
+    """The period equation from the minors atop the solid, and what the surface and any water add to the count."""
     value = m[4]
     denominator = m[0]
+    count = full(0.0)
     if first:
         n = 1.0 - c2 * layers[0, 1]
         span = k * layers[0, 0]
@@ -123,7 +133,7 @@ def evaluate(layers: Array, first: int, omega: Lanes, c: Lanes) -> tuple[Lanes, 
         value = m[4] * water[0] - layers[0, 3] * water[1] * m[3]
         denominator = m[0] * water[0]
         count += floor(root(-n) * span * (1.0 / pi) + 0.5)  # the water's own modes over a rigid floor
-    return value, count + _negative_eigenvalues(value * denominator < 0.0, m[3] * m[0])
+    return value, count + negative_eigenvalues(value * denominator < 0.0, m[3] * m[0])
 
 
 @inline
@@ -136,6 +146,21 @@ def _pair(upper: Minors, lower: Minors) -> Lanes:
 def _at_face(upper: Minors, lower: Minors) -> tuple[Lanes, Lanes]:
     """What a change of g, and of ln ρ, beneath an interface does to F through that interface."""
     return 2.0 * (upper[1] * lower[0] - upper[0] * lower[1]), upper[0] * lower[4] - upper[4] * lower[0]
+
+
+@inline
+def water_partials(layers: Array, k: Lanes, c2: Lanes, m: Minors, out: Array) -> Minors:
+    """Write the water's derivatives, and return the minors of the solutions from above at the seafloor."""
+    n = 1.0 - c2 * layers[0, 1]
+    span = k * layers[0, 0]
+    rho = layers[0, 3]
+    zero = full(0.0)
+    water, scale = crossing(n, span)
+    slope = crossing_slope(n, span, water, scale)
+    by_thickness = span * (m[4] * water[2] - rho * m[3] * water[0])
+    by_vp = 2.0 * (1.0 - n) * (m[4] * slope[0] - rho * m[3] * slope[1])
+    write_partials(out, 0, by_thickness, by_vp, zero, -rho * water[1] * m[3])
+    return water[0], zero, -rho * water[1], zero, zero
 
 
 @internal
@@ -156,8 +181,8 @@ def partials(layers: Array, first: int, omega: Lanes, c: Lanes, scratch: Array, 
         g = twice_inverse_c2 * layers[j, 4]
         p, p_scale = crossing(1.0 - c2 * layers[j, 1], span)
         s, s_scale = crossing(1.0 - c2 * layers[j, 2], span)
-        factor = rescaling(_size(m))
-        m = _scaled(m, factor)
+        factor = rescaling(size(m))
+        m = scaled(m, factor)
         kept = (m[0], m[1], m[2], m[3], m[4], factor, p[0], p[1], p_scale, s[0], s[1], s_scale)
         for i in range(12):
             store(scratch, (12 * j + i) * WIDTH, kept[i])
@@ -166,15 +191,7 @@ def partials(layers: Array, first: int, omega: Lanes, c: Lanes, scratch: Array, 
     zero = full(0.0)
     upper = (full(1.0), zero, zero, zero, zero)
     if first:
-        n = 1.0 - c2 * layers[0, 1]
-        span = k * layers[0, 0]
-        rho = layers[0, 3]
-        water, scale = crossing(n, span)
-        slope = crossing_slope(n, span, water, scale)
-        by_thickness = span * (m[4] * water[2] - rho * m[3] * water[0])
-        by_vp = 2.0 * (1.0 - n) * (m[4] * slope[0] - rho * m[3] * slope[1])
-        write_partials(out, 0, by_thickness, by_vp, zero, -rho * water[1] * m[3])
-        upper = (water[0], zero, -rho * water[1], zero, zero)
+        upper = water_partials(layers, k, c2, m, out)
     top_g, top_rho = _at_face(upper, m)
     for j in range(first, last):
         n_p = 1.0 - c2 * layers[j, 1]
@@ -209,7 +226,7 @@ def partials(layers: Array, first: int, omega: Lanes, c: Lanes, scratch: Array, 
         write_partials(out, j, by_thickness, (2.0 * rho * rho) * (1.0 - n_p) * by_n_p, by_vs, top_rho - bottom_rho)
         top_g = bottom_g
         top_rho = bottom_rho
-        upper = _scaled(upper, load(scratch, at + 5 * WIDTH))
+        upper = scaled(upper, load(scratch, at + 5 * WIDTH))
 
     rho = layers[last, 3]
     g = twice_inverse_c2 * layers[last, 4]

@@ -2,9 +2,10 @@
 
 from math import inf, nan
 
-from jointinv.kernels import love, rayleigh
+from jointinv.kernels import anisotropic, love, rayleigh
 from jointinv.kernels.jit import Array, inline, internal
-from jointinv.kernels.lanes import Lanes, any_lane, full, where
+from jointinv.kernels.lanes import Lanes, any_lane, full, sqrt, where
+from jointinv.kernels.waves import speeds
 
 _MAX_EVALUATIONS = 200
 _FOLD_SPEED = 1.8  # a branch turns back only where it is this many times faster than a layer's Vs
@@ -13,50 +14,62 @@ _FOLD_SCAN = 1.03
 
 
 @internal
-def find(layers: Array, first: int, is_love: bool, mode: int, omega: Lanes, guess: Lanes, reach: float) -> Lanes:
+def find(
+    layers: Array, first: int, is_love: bool, mode: int, omega: Lanes, guess: Lanes, reach: float, lag: Lanes
+) -> Lanes:
     """Root number `mode` in order of velocity, or NaN if there are not so many.
 
-    The search begins at `guess` with a relative step of `reach`; both affect only its cost.
+    The search begins at `guess` with a relative step of `reach`; both affect only its cost. `lag` is as in `love`.
     """
-    c = _on_branch(layers, first, is_love, mode, omega, guess, reach)
-    return c if is_love else _unfolded(layers, first, mode, omega, c)
+    c = _on_branch(layers, first, is_love, mode, omega, guess, reach, lag)
+    return c if is_love else _unfolded(layers, first, mode, omega, c, lag)
 
 
 @inline
-def _cutoff(layers: Array) -> float:
-    """Just below the half-space's Vs."""
-    return (1.0 - 1e-12) / layers[len(layers) - 1, 2] ** 0.5
+def _cutoff(layers: Array, is_love: bool, lag: Lanes) -> Lanes:
+    """Just below the speed at which waves leak into the half-space."""
+    if lag is None:
+        return full((1.0 - 1e-12) / layers[len(layers) - 1, 2] ** 0.5)
+    shear = (1.0 - 1e-12) / sqrt(speeds(layers, len(layers) - 1, lag)[1])
+    return shear if is_love else anisotropic.limit(layers, shear, lag)
+
+
+@inline
+def _rayleigh(layers: Array, first: int, omega: Lanes, c: Lanes, lag: Lanes) -> tuple[Lanes, Lanes]:
+    if lag is None:
+        return rayleigh.evaluate(layers, first, omega, c)
+    return anisotropic.evaluate(layers, first, omega, c, lag)
 
 
 @internal
-def _unfolded(layers: Array, first: int, mode: int, omega: Lanes, root: Lanes) -> Lanes:
+def _unfolded(layers: Array, first: int, mode: int, omega: Lanes, root: Lanes, lag: Lanes) -> Lanes:
     """`root`, unless a Rayleigh branch folds back beneath it.
 
     A soft layer on rock has waves of negative group velocity, at which the count steps down, so one
     branch can have three roots. Where that is possible, the steps are counted upward on a fine grid.
     """
-    cutoff = _cutoff(layers)
     slowest = delay = 0.0
     for j in range(first, len(layers) - 1):
-        if layers[j, 2] * cutoff * cutoff > _FOLD_SPEED**2:
+        if layers[j, 2] > _FOLD_SPEED**2 * layers[len(layers) - 1, 2]:
             slowest = max(slowest, layers[j, 2])
             delay = delay + layers[j, 0] * layers[j, 2] ** 0.5
     if slowest == 0.0:
         return root
-    c = _FOLD_SPEED / slowest**0.5
+    cutoff = _cutoff(layers, False, lag)
+    c = full(_FOLD_SPEED / slowest**0.5)
     doubtful = scanning = (omega * delay > _FOLD_PHASE) & ~(root < c)
     low = low_count = passed = steps = full(0.0)
     high = full(inf)
     while any_lane(scanning):
-        steps = where(scanning, rayleigh.evaluate(layers, first, omega, full(c))[1] - low_count, steps)
+        c = where(c < cutoff, c, cutoff)
+        steps = where(scanning, _rayleigh(layers, first, omega, c, lag)[1] - low_count, steps)
         high = where(scanning & (passed + abs(steps) > mode), c, high)
         scanning = scanning & (high > cutoff)
         low = where(scanning, c, low)
         low_count = where(scanning, low_count + steps, low_count)
         passed = where(scanning, passed + abs(steps), passed)
-        if c == cutoff:
-            break
-        c = min(c * _FOLD_SCAN, cutoff)
+        scanning = scanning & (c < cutoff)
+        c = c * _FOLD_SCAN
 
     is_unfolded = (passed == low_count) & (steps > 0.0) & (root >= low) & (root <= high)
     wrong = doubtful & (high < inf) & ~is_unfolded
@@ -66,16 +79,18 @@ def _unfolded(layers: Array, first: int, mode: int, omega: Lanes, root: Lanes) -
     high = where(wrong, high, 0.5 * cutoff)
     for _ in range(56):
         middle = 0.5 * (low + high)
-        beyond = passed + abs(rayleigh.evaluate(layers, first, omega, middle)[1] - low_count) > mode
+        beyond = passed + abs(_rayleigh(layers, first, omega, middle, lag)[1] - low_count) > mode
         low = where(beyond, low, middle)
         high = where(beyond, middle, high)
     return where(wrong, low, root)
 
 
 @internal
-def _on_branch(layers: Array, first: int, is_love: bool, mode: int, omega: Lanes, guess: Lanes, reach: float) -> Lanes:
+def _on_branch(
+    layers: Array, first: int, is_love: bool, mode: int, omega: Lanes, guess: Lanes, reach: float, lag: Lanes
+) -> Lanes:
     """A root at which the count steps from `mode` to `mode + 1`, accepted once those two counts bracket it."""
-    cutoff = _cutoff(layers)
+    cutoff = _cutoff(layers, is_love, lag)
     low = full(0.0)
     high = full(inf)
     low_count = high_count = full(-1.0)
@@ -87,9 +102,9 @@ def _on_branch(layers: Array, first: int, is_love: bool, mode: int, omega: Lanes
     searching = c > 0.0
     for _ in range(_MAX_EVALUATIONS):
         if is_love:
-            value, count = love.evaluate(layers, first, omega, c)
+            value, count = love.evaluate(layers, first, omega, c, lag)
         else:
-            value, count = rayleigh.evaluate(layers, first, omega, c)
+            value, count = _rayleigh(layers, first, omega, c, lag)
         above = count > mode
         low = where(above, low, c)
         low_count = where(above, low_count, count)

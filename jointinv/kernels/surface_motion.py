@@ -14,6 +14,7 @@ from jointinv.kernels import rayleigh
 from jointinv.kernels.jit import Array, inline, internal, kernel
 from jointinv.kernels.lanes import WIDTH, Lanes, full, load, store, where
 from jointinv.kernels.surface_waves import (
+    COLUMNS,
     by_speed_and_wavenumber,
     flattened,
     project,
@@ -126,7 +127,7 @@ def _descend(layers: Array, omega: Lanes, c: Lanes, surface: Motion, kept: Array
 def ratios(models: Array, periods: Array, radius: float, directions: Array, values: Array, jacobians: Array) -> None:
     """Fill `values[model, period]` with |H/V| and, for the last model, `jacobians[(direction, layer), period]`."""
     count = models.shape[2]
-    layers = np.empty((count, 5))
+    layers = np.empty((count, COLUMNS))
     kept = np.empty(12 * count * WIDTH)
     of_ratio = np.empty(4 * count * WIDTH)
     of_equation = np.empty(4 * count * WIDTH)
@@ -135,9 +136,9 @@ def ratios(models: Array, periods: Array, radius: float, directions: Array, valu
     no_guesses = np.full(len(periods), nan)
     for number in range(len(models)):
         flat = flattened(models[number], False, radius)
-        tabulate(flat, layers)
+        tabulate(flat, False, layers)
         for start in range(0, len(periods), WIDTH):
-            omega, c = solve_block(flat, layers, False, 0, periods, no_guesses, start, block)
+            omega, c = solve_block(flat, layers, False, 0, periods, no_guesses, start, block, None)
             surface = _ascend(layers, omega, c, kept)
             ratio = surface[3] / surface[2]
             write_block(values, number, start, abs(ratio), block)

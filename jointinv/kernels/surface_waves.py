@@ -3,13 +3,16 @@
 from math import inf, isnan, log, nan, pi
 
 import numpy as np
+from numba.extending import overload
+from numba.types import NoneType
 
-from jointinv.kernels import love, rayleigh, roots
-from jointinv.kernels.jit import Array, inline, internal, kernel, layer_of, scratch
+from jointinv.kernels import anisotropic, love, rayleigh, roots
+from jointinv.kernels.jit import PHI, XI, Array, inline, internal, kernel, layer_of, scratch
 from jointinv.kernels.lanes import WIDTH, Lanes, full, load, sqrt, store, where
 from jointinv.kernels.waves import partial
 
 _FREQUENCY_STEP = 1e-5  # relative; for the derivatives of group velocity
+COLUMNS = 9  # of `layers`
 _DENSITY_POWERS = (-2.275, -5.0)  # of the flattening's factor, for Rayleigh and for Love waves
 
 
@@ -18,7 +21,7 @@ def flattened(model: Array, is_love: bool, radius: float) -> Array:
     """The flat model that stands for a spherical one, as in CPS."""
     if radius == inf:
         return model
-    flat = np.empty(model.shape)
+    flat = model.copy()
     upper = radius
     for j in range(model.shape[1]):
         lower = upper - (model[0, j] if j < model.shape[1] - 1 else 1.0)
@@ -52,15 +55,20 @@ def _unflatten_thickness(model: Array, is_love: bool, radius: float, partials: A
 
 
 @internal
-def tabulate(model: Array, layers: Array) -> None:
-    """Fill rows of (thickness, 1/Vp², 1/Vs², density, rigidity)."""
+def tabulate(model: Array, is_love: bool, layers: Array) -> None:
+    """Fill the rows that `love` describes. To a Love wave, an anisotropic layer is an isotropic one, stretched."""
     for j in range(len(layers)):
         h, vp, vs, rho = layer_of(model, j)
+        if is_love and len(model) > XI:
+            stretch = model[XI, j] ** 0.5
+            h, vs, rho = h * stretch, vs * stretch, rho / stretch
         layers[j, 0] = h
         layers[j, 1] = 1.0 / (vp * vp)
         layers[j, 2] = 1.0 / (vs * vs)
         layers[j, 3] = rho
         layers[j, 4] = rho * vs * vs
+        for row in range(PHI, len(model)):
+            layers[j, row] = model[row, j]
 
 
 @internal
@@ -78,7 +86,15 @@ def _first_guess(model: Array, first: int, period: float, mode: int) -> float:
 
 @internal
 def solve_block(
-    model: Array, layers: Array, is_love: bool, mode: int, periods: Array, guesses: Array, start: int, block: Array
+    model: Array,
+    layers: Array,
+    is_love: bool,
+    mode: int,
+    periods: Array,
+    guesses: Array,
+    start: int,
+    block: Array,
+    lag: Lanes,
 ) -> tuple[Lanes, Lanes]:
     """The frequencies and the phase velocities of the WIDTH periods from `start` on; the last one is repeated."""
     first = int(model[2, 0] == 0.0)
@@ -91,7 +107,7 @@ def solve_block(
             block[1, lane] = _first_guess(model, first, periods[i], mode)
             reach = 0.03
     omega = load(block, 0)
-    return omega, roots.find(layers, first, is_love, mode, omega, load(block, WIDTH), reach)
+    return omega, roots.find(layers, first, is_love, mode, omega, load(block, WIDTH), reach, lag)
 
 
 @inline
@@ -110,11 +126,16 @@ def project(
 ) -> None:
     """Write `scale` times the change along each direction to `out[direction, layer]`. This spoils `partials`."""
     count = model.shape[1]
+    has_xi = is_love and directions.shape[1] > XI
+    for number in range(len(directions) if has_xi else 0):
+        for j in range(count):
+            by_stretch = partial(partials, j, 0) + partial(partials, j, 2) - partial(partials, j, 3)
+            store(out, (number * count + j) * WIDTH, 0.5 * directions[number, XI, j] * by_stretch)
     if radius < inf and directions[:, 0].any():
         _unflatten_thickness(model, is_love, radius, partials)
     for number in range(len(directions)):
         for j in range(count):
-            change = full(0.0)
+            change = load(out, (number * count + j) * WIDTH) if has_xi else full(0.0)
             for row in range(4):
                 change += directions[number, row, j] * partial(partials, j, row)
             store(out, (number * count + j) * WIDTH, change * scale)
@@ -136,6 +157,7 @@ def _sensitivity(
     radius: float,
     omega: Lanes,
     c: Lanes,
+    lag: Lanes,
     directions: Array,
     work: Array,
     out: Array,
@@ -144,12 +166,31 @@ def _sensitivity(
     partials = work[:4]
     first = int(model[2, 0] == 0.0)
     if is_love:
-        love.partials(layers, first, omega, c, work[4:], partials)
-    else:
+        love.partials(layers, first, omega, c, lag, work[4:], partials)
+    elif lag is None:
         rayleigh.partials(layers, first, omega, c, work[4:], partials)
+    else:
+        anisotropic.partials(layers, first, omega, c, lag, work[4:], partials)
     by_c, by_k = by_speed_and_wavenumber(partials, len(layers))
+    by_frequency = full(0.0)  # through the layers' own velocities
+    if lag is not None:
+        for j in range(len(layers)):
+            for row in (1, 2):
+                loss = layers[j, 6 + row]
+                by_frequency += partial(partials, j, row) * (loss / pi) / (1.0 + lag * loss)
     project(model, is_love, radius, partials, directions, c / (by_k - by_c), out)
-    return c * (1.0 - by_k / by_c)
+    return c * (by_c - by_k) / (by_c + by_frequency)
+
+
+def _lag_at(lags: Array | None, start: int, shift: float) -> Lanes:
+    """That of a block's periods, at a frequency that is higher by the share `shift`; None without `lags`."""
+
+
+@overload(_lag_at)
+def _by_type_of_lags(lags, start, shift):  # type: ignore[no-untyped-def]
+    if isinstance(lags, NoneType):
+        return lambda lags, start, shift: None
+    return lambda lags, start, shift: load(lags, start) + log(1.0 + shift) / pi
 
 
 @inline
@@ -166,6 +207,7 @@ def velocities(
     models: Array,
     periods: Array,
     guesses: Array,
+    lags: Array | None,
     is_love: bool,
     is_group: bool,
     mode: int,
@@ -176,11 +218,12 @@ def velocities(
 ) -> None:
     """Fill `values[model, period]` and, for the last model, `jacobians[(direction, layer), period]`.
 
-    `guesses` are phase velocities to begin the search from, or NaN.
+    `guesses` are phase velocities to begin the search from, or NaN. `lags` are those of `love` at each period, with the
+    last repeated to a multiple of WIDTH; or None, for the faster code of elastic layers whose φ and η are 1.
     """
     count = models.shape[2]
     wanted = len(jacobians)
-    layers = np.empty((count, 5))
+    layers = np.empty((count, COLUMNS))
     work = scratch(16 * count * WIDTH).reshape((16, count * WIDTH))
     slopes = np.empty((3, wanted * WIDTH))  # at this frequency, just below, and just above
     block = np.empty((2, WIDTH))
@@ -188,18 +231,20 @@ def velocities(
     for number in range(len(models)):
         model = models[number]
         flat = flattened(model, is_love, radius)
-        tabulate(flat, layers)
+        tabulate(flat, is_love, layers)
         for start in range(0, len(periods), WIDTH):
-            omega, c = solve_block(flat, layers, is_love, mode, periods, guesses, start, block)
+            lag = _lag_at(lags, start, 0.0)
+            omega, c = solve_block(flat, layers, is_love, mode, periods, guesses, start, block, lag)
             u = full(nan)
             if is_group or wanted:
-                u = _sensitivity(model, layers, is_love, radius, omega, c, directions, work, slopes[0])
+                u = _sensitivity(model, layers, is_love, radius, omega, c, lag, directions, work, slopes[0])
             for side in range(1, 3 if is_group and wanted else 1):
                 shift = (2 * side - 3) * _FREQUENCY_STEP
                 beside = omega * (1.0 + shift)
                 guess = c * (1.0 + shift * (1.0 - c / u))
-                near = roots.find(layers, int(model[2, 0] == 0.0), is_love, mode, beside, guess, 1e-8)
-                _sensitivity(model, layers, is_love, radius, beside, near, directions, work, slopes[side])
+                lag = _lag_at(lags, start, shift)
+                near = roots.find(layers, int(model[2, 0] == 0.0), is_love, mode, beside, guess, 1e-8, lag)
+                _sensitivity(model, layers, is_love, radius, beside, near, lag, directions, work, slopes[side])
 
             bend = curvature * c / omega
             stretch = sqrt(1.0 + bend * bend)

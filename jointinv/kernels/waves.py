@@ -25,6 +25,14 @@ def root(n: Lanes) -> Lanes:
 
 
 @inline
+def speeds(layers: Array, j: int, lag: Lanes) -> tuple[Lanes, Lanes]:
+    """1/Vp² and 1/Vs² of a layer. Attenuation multiplies a velocity by 1 + `lag`/Q."""
+    of_p = 1.0 + lag * layers[j, 7]
+    of_s = 1.0 + lag * layers[j, 8]
+    return layers[j, 1] / (of_p * of_p), layers[j, 2] / (of_s * of_s)
+
+
+@inline
 def crossing(n: Lanes, span: Lanes) -> tuple[Crossing, Lanes]:
     """(C, S, n S) for H = `span`, each times a scale that removes their growth; and that scale."""
     z = n * span * span

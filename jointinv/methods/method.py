@@ -48,6 +48,10 @@ class Method(ABC, Generic[Tables]):
         self.config = config
         self.inputs = inputs
         self.problem = problem or build_problem(config, inputs, stage_tables(config)[-1])
+        if config.model.anisotropy and "SH" not in {data.polarization for data in self.problem.data}:
+            raise InputError(
+                "model.anisotropy needs Love waves, since no other data depend on ξ; add them, or remove it"
+            )
 
     @property
     @abstractmethod

@@ -10,7 +10,8 @@ import numpy as np
 
 from jointinv.data import FIT_MEASURES, TYPES, forward
 from jointinv.data.data_set import DataSet, Range
-from jointinv.earth.model import LayeredModel
+from jointinv.earth.attenuation import Attenuation
+from jointinv.earth.model import REFERENCE_FREQUENCY, LayeredModel, changed, packed, unpacked
 from jointinv.earth.parameterization import Direction
 from jointinv.errors import InputError, naming, warn
 from jointinv.methods.tables import SharedTables, StageTable
@@ -36,6 +37,8 @@ class Inputs:
     entries: list[Entry] = field(default_factory=list)
     model: LayeredModel | None = None
     reference: LayeredModel | None = None  # of the prior
+    water: float = 0.0  # km above the station
+    attenuation: Attenuation | None = None
     is_exact: bool = False  # synthetics without noise
     files: dict[Path, str] = field(default_factory=dict)  # the SHA-256 of each file that was read
     in_memory: dict[str, str] = field(default_factory=dict)  # and of each object that was given
@@ -45,6 +48,21 @@ class Inputs:
     def data(self) -> list[DataSet]:
         """The uncut sets."""
         return [entry.data for entry in self.entries]
+
+    def with_losses(self, model: LayeredModel) -> LayeredModel:
+        """A model with the run's attenuation in place of its own."""
+        elastic = changed(model)
+        elastic.properties = {name: values for name, values in model.properties.items() if name not in ("qp", "qs")}
+        if self.attenuation is None:
+            return elastic
+        return changed(elastic, **unpacked(self.attenuation.added_to(packed(model)), model.spherical).properties)
+
+    def setting(self) -> dict[str, Any]:
+        """What a summary says of the water and the attenuation, where there is any."""
+        facts: dict[str, Any] = {"water_depth_km": self.water} if self.water else {}
+        if self.attenuation:
+            facts |= {"attenuation": self.attenuation.source, "reference_frequency_hz": REFERENCE_FREQUENCY}
+        return facts
 
 
 @dataclass(frozen=True)

@@ -38,6 +38,14 @@ def _model_source(value: Any) -> Any:
 ModelSource = Annotated[Any, PlainValidator(_model_source)]
 
 
+def _attenuation(value: Any) -> Any:
+    if isinstance(value, bool | LayeredModel):
+        return value
+    if isinstance(value, str | os.PathLike):
+        return os.fspath(value)
+    raise ValueError('should be true, false, "prem", "ql6", or a model that has Q')
+
+
 def _damping(value: Any) -> Any:
     if value is None or (isinstance(value, str) and value == "auto"):
         return value
@@ -84,6 +92,9 @@ class ModelTable(ConfigTable):
     spherical: bool | None = None
     crust_depth: Positive | None = None
     crust_vs: Velocity | None = None
+    water_depth: Annotated[NotNegative, Field(le=12)] | None = None
+    attenuation: Annotated[Any, PlainValidator(_attenuation)] = False
+    anisotropy: bool | None = None
 
 
 class StepKeys(ConfigTable):

@@ -34,14 +34,16 @@ def member_lines(axes: Axes, x: Array, rows: Array) -> None:
 
 def fits(group: Group, title: str, draw: Predictions = member_lines) -> Figure:
     """All traces above all curves."""
-    traces = stored_sets(group, is_trace=True)
+    alike: dict[str, Fitted] = {}  # P and S waves have their own times
+    for pair in stored_sets(group, is_trace=True):
+        alike.setdefault(pair[0].axis_label(), []).append(pair)
     curves = stored_sets(group, is_trace=False)
-    heights = [max(2.6, 1.0 + 0.5 * min(len(traces), _PER_COLUMN))] if traces else []
+    heights = [max(2.6, 1.0 + 0.5 * min(len(traces), _PER_COLUMN)) for traces in alike.values()]
     heights += [2.8 * ceil(len(curves) / 2)] if curves else []
     figure = new_figure(8.2, sum(heights) + 0.3, title)
     parts = figure.subfigures(len(heights), 1, height_ratios=heights, squeeze=False)[:, 0]
-    if traces:
-        _traces(parts[0], traces, draw)
+    for part, traces in zip(parts, alike.values(), strict=False):
+        _traces(part, traces, draw)
     for i, (curve, predicted) in enumerate(curves):
         _curve(parts[-1].add_subplot(ceil(len(curves) / 2), min(len(curves), 2), i + 1), curve, predicted, draw)
     handles, labels = figure.axes[0].get_legend_handles_labels()
@@ -72,7 +74,7 @@ def _traces(part: SubFigure, traces: Fitted, draw: Predictions) -> None:
             else:
                 axes.text(0.99, 0.33 - row, label, transform=axes.get_yaxis_transform(), ha="right", fontsize=6.5)
                 axes.set(yticks=[], ylim=(0.3 - len(columns[0]), 1.0))
-        axes.set_xlabel(trace.axis.label)
+        axes.set_xlabel(trace.axis_label())
         axes.margins(x=0)
     if len(traces) > 1:
         part.axes[0].set_ylabel(f"{title},\neach scaled to its peak")

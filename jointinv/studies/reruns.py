@@ -53,7 +53,7 @@ def estimate_all(inversions: Sequence[Inversion], runner: Runner, label: str) ->
 
 def on_synthetics(inversion: Inversion, truth: LayeredModel, noise: np.random.Generator | None) -> Inversion:
     """The same inversion of what `truth` predicts, with the sampling, slownesses and errors of the real data."""
-    truth = changed(truth, spherical=inversion.problem.spherical)
+    truth = inversion.inputs.with_losses(changed(truth, spherical=inversion.problem.spherical))
     entries = []
     for entry in inversion.inputs.entries:
         with naming(entry.data.name), for_given_model():

@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,6 +23,7 @@ from jointinv.results.result import Result
 from jointinv.rf.station import GROUP
 from jointinv.workflow.config import Config
 from jointinv.workflow.raw_data import Records, read_records
+from jointinv.workflow.setting import attenuation, water_depth
 
 
 class Gathered(NamedTuple):
@@ -43,6 +45,10 @@ class Gathered(NamedTuple):
             raise InputError("; ".join(said) or "the station lies outside the maps, and has no other data")
         for message in said:
             warn(message)
+        inputs.water = water_depth(self.config.model.water_depth, [inputs.model, inputs.reference], inputs.data)
+        if inputs.water:
+            inputs.entries = [entry._replace(data=entry.data.under_water(inputs.water)) for entry in inputs.entries]
+        inputs.entries = [entry._replace(data=entry.data.with_errors()) for entry in inputs.entries]
         return inputs
 
 
@@ -72,6 +78,9 @@ def gather_inputs(config: Config) -> Gathered:
             inputs.entries += _entries(label, table.at(place) if place else table, config, inputs.in_memory)
         inputs.model = _read_model("model.file", config.model.file, config, inputs)
         inputs.reference = _read_model("prior.reference", config.prior.reference, config, inputs)
+        read = partial(_read_model, "model.attenuation", config=config, inputs=inputs)
+        is_set = "attenuation" in config.model.model_fields_set
+        inputs.attenuation = attenuation(config.model.attenuation, is_set, inputs, read)
     return Gathered(config, inputs, raw)
 
 
@@ -89,7 +98,7 @@ def _entries(label: str, table: DataTable, config: Config, in_memory: dict[str, 
         table.warn_of_range(sets, getattr(stage, table.holds.axis.range_key) or table.range)
     if in_memory is not None and getattr(table, table.objects_key):
         in_memory[f"{label}.{table.objects_key}"] = _checksum(dict(enumerate(map(vars, sets))))
-    return [Entry(data.with_errors(), table.range, table.weight) for data in sets]
+    return [Entry(data, table.range, table.weight) for data in sets]
 
 
 def _read_model(key: str, source: Any, config: Config, inputs: Inputs) -> LayeredModel | None:
@@ -100,7 +109,9 @@ def _read_model(key: str, source: Any, config: Config, inputs: Inputs) -> Layere
             if not path.is_dir() and path.suffix != ".nc":
                 keys = config.model
                 vp_vs = keys.vp_vs if "vp_vs" in keys.model_fields_set else None
-                return read_completed(path, keys.depths, keys.max_depth, vp_vs, keys.density)
+                return read_completed(
+                    path, keys.depths, keys.max_depth, vp_vs, keys.density, keys.attenuation is not False
+                )
             source = load_result(path)
             read_bytes(path / FILE_NAME if path.is_dir() else path)  # for its checksum
         elif source is not None:

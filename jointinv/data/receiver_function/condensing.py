@@ -10,18 +10,21 @@ import numpy as np
 
 from jointinv.data.condensed import Block, Component
 from jointinv.data.data_set import Range
-from jointinv.data.receiver_function.prediction import ROUGH
 from jointinv.data.receiver_function.trace import ReceiverFunction, peak_to_area, smoothed
+from jointinv.data.receiver_function.transforms import ROUGH
 from jointinv.errors import InputError, naming
-from jointinv.io.producers import NOISE
+from jointinv.io.producers import NOISE, WATER
 from jointinv.vectors import Array, rms
 
 _END = 35.0  # s; the last multiple of a 65 km crust
 _STACKS = 4  # at most, of each kind of trace
-_BIN = 0.01  # s/km; across a wider bin the multiples would blur
-_MULTIPLE = 0.2  # of a unit spike's peak: the multiples together
-_MOVEOUT = 23.0  # s by which they move for each s/km
+_BIN = {"P": 0.01, "S": 0.005}  # s/km; across a wider bin the late pulses would blur
+_LATE = {"P": 0.2, "S": 0.06}  # of a unit spike's peak: the Moho's multiples together, and the Sp from 100 km
+_MOVEOUT = {"P": 23.0, "S": 140.0}  # s by which they move for each s/km
 _UNSEEN = 1.5  # in χ²
+_SOUND = 1.5  # km/s
+_ECHOES = 6.0  # crossings of the water over which the envelope of its ringing holds
+_RINGING = 0.02  # of a unit spike's peak
 _KEPT = 1e-2  # of the largest variance; beneath it, the filter has left too little of signal or noise
 _AFTER_P = 1.4  # the noise after P over that before it
 _FLOOR = 0.002  # of a unit spike's peak: the least noise that the stacks share
@@ -40,9 +43,10 @@ def condense(rfs: Sequence[ReceiverFunction], windows: Sequence[Range | None], s
     repeats = _repeats(rfs)
     for number, (rf, window) in enumerate(zip(rfs, windows, strict=True)):
         with naming(rf.name):
-            part = rf.cut(*(window or (max(rf.time[0], -3.0 / min(rf.gauss, sharpness)), min(rf.time[-1], _END))))
+            part = rf.cut(*(window or _own_window(rf, sharpness)))
         if number not in repeats:
-            span = (round(part.time[0]), 5 * round(part.time[-1] / 5))
+            near, far = part.time[[0, -1] if rf.phase == "P" else [-1, 0]]
+            span = (round(near), 5 * round(far / 5))
             kind = (float(f"{min(rf.gauss, sharpness):.3g}"), rf.component, rf.band, rf.incidence is None, *span)
             kinds[kind].append((rf, part.time[0], part.time[-1]))
     blocks = []
@@ -52,6 +56,13 @@ def condense(rfs: Sequence[ReceiverFunction], windows: Sequence[Range | None], s
     if repeats:
         blocks[0].choices.append(f"each event once: {len(repeats)} traces repeat one at a smaller Gaussian width")
     return blocks
+
+
+def _own_window(rf: ReceiverFunction, sharpness: float) -> Range:
+    """The conversions, and the whole direct pulse. What follows an S wave is mixed with its source's coda."""
+    lead = 3.0 / min(rf.gauss, sharpness)
+    start, end = (-lead, _END) if rf.phase == "P" else (-_END, lead)
+    return max(rf.time[0], start), min(rf.time[-1], end)
 
 
 def _repeats(rfs: Sequence[ReceiverFunction]) -> set[int]:
@@ -80,7 +91,7 @@ def _levels(rfs: Sequence[ReceiverFunction], traces: Array, gauss: float) -> Arr
     """A first guess at each trace's noise: its errors, or else what precedes P; of many, also their scatter."""
     levels = []
     for rf in rfs:
-        before = rf.values[(rf.time < -3 / rf.gauss) & (rf.time > -20)]
+        before = rf.quiet()
         is_measured = rf.sigma_estimated and len(before) * rf.dt > 4 / rf.gauss and rms(before) > 0.1 * rms(rf.errors)
         levels.append((_AFTER_P * rms(before) if is_measured else rms(rf.errors)) * np.sqrt(gauss / rf.gauss))
     typical = np.exp(np.log(levels).mean())
@@ -93,19 +104,19 @@ def _levels(rfs: Sequence[ReceiverFunction], traces: Array, gauss: float) -> Arr
     return np.sqrt((scatter**2 + expected**2) / 2 + (0.1 * typical) ** 2)
 
 
-def _bins(slowness: Array, weights: Array, gauss: float) -> list[Array]:
+def _bins(slowness: Array, weights: Array, gauss: float, phase: str) -> list[Array]:
     """The traces of each stack: alone if they are few, and else in as few bins of slowness as their noise allows."""
     bins = list(np.argsort(slowness, kind="stable")[:, None])
     if len(slowness) <= _STACKS:
         return bins
-    most = min(1 + floor(np.ptp(slowness) / _BIN), _STACKS)
+    most = min(1 + floor(np.ptp(slowness) / _BIN[phase]), _STACKS)
     masses = weights[np.concatenate(bins)]
     means = np.sort(slowness)
     while len(bins) > min(most, 2):
         # Neighbours are joined so that the weighted variance grows least (Ward 1963).
         i = int(np.argmin(np.diff(means) ** 2 / (1 / masses[1:] + 1 / masses[:-1])))
         joined = [*bins[:i], np.concatenate(bins[i : i + 2]), *bins[i + 2 :]]
-        if len(bins) <= most and sum(_blur(slowness[one], weights[one], gauss) for one in joined) > _UNSEEN:
+        if len(bins) <= most and sum(_blur(slowness[one], weights[one], gauss, phase) for one in joined) > _UNSEEN:
             break
         bins = joined
         means[i + 1] = np.average(means[i : i + 2], weights=masses[i : i + 2])
@@ -115,10 +126,10 @@ def _bins(slowness: Array, weights: Array, gauss: float) -> list[Array]:
     return bins
 
 
-def _blur(slowness: Array, weights: Array, gauss: float) -> float:
-    """The χ² by which a stack's multiples fall short of those at its mean slowness, for a usual crust."""
+def _blur(slowness: Array, weights: Array, gauss: float, phase: str) -> float:
+    """The χ² by which a stack's late pulses fall short of those at its mean slowness, for a usual Earth."""
     variance = np.average((slowness - np.average(slowness, weights=weights)) ** 2, weights=weights)
-    shortfall = _MULTIPLE * peak_to_area(gauss) * variance * (gauss * _MOVEOUT) ** 2
+    shortfall = _LATE[phase] * peak_to_area(gauss) * variance * (gauss * _MOVEOUT[phase]) ** 2
     return float(weights.sum() * shortfall**2)
 
 
@@ -130,9 +141,11 @@ def _block(rfs: Sequence[ReceiverFunction], start: float, end: float, gauss: flo
         raise InputError(f"{rfs[0].name}: {start:g} to {end:g} s holds too little of the trace; widen `window`")
     traces = np.array([_resampled(rf, time, gauss) for rf in rfs])
     weights = _levels(rfs, traces, gauss) ** -2.0
-    shape = 1 + np.exp(-((time / max(1.0, 1.5 / gauss)) ** 2))  # twice as large at the direct P wave
+    # The noise is twice as large at the direct wave. Where the angle has to be guessed, that wave says nothing.
+    is_guessed = rfs[0].component in "LP" and rfs[0].incidence is None
+    shape = 1 + (10 if is_guessed else 1) * np.exp(-((time / max(1.0, 1.5 / gauss)) ** 2))
     stacks: list[Any] = []
-    for members in _bins(np.array([rf.slowness for rf in rfs]), weights, gauss):
+    for members in _bins(np.array([rf.slowness for rf in rfs]), weights, gauss, rfs[0].phase):
         first = rfs[members[0]]
         share = weights[members] / weights[members].sum()
         slowness, incidence = share @ [(rfs[i].slowness, rfs[i].incidence or 0.0) for i in members]
@@ -145,18 +158,24 @@ def _block(rfs: Sequence[ReceiverFunction], start: float, end: float, gauss: flo
                 sigma=shape / np.sqrt(weights[members].sum()),
                 sigma_estimated=True,
                 component=first.component,
-                incidence=None if first.incidence is None else incidence,
+                incidence=incidence if first.incidence is not None else _usual_angle(slowness) if is_guessed else None,
+                phase=first.phase,
                 band=first.band,
                 name=first.name if len(members) == 1 else f"stack of {len(members)} at {slowness:.4f} s/km",
                 notes=first.notes,
             )
         )
-    choice = f"{len(rfs)} {first.component} receiver function{'s' * (len(rfs) > 1)} from {start:.3g} to {end:.3g} s"
+    choice = f"{len(rfs)} {first.ratio_name} receiver function{'s' * (len(rfs) > 1)} from {start:.3g} to {end:.3g} s"
     choice += f", at a Gaussian width of {gauss:.3g}" + " (smoothed to that)" * any(
         rf.gauss > 1.01 * gauss for rf in rfs
     )
     choice += f", in {len(stacks)} slowness stacks weighted by noise" * (len(stacks) < len(rfs))
-    return Block(stacks, *_noise(stacks, shape), [choice], sharpness=gauss, has_gain=True)
+    block = Block(stacks, *_noise(stacks, shape), [choice], sharpness=gauss, has_gain=True)
+    return _with_ringing(block, rfs[0].meta[WATER]) if WATER in rfs[0].meta else block
+
+
+def _usual_angle(slowness: float) -> float:
+    return float(np.degrees(np.arcsin(min(3.3 * slowness, 0.5))))
 
 
 def _noise(stacks: list[ReceiverFunction], shape: Array) -> tuple[Array, Array, list[Component]]:
@@ -178,6 +197,43 @@ def _noise(stacks: list[ReceiverFunction], shape: Array) -> tuple[Array, Array, 
         Component("common_floor", (_FLOOR * peak) ** 2 * np.kron(shared, powers), 0.0, _FLOOR * peak),
     ]
     return rotation * precision, vectors / shape[:, None], components
+
+
+def _with_ringing(block: Block, water: float) -> Block:
+    """The block, with further noise at the frequencies at which the water leaves Z empty.
+
+    R/Z rings for ever at those, and every deconvolution keeps its own share of that: all of it, or a fading half on
+    either side of the P wave. The differences are the same notes under slowly changing envelopes.
+    """
+    from scipy.linalg import toeplitz
+
+    stack: Any = block.sets[0]
+    crossing = water * np.sqrt(_SOUND**-2 - stack.slowness**2)  # s
+    notes = np.arange(0.5, 3.5 * stack.gauss * crossing / np.pi + 1) * np.pi / crossing
+    lags = stack.time - stack.time[0]
+    envelope = (1 + lags / (_ECHOES * crossing)) * np.exp(-lags / (_ECHOES * crossing))
+    covariance = toeplitz(envelope * (np.cos(np.outer(lags, notes)) @ stack.response(notes) ** 2))
+    size = block.across_samples.shape[1]
+    of_noise = [one.variances.reshape(-1, size) for one in block.components]
+    powers = of_noise[0][0]
+    whitened = block.across_samples / np.sqrt(powers)
+    ringing = whitened.T @ covariance @ whitened
+    turn = np.linalg.eigh(ringing + 1e-3 * np.diag(powers / powers.max()))[1]  # the rest stays in order of frequency
+    rung = np.maximum(np.sum(turn * (ringing @ turn), axis=0), 0.0)
+    components = [
+        one._replace(variances=((own / powers) @ turn**2).ravel())
+        for one, own in zip(block.components, of_noise, strict=True)
+    ]
+    ones = np.ones(len(block.sets))
+    shared = np.eye(len(ones))[0] * np.sum(block.across_sets**2)
+    height = _RINGING * peak_to_area(stack.gauss) / np.sqrt(len(notes))
+    components.append(Component("common_ringing", height**2 * np.kron(shared, rung), 1.5, 0.0))
+    components.append(Component("own_ringing", np.kron(ones, rung), 1.5, 0.0))
+    across = whitened @ turn
+    is_free = rung > 0.01 * rung.max()
+    block.choices.append(f"the ringing of {water:g} km of water, with as much of it left to the data as they need")
+    free = across[:, is_free] @ np.linalg.pinv(across)[is_free]
+    return block._replace(across_samples=across, components=components, free=free)
 
 
 @lru_cache(maxsize=16)

@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jointinv.data.receiver_function.s_waves import check_s_waves
 from jointinv.data.receiver_function.stacks import kind_of
 from jointinv.data.receiver_function.trace import ReceiverFunction, peak_to_area
 from jointinv.errors import InputError, warn
-from jointinv.io.producers import S_REFUSAL
 from jointinv.vectors import Array, rms
 
 _S_SLOWNESS = 0.09  # s/km; teleseismic P waves have less, and S waves more
@@ -85,9 +85,13 @@ def check_direct_waves(rfs: Sequence[ReceiverFunction], trusted_onset: bool) -> 
     """
     alike = defaultdict(list)
     for rf in rfs:
-        if _has_direct_wave(rf, trusted_onset):
+        if rf.phase == "S" or _has_direct_wave(rf, trusted_onset or _is_on_seafloor(rf)):
             alike[kind_of(rf)].append(rf)
     for group in alike.values():
+        if group[0].phase == "S":
+            check_s_waves(group)
+        if group[0].phase == "S" or _is_on_seafloor(group[0]):  # the water's ringing hides what the P wave should show
+            continue
         doubted = defaultdict(list)
         for rf in group:
             if doubt := _normalised(rf) or _doubt(_Shape(rf, 1.0 if len(group) < 3 else 2.0)):
@@ -100,6 +104,10 @@ def check_direct_waves(rfs: Sequence[ReceiverFunction], trusted_onset: bool) -> 
                 doubted[doubt.kind] = [(rf.name, doubt.text) for rf in group]
         for (name, text), *others in filter(None, doubted.values()):
             warn(f"{name}{f' and {len(others)} more' * bool(others)}: {text}")
+
+
+def _is_on_seafloor(rf: ReceiverFunction) -> bool:
+    return bool(rf.regularization) or (rf.station_elevation() or 0.0) < -0.1
 
 
 def _mean(rfs: Sequence[ReceiverFunction]) -> ReceiverFunction:
@@ -126,7 +134,9 @@ def _has_direct_wave(rf: ReceiverFunction, trusted_onset: bool) -> bool:
             "mend it if it marks a gap, or set `scale`"
         )
     if rf.component == "R" and rf.slowness > _S_SLOWNESS and np.interp(0.0, rf.time, rf.values) < 0.5 * strongest < 0:
-        raise InputError(f"{rf.name}: by its slowness and its negative direct wave, {S_REFUSAL}")
+        raise InputError(
+            f'{rf.name}: by its slowness and its negative pulse, this is an S receiver function; set `phase = "S"`'
+        )
     if rf.component == "R" and abs(strongest) < 0.25 * abs(rf.values[largest]) and not trusted_onset:
         raise InputError(
             f"{rf.name}: there is no direct P wave near time zero, and the largest peak is at {rf.time[largest]:.3g} "

@@ -12,6 +12,7 @@ from pydantic import AfterValidator, BeforeValidator, Field
 
 from jointinv.data.data_set import DataSet, DataTable, Objects, Range
 from jointinv.data.receiver_function.direct_wave import check_direct_waves
+from jointinv.data.receiver_function.rays import OF_P, OF_S
 from jointinv.data.receiver_function.stacks import slowness_stacks
 from jointinv.data.receiver_function.trace import (
     ReceiverFunction,
@@ -69,7 +70,10 @@ class RFTable(DataTable):
     gauss: Positive | None = None
     amplitude: Literal["area", "peak", "sample"] | None = None
     scale: Annotated[Number, AfterValidator(_not_zero)] = 1.0
-    component: Annotated[Literal["R", "Q"], UPPER_CASE] | None = None
+    component: Annotated[Literal["R", "Q", "Z", "L", "P"], UPPER_CASE] | None = None
+    phase: Annotated[Literal["P", "S"], UPPER_CASE] | None = None
+    mirrored: bool | None = None
+    regularization: NotNegative | None = None
     incidence: NotNegative | None = None
     onset: Number | None = None
     band: Annotated[tuple[NotNegative, float], AS_LIST] | None = None
@@ -98,7 +102,7 @@ class RFTable(DataTable):
                 stream.append(trace)
             else:
                 raise InputError(f"`traces` takes ReceiverFunctions and ObsPy traces, not {type(trace).__name__}")
-        for waveform in radial_waveforms(stream):
+        for waveform in radial_waveforms(stream, self.phase):
             with naming(waveform.name):
                 rfs.append(self._converted(interpreted(waveform, hints), timing_only))
         return self._of_station(rfs) if self.station else rfs
@@ -121,7 +125,7 @@ class RFTable(DataTable):
 
     def warn_of_range(self, sets: Sequence[DataSet], fitted: Range | None) -> None:
         moved = [rf for rf in sets if isinstance(rf, ReceiverFunction) and rf.meta.get("moveout")]
-        if moved and (fitted[1] if fitted else moved[0].time[-1]) > _FIRST_MULTIPLE:
+        if moved and moved[0].phase == "P" and (fitted[1] if fitted else moved[0].time[-1]) > _FIRST_MULTIPLE:
             warn(
                 f"{moved[0].name} has had moveout, which misplaces multiples; end `window` before them, as at 10 s, or "
                 "use single events or slowness bins"
@@ -141,6 +145,7 @@ class RFTable(DataTable):
     def _overrides(self) -> dict[str, Any]:
         """What the table says in place of a file."""
         said = {key: getattr(self, key) for key in ("slowness", "gauss", "amplitude", "component", "incidence")}
+        said |= {key: getattr(self, key) for key in ("phase", "mirrored", "regularization")}
         said["start"] = None if self.onset is None else -self.onset
         said["band"] = self.band and (*self.band, self.band_corners, self.band_zerophase)
         if self.sigma:
@@ -149,10 +154,12 @@ class RFTable(DataTable):
 
     def _converted(self, trace: FileTrace, timing_only: bool) -> ReceiverFunction:
         """A receiver function from a file's facts and the keys that override them."""
-        if trace.component not in (None, "R", "Q") and self.component is None:
+        is_s = (self.phase or trace.phase) == "S"
+        if trace.component not in (None, *(OF_S if is_s else OF_P)) and self.component is None:
             raise InputError(
-                f"this is the {trace.component} component, and only R and Q are modelled; leave the file out, "
-                "or set `component` if its header is wrong"
+                f"this is the {trace.component} component, and only {'Z, L and P' if is_s else 'R and Q'} are "
+                f"modelled for {'an S' if is_s else 'a P'} wave; leave the file out, or set `component` or `phase` if "
+                "its header is wrong"
             )
         given = self._overrides()
         sources = trace.sources | {"time zero" if key == "start" else key: "the config" for key in given}
@@ -170,26 +177,46 @@ class RFTable(DataTable):
         check_rf_settings(trace.slowness, trace.gauss, trace.incidence)
         if not trace.values.any():
             raise InputError("the trace is all zeros; leave the file out")
-        if self.incidence is not None and trace.component != "Q":
-            warn("`incidence` has no effect on a radial receiver function")
-        if trace.incidence is None and trace.rotation_vp and trace.slowness * trace.rotation_vp < 1:
-            trace.incidence = float(np.degrees(np.arcsin(trace.slowness * trace.rotation_vp)))
-        scale = {"area": 1.0, "peak": peak_to_area(trace.gauss), "sample": 1 / trace.dt}[trace.amplitude]
+        slowness = trace.slowness
+        gauss = trace.gauss
+        scale = {"area": 1.0, "peak": peak_to_area(gauss), "sample": 1 / trace.dt}[trace.amplitude]
+        trace, start = _in_natural_time(trace, trace.start)
+        is_rotated = trace.component in ("Q", "L", "P")
+        if self.incidence is not None and not is_rotated:
+            warn(f"`incidence` has no effect on {'Z/R' if is_s else 'a radial receiver function'}")
+        if trace.incidence is None and trace.rotation_vp and slowness * trace.rotation_vp < 1:
+            trace.incidence = float(np.degrees(np.arcsin(slowness * trace.rotation_vp)))
         scale *= trace.scale * self.scale
         return ReceiverFunction(
-            trace.start + trace.dt * np.arange(len(trace.values)),
+            start + trace.dt * np.arange(len(trace.values)),
             trace.values * scale,
-            trace.slowness,
-            trace.gauss,
+            slowness,
+            gauss,
             sigma=None if trace.sigma is None else trace.sigma * abs(scale),
             sigma_estimated=trace.sigma_estimated,
             component=trace.component or "R",  # type: ignore[arg-type]
-            incidence=trace.incidence if trace.component == "Q" else None,
+            incidence=trace.incidence if is_rotated else None,
+            phase="S" if is_s else "P",
+            regularization=trace.regularization or 0.0,
             band=trace.band,  # type: ignore[arg-type]
             name=trace.name,
             notes=_notes(trace) + (f"scaled by {self.scale:g}",) * (self.scale != 1),
             meta=trace.meta,
         )
+
+
+def _in_natural_time(trace: FileTrace, start: float) -> tuple[FileTrace, float]:
+    """The trace with Sp before the S wave, and the time of its first sample. If need be, its size tells Z from L."""
+    if trace.mirrored:
+        start = -(start + trace.dt * (len(trace.values) - 1))
+        trace = replace(trace, values=trace.values[::-1], sigma=None if trace.sigma is None else trace.sigma[::-1])
+    if trace.phase == "S" and trace.component is None:
+        direct = np.interp(-start / trace.dt, np.arange(len(trace.values)), trace.values)
+        component = (
+            "Z" if abs(direct) > 0.7 * np.abs(trace.values[: max(round((3 - start) / trace.dt), 1)]).max() else "L"
+        )
+        trace = replace(trace, component=component, sources=trace.sources | {"component": "the direct wave's size"})
+    return trace, start
 
 
 def _stations(rfs: Sequence[ReceiverFunction]) -> str:
@@ -224,16 +251,19 @@ def _notes(trace: FileTrace) -> tuple[str, ...]:
     ]
     notes.append("unit area" if trace.amplitude == "area" else f"unit {trace.amplitude}, converted to unit area")
     notes.append(f"component from {sources.get('component', 'the object')}" if trace.component else "taken as radial")
-    if trace.component == "Q" and trace.incidence is not None and trace.rotation_vp:
-        notes.append(f"rotated by {sources.get('incidence', 'the incidence of P in iasp91')}")
+    if trace.phase == "S":
+        notes.append("of an S wave, " + ("mirrored" if trace.mirrored else "already") + " in natural time")
+    if trace.component in ("Q", "L") and trace.incidence is not None and trace.rotation_vp:
+        notes.append(f"rotated by {sources.get('incidence', f'the incidence of {trace.phase} in iasp91')}")
     if trace.sigma is not None:
         notes.append(f"errors from {sources.get('sigma', 'the file')}" + ", as estimates" * trace.sigma_estimated)
     return tuple(notes)
 
 
 def _as_file_trace(rf: ReceiverFunction) -> FileTrace:
-    shared = ("values", "sigma", "sigma_estimated", "slowness", "gauss", "component", "incidence", "band")
-    fields = {name: getattr(rf, name) for name in shared}
+    shared = ("values", "sigma", "sigma_estimated", "slowness", "gauss", "component", "incidence", "band", "phase")
+    fields: dict[str, Any] = {name: getattr(rf, name) for name in shared}
+    fields["regularization"] = rf.regularization or None
     return FileTrace(rf.name, "memory", rf.dt, start=rf.time[0], amplitude="area", meta=dict(rf.meta), **fields)
 
 
@@ -251,7 +281,7 @@ def read_rfs(source: Any, **keys: Any) -> list[ReceiverFunction]:
     Returns
     -------
     list of ReceiverFunction
-        Of unit area, with slowness in s/km and time in s after the direct P wave; whole, unless `window` is
+        Of unit area, with slowness in s/km and natural time in s after the direct wave; whole, unless `window` is
         given. Their `notes` tell what was recognised.
 
     Examples

@@ -44,7 +44,7 @@ def noise_weights(rfs: Sequence[ReceiverFunction]) -> Array:
     elif all(NOISE in rf.meta for rf in rfs):
         variances = np.array([rf.meta[NOISE] ** 2 for rf in rfs])
     else:  # a few seconds give a rough level, and some deconvolutions leave them empty
-        before = [rf.values[(rf.time < -1 - 3 / rf.gauss) & (rf.time > -20)] for rf in rfs]
+        before = [rf.quiet(1.0) for rf in rfs]
         peak = np.median([np.abs(rf.values).max() for rf in rfs])
         variances = np.array([max(rms(part) if len(part) else 0.0, _FLOOR * peak, 1e-12) ** 2 for part in before])
         variances += 0.5 * np.median(variances)
@@ -60,7 +60,7 @@ def resampling_weights(weights: Array, seed: int) -> Array:
 
 def kind_of(rf: ReceiverFunction) -> tuple[Any, ...]:
     """What traces must share for a model to predict their mean."""
-    return float(f"{rf.gauss:.4g}"), rf.component, rf.band, rf.incidence is None
+    return float(f"{rf.gauss:.4g}"), rf.component, rf.band, rf.incidence is None, rf.regularization
 
 
 def mean_trace(

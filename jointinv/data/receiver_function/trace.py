@@ -13,15 +13,20 @@ from jointinv.data.condensed import Block
 from jointinv.data.data_set import NO_DIRECTIONS, Axis, DataSet, FitMeasure, Gradient, Range
 from jointinv.data.forward import synthesized
 from jointinv.data.noise import FilteredNoise, Noise
-from jointinv.data.receiver_function.prediction import EXACT, Accuracy, Band, Recording, butterworth
-from jointinv.earth.model import LayeredModel, split_at
+from jointinv.data.receiver_function import prediction
+from jointinv.data.receiver_function.band import Band, butterworth
+from jointinv.data.receiver_function.rays import OF_P, OF_S, Ray
+from jointinv.data.receiver_function.transforms import EXACT, Accuracy, Recording
+from jointinv.earth.model import LayeredModel, solid_part, split_at
 from jointinv.errors import ForwardError, InputError, require_choice
-from jointinv.io.producers import NOISE
+from jointinv.io.producers import NOISE, WATER
 from jointinv.io.quantities import slowness_of
 from jointinv.results.group import Group
 from jointinv.vectors import Array, rms
 
-_DEFAULT_WINDOW = (-5.0, 30.0)  # s
+_DEFAULT_WINDOWS = {"P": (-5.0, 30.0), "S": (-30.0, 5.0)}  # s
+_SYNTHETIC_WINDOW = (-5.0, 35.0)  # s
+_BEFORE_SP = -35.0  # s; the conversions of the upper 250 km come later
 _ERROR_FLOOR = 0.02  # of the peak: deconvolution can leave the time before P empty, whatever the noise
 _ERROR_DEFAULT = 0.05  # of the peak
 _DEEPEST = 3000.0  # km
@@ -29,12 +34,12 @@ _DEEPEST = 3000.0  # km
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ReceiverFunction(DataSet):
-    """A P receiver function of unit area: a spike of 1 peaks at `gauss`/√π.
+    """A P or S receiver function of unit area: a spike of 1 peaks at `gauss`/√π.
 
     Parameters
     ----------
     time
-        Evenly spaced, s after the direct P wave.
+        Evenly spaced, s after the direct wave. Sp conversions have negative times.
     values, sigma
         Amplitudes and their standard errors, 1/s. `sigma` may be one number, or None if unknown.
     sigma_estimated
@@ -44,9 +49,15 @@ class ReceiverFunction(DataSet):
     gauss
         The `a` of the filter exp(−ω²/4a²), 1/s.
     component
-        `R` or `Q`; a `T` trace can be held and plotted, but not inverted.
+        Of a P wave, `R` (R/Z) or `Q` (Q/L). Of an S wave, `Z` (Z/R), `L` (L/Q) or `P` (P/SV). A `T` trace can be held
+        and plotted, but not inverted.
     incidence
-        The angle through which Q was rotated, degrees. None: 2 asin(p Vs) of the model's top layer.
+        The angle through which Q and L were rotated, degrees; for P/SV, the S wave's incidence that was assumed.
+        None: that which suits the model's top layer.
+    phase
+        `P` or `S`, the incident wave.
+    regularization
+        ε, where the trace is R Z*/(|Z|² + ε) for an incident wave of unit displacement. It matters on the seafloor.
     band
         A Butterworth filter that the data carry.
     name, notes, meta
@@ -77,8 +88,10 @@ class ReceiverFunction(DataSet):
     _: KW_ONLY
     sigma: Array | None = None
     sigma_estimated: bool = False
-    component: Literal["R", "Q", "T"] = "R"
+    component: Literal["R", "Q", "T", "Z", "L", "P"] = "R"
     incidence: float | None = None
+    phase: Literal["P", "S"] = "P"
+    regularization: float = 0.0
     band: Band | None = None
     name: str = "rf"
     notes: tuple[str, ...] = ()
@@ -91,7 +104,14 @@ class ReceiverFunction(DataSet):
             if not 0 <= band.low < band.high or not 1 <= band.corners <= 10:
                 raise InputError(f"band is {tuple(band)}; it needs 0 ≤ low < high, in Hz, and 1 to 10 corners")
         check_rf_settings(self.slowness, self.gauss, self.incidence)
-        require_choice("component", self.component, ("R", "Q", "T"))
+        require_choice("phase", self.phase, ("P", "S"))
+        if self.phase == "S":
+            vars(self).update(component={"R": "Z", "Q": "L"}.get(self.component, self.component))
+        require_choice("component", self.component, (*(OF_S if self.phase == "S" else OF_P), "T"))
+        if not 0 <= self.regularization < 100 or (self.regularization and self.component not in "RT"):
+            raise InputError(f"regularization is {self.regularization:g}; it must be from 0 to 100, and is for R alone")
+        if self.component == "P" and not 0 < (self.incidence if self.incidence is not None else 1) < 35:
+            raise InputError(f"incidence is {self.incidence:g}; that of S on P/SV must be between 0 and 35 degrees")
         time = self.time
         if len(time) < 2 or not time[-1] > time[0]:
             raise InputError("a receiver function needs at least two samples, in order of time")
@@ -110,7 +130,7 @@ class ReceiverFunction(DataSet):
 
     def describe(self) -> str:
         return (
-            f"{self.component}, slowness {self.slowness:.4f} s/km, Gaussian {self.gauss:.3g}, "
+            f"{self.ratio_name}, slowness {self.slowness:.4f} s/km, Gaussian {self.gauss:.3g}, "
             f"{len(self.time)} samples from {self.time[0]:.4g} to {self.time[-1]:.4g} s"
         )
 
@@ -127,7 +147,19 @@ class ReceiverFunction(DataSet):
         return self.subset(keep)
 
     def labels(self) -> tuple[str, str]:
-        return f"{self.component}, a = {self.gauss:.3g}, p = {self.slowness:.4f} s/km", "Amplitude (1/s)"
+        return f"{self.ratio_name}, a = {self.gauss:.3g}, p = {self.slowness:.4f} s/km", "Amplitude (1/s)"
+
+    def axis_label(self) -> str:
+        return f"Time after {self.phase} (s)"
+
+    @property
+    def sees_lid(self) -> bool:
+        return self.phase == "S"  # no multiples hide it
+
+    @property
+    def ratio_name(self) -> str:
+        """The component, and for an S wave what it is divided by."""
+        return OF_S.get(self.component, self.component)
 
     def station_code(self) -> str:
         return str(self.meta.get("station", ""))
@@ -140,6 +172,18 @@ class ReceiverFunction(DataSet):
     def station_place(self) -> tuple[float | None, float | None]:
         return self.meta.get("station_latitude"), self.meta.get("station_longitude")
 
+    def station_elevation(self) -> float | None:
+        return self.meta["station_elevation"] / 1000 if "station_elevation" in self.meta else None
+
+    def under_water(self, depth: float) -> Self:
+        return self.changed(meta={**self.meta, WATER: depth})
+
+    def quiet(self, margin: float = 0.0) -> Array:
+        """The samples that hold noise alone. They end `margin` s earlier than the direct P wave needs."""
+        if self.phase == "S":
+            return self.values[self.time < _BEFORE_SP]
+        return self.values[(self.time < -margin - 3 / self.gauss) & (self.time > -20) & (WATER not in self.meta)]
+
     def surface_vs(self) -> float:
         """Vs (km/s) from the amplitude A₀ at time zero and unit peak: sin(½ atan A₀)/p (Saul et al. 2000)."""
         angle = np.arctan(np.interp(0.0, self.time, self.values) / peak_to_area(self.gauss))
@@ -150,25 +194,32 @@ class ReceiverFunction(DataSet):
         if self.sigma is not None:
             return self
         if NOISE in self.meta:
-            return self.with_guessed_errors(self.meta[NOISE], "the rms of T, and of the time before the P wave")
+            return self.with_guessed_errors(self.meta[NOISE], "the rms of T, and of the time before any signal")
+        first = "P wave" if self.phase == "P" else "Sp conversions"
         peak = float(np.abs(self.values).max()) or 1e-12
-        before = self.values[(self.time < -3 / self.gauss) & (self.time > -20)]
+        before = self.quiet()
         if len(before) * self.dt < 2 / self.gauss or len(before) < 5:
-            how = f"{_ERROR_DEFAULT:.0%} of the peak, since too little precedes the P wave"
+            how = f"{_ERROR_DEFAULT:.0%} of the peak, since too little precedes the {first}"
             return self.with_guessed_errors(_ERROR_DEFAULT * peak, how)
         floor = _ERROR_FLOOR * peak
         how = f"{_ERROR_FLOOR:.0%} of the peak, which exceeds " if rms(before) < floor else ""
-        return self.with_guessed_errors(max(rms(before), floor), how + "the rms before the P wave")
+        return self.with_guessed_errors(max(rms(before), floor), how + f"the rms before the {first}")
+
+    def fitted_range(self, own: Range | None, of_stage: Range | None) -> Range | None:
+        """A stage's window for P waves is mirrored for an S wave."""
+        if of_stage and self.phase == "S" and sum(of_stage) > 0:
+            return max(-of_stage[1], self.time[0]), min(-of_stage[0], self.time[-1])
+        return of_stage or own
 
     def selected(self, own: Range | None, of_stage: Range | None) -> Self:
-        default = max(_DEFAULT_WINDOW[0], self.time[0]), min(_DEFAULT_WINDOW[1], self.time[-1])
-        part = self.cut(*(of_stage or own or default))
+        start, end = _DEFAULT_WINDOWS[self.phase]
+        part = self.cut(*(self.fitted_range(own, of_stage) or (max(start, self.time[0]), min(end, self.time[-1]))))
         if not part.values.any():
             raise InputError("the trace is all zeros within the window; leave it out, or mend `window`")
         return part
 
     def spanning(self, window: Range) -> Self:
-        start, end = (np.array(window) - self.time[0]) / self.dt
+        start, end = (np.array((-window[1], -window[0]) if self.phase == "S" else window) - self.time[0]) / self.dt
         limits.require_at_most(max(end, 0) - min(start, 0), limits.SAMPLES, "samples", "shorten the RF window")
         time = self.time[0] + self.dt * np.arange(min(np.floor(start), 0), max(np.ceil(end) + 1, len(self.time)))
         values, sigma = (np.interp(time, self.time, column) for column in (self.values, self.errors))
@@ -177,40 +228,51 @@ class ReceiverFunction(DataSet):
     def require_predictable(self, model: LayeredModel) -> None:
         if self.component == "T":
             raise ForwardError("flat isotropic layers have no transverse receiver function; use R or Q")
-        if model.vs[0] == 0:
-            raise ForwardError("receiver functions under water are not modelled; remove the water layer")
-        if not self.slowness * model.vp.max() < 1:
-            layer = int(np.argmax(self.slowness * model.vp >= 1))
+        if model.vs[0] == 0 and self.component != "R":
+            raise ForwardError("under water, only the R component of P receiver functions is modelled; use that")
+        speeds = model.vs if self.phase == "S" else model.vp
+        if not self.slowness * speeds.max() < 1:
+            layer = int(np.argmax(self.slowness * speeds >= 1))
             raise ForwardError(
-                f"a P wave of slowness {self.slowness:.4g} s/km cannot cross layer {layer + 1}, at "
-                f"{model.top[layer]:g} km with Vp {model.vp[layer]:.3f} km/s; end the model above it"
+                f"{'an S' if self.phase == 'S' else 'a P'} wave of slowness {self.slowness:.4g} s/km cannot cross "
+                f"layer {layer + 1}, at {model.top[layer]:g} km with V{self.phase.lower()} {speeds[layer]:.3f} km/s; "
+                "end the model above it"
             )
+        if self.component in "LP" and self.incidence is None and self.slowness * model.vp[0] >= 1:
+            raise ForwardError("the P wave is evanescent in the top layer, which so gives no rotation; set `incidence`")
 
     @cached_property
     def _recording(self) -> Recording:
         return Recording(float(self.time[0]), self.dt, len(self.time), self.gauss, self.band, self.accuracy)
 
-    @property
-    def _angle(self) -> float:
-        return 0.0 if self.component == "R" else np.nan if self.incidence is None else np.radians(self.incidence)
+    @cached_property
+    def _ray(self) -> Ray:
+        angle = 0.0 if self.component in "RZ" else np.nan if self.incidence is None else np.radians(self.incidence)
+        return Ray(float(self.slowness), self.component, float(angle), float(self.regularization))
 
     def compute(self, models: Array, spherical: bool, directions: Array = NO_DIRECTIONS) -> tuple[Array, Array]:
-        return self._recording.traces(models, float(self.slowness), self._angle, directions)
+        return prediction.traces(self._recording, models, self._ray, directions)
 
     @classmethod
     def differentiated(cls, sets: Sequence[Self], model: Array, spherical: bool) -> tuple[Array, Gradient]:
-        return sets[0]._recording.traces_and_gradient(model, [(float(rf.slowness), rf._angle) for rf in sets])
+        return prediction.traces_and_gradient(sets[0]._recording, model, [rf._ray for rf in sets])
 
     def layer_cost(self) -> float:
-        return 0.04 * self.gauss * float(np.ptp(self.time))
+        is_long = self.phase == "S" or self.regularization
+        return 0.04 * self.gauss * (1000.0 if is_long else float(np.ptp(self.time)) * (1 + 2 * (WATER in self.meta)))
 
     def needed_depth(self, model: LayeredModel) -> tuple[float, str, str]:
-        """The depth whose Ps conversion arrives at the end of the window."""
-        deep = split_at(model, max(_DEEPEST, model.top[-1]))
+        """The depth whose conversion arrives at the window's far end, or at which the P wave turns."""
+        solid, water = solid_part(model)
+        deep = split_at(solid, max(_DEEPEST, solid.top[-1]))
         s, p = (np.sqrt(np.maximum(velocity[:-1] ** -2.0 - self.slowness**2, 0)) for velocity in (deep.vs, deep.vp))
+        passed = np.logical_and.accumulate(p > 0).sum() + 1
         delays = np.append(0.0, np.cumsum(deep.thickness[:-1] * (s - p)))
-        depth = float(np.interp(self.time[-1], delays, deep.top))
-        return depth, f"a receiver function to {self.time[-1]:.3g} s holds conversions", "end `window` earlier"
+        time, mend = (
+            (self.time[0], "begin `window` later") if self.phase == "S" else (self.time[-1], "end `window` earlier")
+        )
+        depth = water + float(np.interp(abs(time), delays[:passed], deep.top[:passed]))
+        return depth, f"a receiver function to {time:.3g} s holds conversions", mend
 
     def response(self, omega: Array) -> Array:
         """The amplitude response of the trace's filters at angular frequencies."""
@@ -240,8 +302,14 @@ class ReceiverFunction(DataSet):
     @classmethod
     def store(cls, group: Group, sets: Sequence[Self], predicted: Array, dim: str) -> None:
         super().store(group, sets, predicted, dim)
+        group.add("rf_phase", "rf", [rf.phase for rf in sets])
+        group.add("rf_regularization", "rf", [float(rf.regularization) for rf in sets], "1")
         group.add("rf_incidence", "rf", np.array([rf.incidence for rf in sets], float), "degree")
         group.add("rf_band", "rf band_field", np.array([rf.band or [np.nan] * 4 for rf in sets], float))
+
+    @classmethod
+    def rebuilt(cls, points: Array, values: Array, **fields: Any) -> Self:
+        return cls(points, values, **fields, phase="S" if fields["component"] in OF_S else "P")
 
 
 def peak_to_area(gauss: float) -> float:
@@ -262,7 +330,7 @@ def check_slowness(slowness: float) -> None:
     if slowness > limits.SLOWNESS:
         converted, unit = slowness_of(slowness)
         mend = f'; if it is in {unit}, give {converted:.5f} or "{slowness:g} {unit}"' if unit != "s/km" else ""
-        raise InputError(f"slowness is {slowness:g}, which no teleseismic P wave has in s/km{mend}")
+        raise InputError(f"slowness is {slowness:g}, which no teleseismic wave has in s/km{mend}")
     if not slowness > 0:
         raise InputError(f"slowness is {slowness:g}; it must be positive, in s/km")
 
@@ -281,28 +349,35 @@ def synthetic_rf(
     slowness: float,
     gauss: float,
     dt: float = 0.05,
-    window: tuple[float, float] = (-5.0, 35.0),
+    window: tuple[float, float] = _SYNTHETIC_WINDOW,
     *,
-    component: Literal["R", "Q"] = "R",
+    component: Literal["R", "Q", "Z", "L", "P"] = "R",
     incidence: float | None = None,
     band: Band | tuple[float, float] | None = None,
+    phase: Literal["P", "S"] = "P",
+    regularization: float = 0.0,
 ) -> ReceiverFunction:
-    """The receiver function of a plane P wave under flat layers.
+    """The receiver function of a plane P or S wave under flat layers.
 
     Parameters
     ----------
     model
-        The Earth, without water. The P wave must be able to cross every layer.
+        The Earth, which may attenuate and lie under water. The incident wave must be able to cross every layer.
     slowness
         s/km.
     gauss
         The a of the filter exp(−ω²/4a²), 1/s.
     dt, window
-        The sampling interval, and the first and last time after the direct P wave, s.
+        The sampling interval, and the first and last time after the direct wave, s. For S the default is mirrored.
     component, incidence
-        R/Z, or Q/L rotated through `incidence` degrees; by default 2 asin(p Vs) of the top layer.
+        R/Z, or Q/L rotated through `incidence` degrees; by default 2 asin(p Vs) of the top layer. For an S wave
+        Z/R, or `L` for L/Q, or `P` for P/SV by the free-surface transform.
     band
         A further Butterworth filter, or its corners in Hz.
+    phase
+        The incident wave. An S receiver function is in natural time, with the Moho's Sp negative.
+    regularization
+        ε of R Z*/(|Z|² + ε). Without it, R/Z under water is the causal ratio, which rings for ever.
 
     Returns
     -------
@@ -318,13 +393,12 @@ def synthetic_rf(
     >>> print(f"{rf.time[rf.values.argmax()]:.2f} s")
     4.35 s
     """
-    start, end = window
+    start, end = (-window[1], -window[0]) if phase == "S" and window is _SYNTHETIC_WINDOW else window
     if not (dt > 0 and end > start):
         raise InputError(f"dt ({dt:g}) must be positive, and the window ({start:g}, {end:g}) must ascend")
     limits.require_at_most((end - start) / dt, limits.SAMPLES, "samples", "raise dt or shorten the window")
     time = start + dt * np.arange(int((end - start) / dt + 1e-6) + 1)
     carried = None if band is None else Band(*band)
-    rf = ReceiverFunction(
-        time, np.zeros(len(time)), slowness, gauss, component=component, incidence=incidence, band=carried
-    )
+    keys: dict[str, Any] = {"component": component, "incidence": incidence, "regularization": regularization}
+    rf = ReceiverFunction(time, np.zeros(len(time)), slowness, gauss, band=carried, phase=phase, **keys)
     return synthesized(model, rf)

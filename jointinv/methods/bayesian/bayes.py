@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field
@@ -11,11 +11,18 @@ from pydantic import Field
 from jointinv.data import TYPES
 from jointinv.data.condensed import Block
 from jointinv.data.forward import for_given_model, predict
-from jointinv.earth.model import LayeredModel, changed
+from jointinv.earth.model import LayeredModel, beneath_water, changed
 from jointinv.errors import Doubt, InputError, naming, warn
 from jointinv.keys import AS_BOUNDS, ConfigTable, Count, NotNegative
 from jointinv.methods.bayesian import rounds
-from jointinv.methods.bayesian.doubts import warn_of_moho, warn_of_residuals, with_outliers_weakened
+from jointinv.methods.bayesian.doubts import (
+    CALLED_FOR,
+    odds_of_anisotropy,
+    warn_of_anisotropy,
+    warn_of_moho,
+    warn_of_residuals,
+    with_outliers_weakened,
+)
 from jointinv.methods.bayesian.draws import AGREED, Draws, prior_draws
 from jointinv.methods.bayesian.hierarchy import Hierarchy, log_density
 from jointinv.methods.bayesian.search import Mode, find_modes
@@ -60,6 +67,14 @@ class BayesianTables(SamplerTables):
     bayesian: BayesianTable = Field(default_factory=BayesianTable)
 
 
+class Search(NamedTuple):
+    """A posterior, its modes with the heaviest first, and the log odds of anisotropy; NaN if that was not asked."""
+
+    hierarchy: Hierarchy
+    modes: list[Mode]
+    odds: float
+
+
 class Bayesian(Method[BayesianTables]):
     """Condenses the data, finds the posterior's modes, and samples about them until the chains agree."""
 
@@ -76,14 +91,14 @@ class Bayesian(Method[BayesianTables]):
         if inputs.model is not None and inputs.model.vs[0] == 0:
             raise InputError("model.file has a water layer, which this prior cannot have; use least squares")
         stage = stage_tables(config)[-1]
-        self.known = _knowledge(config.prior, inputs.reference)
+        self.known = _knowledge(config.prior, inputs)._replace(is_anisotropic=bool(config.model.anisotropy))
         curves = _condensed(inputs, stage, 0.0)
         self.stages = [_condensed(inputs, stage, sharpness) + curves for sharpness in _SHARPNESS]
         super().__init__(config, inputs, _problem_of(self.stages[-1], build_problem(config, inputs)))
         seen = {data.is_trace: 0.0 for data in self.problem.data}
         for data in self.problem.data:
             with naming(data.name), for_given_model():
-                data.require_predictable(_USUAL)
+                data.require_predictable(beneath_water(_USUAL, inputs.water))
             seen[data.is_trace] = max(seen[data.is_trace], data.needed_depth(_USUAL)[0])
         self.depth = max(_LEAST_DEPTH, 1.25 * seen.get(False, 0.0), seen.get(True, 0.0) - 20)
         self.seen = seen.get(True, 0.0) - 15
@@ -107,9 +122,10 @@ class Bayesian(Method[BayesianTables]):
         return [*(choice for block in blocks for choice in block.choices), grid]
 
     def describe(self) -> list[str]:
-        told = {key: value for key, value in self.known._asdict().items() if value is not None}
-        ranges = [f"{key} {value[0]:g} to {value[1]:g} km" for key, value in told.items() if key != "reference"]
-        prior = ", ".join(["continental", *ranges, *["about a reference model"] * ("reference" in told)])
+        told = {key: getattr(self.known, key) for key in ("moho_depth", "sediment_thickness", "ice_thickness")}
+        parts = [self.earth.province.name, *(f"{key} {one[0]:g} to {one[1]:g} km" for key, one in told.items() if one)]
+        parts += ["about a reference model"] * bool(self.known.reference)
+        prior = ", ".join(parts + ["radially anisotropic"] * self.known.is_anisotropic)
         return [
             "Method: bayesian, which chooses",
             *(f"  {line}" for line in self._choices(self.stages[-1])),
@@ -132,22 +148,37 @@ class Bayesian(Method[BayesianTables]):
             hierarchies.append(Hierarchy(self._earth(blocks), blocks, self.problem))
         return hierarchies
 
+    @cached_property
+    def _twin(self) -> Self | None:
+        """The same inversion with ξ free, where that is not so already and the data could call for it."""
+        if self.known.is_anisotropic or not {"SV", "SH"} <= {data.polarization for data in self.problem.data}:
+            return None
+        return type(self)(self.config.changed(model=self.config.model.changed(anisotropy=True)), self.inputs)
+
     def _search(self) -> TaskOutput:
+        """The modes; those of the twin if it is needed and allowed. `odds` are its own, as a logarithm."""
         modes = find_modes(self.hierarchies)
+        odds = np.nan
+        if self._twin:
+            odds = odds_of_anisotropy(self.hierarchies[-1], modes[0], self._twin.hierarchies[-1])
+            if odds > CALLED_FOR and self.config.model.anisotropy is None:
+                modes = find_modes(self._twin.hierarchies)
         rows = [(mode.tangent.unknowns, mode.levels, mode.log_mass) for mode in modes]
-        return dict(zip(("unknowns", "levels", "log_mass"), map(np.array, zip(*rows, strict=True)), strict=True))
+        columns = map(np.array, zip(*rows, strict=True))
+        return dict(zip(("unknowns", "levels", "log_mass"), columns, strict=True)) | {"odds": np.array(odds)}
 
-    def modes(self, runner: Runner) -> list[Mode]:
-        """The heaviest first."""
-        hierarchy = self.hierarchies[-1]
+    def searched(self, runner: Runner) -> Search:
+        """The posterior that the data call for, and its modes."""
         (found,) = runner.map("Finding modes", self._search, [()])
-        return [
-            Mode(hierarchy.linearized(unknowns), *rest)
-            for unknowns, *rest in zip(*(found[key] for key in ("unknowns", "levels", "log_mass")), strict=True)
-        ]
+        is_twin = found["unknowns"].shape[1] > self.hierarchies[-1].size
+        hierarchy = (self._twin if self._twin and is_twin else self).hierarchies[-1]
+        rows = zip(found["unknowns"], found["levels"], found["log_mass"], strict=True)
+        return Search(
+            hierarchy, [Mode(hierarchy.linearized(unknowns), *rest) for unknowns, *rest in rows], float(found["odds"])
+        )
 
-    def sample(self, runner: Runner) -> tuple[Draws, Mode | None]:
-        """Draws of the posterior, and its heaviest mode; of the prior, and None, if the data are off."""
+    def sample(self, runner: Runner) -> tuple[Draws, Search | None]:
+        """Draws of the posterior, and its modes; of the prior, and None, if the data are off."""
         seed = self.config.inversion.seed
         if self.config.inversion.prior_only:
             prior = Hierarchy(self.earth, [], self.problem)
@@ -158,22 +189,22 @@ class Bayesian(Method[BayesianTables]):
             return Draws(
                 prior, *(np.array(np.split(values, rounds.CHAINS)) for values in (unknowns, levels, heights))
             ), None
-        modes = self.modes(runner)
-        return rounds.sample(self.hierarchies[-1], modes, self.config.bayesian.draws, seed, runner), modes[0]
+        search = self.searched(runner)
+        return rounds.sample(search.hierarchy, search.modes, self.config.bayesian.draws, seed, runner), search
 
-    def _best_fit(self, draws: Draws, mode: Mode | None) -> tuple[Array, Fit]:
-        if mode is None:
+    def _best_fit(self, draws: Draws, search: Search | None) -> tuple[Array, Fit]:
+        if search is None:
             unknowns = np.zeros(draws.hierarchy.size)
             return unknowns, self.problem.fit(self.earth.model(unknowns[:-1]))
-        unknowns = mode.tangent.unknowns
-        predictions = [row for rows in draws.hierarchy.predictions(unknowns) for row in rows]
+        unknowns = search.modes[0].tangent.unknowns
+        predictions = [row for rows in draws.hierarchy.fitted(unknowns) for row in rows]
         return unknowns, Fit(
-            _problem_of(draws.hierarchy.blocks, self.problem), self.earth.model(unknowns[:-1]), predictions
+            _problem_of(draws.hierarchy.blocks, self.problem), draws.hierarchy.earth.model(unknowns[:-1]), predictions
         )
 
     def solve(self, runner: Runner) -> Findings:
-        draws, mode = self.sample(runner)
-        unknowns, best = self._best_fit(draws, mode)
+        draws, search = self.sample(runner)
+        unknowns, best = self._best_fit(draws, search)
         summary, groups = draws.findings(unknowns, best.problem, self.config.inversion.seed)
         if not summary["converged"]:
             warn(
@@ -183,17 +214,19 @@ class Bayesian(Method[BayesianTables]):
                     "raise bayesian.draws, or give the [prior] what you know"
                 )
             )
-        if mode and any(block.sharpness for block in draws.hierarchy.blocks):
-            warn_of_moho(summary["moho_depth_km"])
-        facts = warn_of_residuals(draws.hierarchy, mode) if mode else {}
-        facts |= {"choices": self._choices(draws.hierarchy.blocks)}  # type: ignore[dict-item]
+        facts = self.inputs.setting() | {"choices": self._choices(draws.hierarchy.blocks)}
+        if search:
+            if any(block.sharpness for block in search.hierarchy.blocks):
+                warn_of_moho(summary["moho_depth_km"])
+            facts |= warn_of_anisotropy(search.odds, search.hierarchy.earth.known.is_anisotropic, facts["choices"])
+            facts |= warn_of_residuals(search.hierarchy, search.modes[0])
         return Findings(
             {"method": self.name, **best.measures(self.config.inversion.influence), **summary, **facts}, groups
         )
 
     def estimate(self, runner: Runner) -> Estimate:
-        draws, mode = self.sample(runner)
-        return Estimate(*draws.mean_model(), self._best_fit(draws, mode)[1].measures(self.config.inversion.influence))
+        draws, search = self.sample(runner)
+        return Estimate(*draws.mean_model(), self._best_fit(draws, search)[1].measures(self.config.inversion.influence))
 
     @staticmethod
     def headline(summary: Mapping[str, Any]) -> list[str]:
@@ -203,14 +236,16 @@ class Bayesian(Method[BayesianTables]):
                 summary["crust_vp_vs"]["median"], *summary["crust_vp_vs"]["interval_90"]
             )
         )
+        if xi := summary.get("mantle_xi"):
+            parts.append("ξ in the mantle {:.2f} ({:.2f} to {:.2f})".format(xi["median"], *xi["interval_90"]))
         rivals = summary["solutions"][1:]
         return parts + [f"a rival Moho at {one['moho_depth_km']:.1f} km ({one['probability']:.0%})" for one in rivals]
 
     def linear_resolution(self, given: LayeredModel | None, runner: Runner) -> Findings:
         """How the heaviest mode answers a change of Vs in one layer: of the real data, or of a given model's."""
         inversion = self if given is None else self._of_synthetics(changed(given, spherical=self.problem.spherical))
-        hierarchy = inversion.hierarchies[-1]
-        model, jacobians, matrix, variance = hierarchy.resolution(*inversion.modes(runner)[0][:2])
+        hierarchy, modes, _ = inversion.searched(runner)
+        model, jacobians, matrix, variance = hierarchy.resolution(*modes[0][:2])
         problem = _problem_of(hierarchy.blocks, self.problem)
         group = resolution_group(problem, model, jacobians, {"": (matrix, variance), "_iterated": (matrix, variance)})
         resolved = np.trace(matrix)
@@ -218,6 +253,7 @@ class Bayesian(Method[BayesianTables]):
         return Findings(summary, {ROOT: model_group(model), "resolution": group})
 
     def _of_synthetics(self, truth: LayeredModel) -> Self:
+        truth = self.inputs.with_losses(truth)
         with naming("model"), for_given_model():
             values = [predict(self.problem.codes[data.family], truth, data) for data in self.inputs.data]
         entries = [
@@ -227,17 +263,21 @@ class Bayesian(Method[BayesianTables]):
         return type(self)(self.config, replace(self.inputs, entries=entries, is_exact=True))
 
 
-def _knowledge(table: SmoothPriorTable, reference: LayeredModel | None) -> Knowledge:
+def _knowledge(table: SmoothPriorTable, inputs: Inputs) -> Knowledge:
     """What the `[prior]` says, once it is known to leave room for a crust."""
     ice = table.ice_thickness if table.ice_thickness != (0, 0) else None
-    cover = (table.sediment_thickness or (0, 0))[1] + (ice or (0, 0))[1]
+    cover = (table.sediment_thickness or (0, 0))[1] + (ice or (0, 0))[1] + inputs.water
     if table.moho_depth and not cover + 2 <= table.moho_depth[0] < table.moho_depth[1] <= 100:
         raise InputError(
-            f"prior.moho_depth must lie from {cover + 2:g} km, 2 km beneath any ice and sediments, to 100 km"
+            f"prior.moho_depth must lie from {cover + 2:g} km, 2 km beneath any water, ice and sediments, to 100 km"
         )
-    if reference is not None and reference.vs[0] == 0:
-        raise InputError("prior.reference has a water layer, which this prior cannot have")
-    return Knowledge(table.moho_depth, table.sediment_thickness, ice, reference)
+    if ice and inputs.water:
+        raise InputError(
+            "ice on the seafloor is not modelled; remove prior.ice_thickness, or set model.water_depth = 0"
+        )
+    sees_lid = any(data.sees_lid for data in inputs.data)
+    given = table.moho_depth, table.sediment_thickness, ice, inputs.reference
+    return Knowledge(*given, inputs.water, inputs.attenuation, sees_lid=sees_lid)
 
 
 def _condensed(inputs: Inputs, stage: Any, sharpness: float) -> list[Block]:
@@ -246,7 +286,7 @@ def _condensed(inputs: Inputs, stage: Any, sharpness: float) -> list[Block]:
     for family, kind in TYPES.items():
         entries = [entry for entry in inputs.entries if entry.data.family == family]
         if entries and kind.is_trace == bool(sharpness):
-            ranges = [getattr(stage, kind.axis.range_key) or entry.range for entry in entries]
+            ranges = [one.data.fitted_range(one.range, getattr(stage, kind.axis.range_key)) for one in entries]
             blocks += kind.condensed([entry.data for entry in entries], ranges, sharpness)
     return blocks
 

@@ -12,6 +12,7 @@ from jointinv.methods.bayesian.search import Mode, climb
 from jointinv.methods.bayesian.smooth_prior import CRUST_VP, MOHO
 from jointinv.vectors import Array, rms
 
+CALLED_FOR = 2.0  # log odds
 _OUTLYING = 4.5  # robust standard deviations
 _NEIGHBOURS = 5
 _DISAGREEMENT = 6.0  # how much less probable, in its logarithm, one Earth is than one for each data type
@@ -56,7 +57,7 @@ def warn_of_residuals(hierarchy: Hierarchy, best: Mode) -> dict[str, float]:
     if len(families) > 1:
         parts = [_only(hierarchy, family) for family in families]
         alone = [(part, _refitted(part, best)) for part in parts]
-        facts["agreement"] = _log_evidence(hierarchy, best) - sum(_log_evidence(*pair) for pair in alone)
+        facts["agreement"] = log_evidence(hierarchy, best) - sum(log_evidence(*pair) for pair in alone)
     causes = [cause for pair in alone for cause in _unexplained(*pair)]
     if causes:
         warn(
@@ -89,6 +90,28 @@ def warn_of_moho(depth: Mapping[str, Any]) -> None:
         )
 
 
+def odds_of_anisotropy(isotropic: Hierarchy, best: Mode, free: Hierarchy) -> float:
+    """How much more probable the data are if ξ is free, as a logarithm. Both get the same outliers."""
+    same = Hierarchy(isotropic.earth, free.blocks, isotropic.problem)
+    start = np.insert(best.tangent.unknowns, -1, np.zeros(free.size - same.size))
+    with_xi = climb(free, start, best.levels, 15)
+    without = climb(same, best.tangent.unknowns, best.levels, 15)
+    return log_evidence(free, with_xi) - log_evidence(same, without)
+
+
+def warn_of_anisotropy(odds: float, is_free: bool, choices: list[str]) -> dict[str, float]:
+    """Say if Love and Rayleigh waves call for anisotropy: among the `choices` if they got it, else as a doubt."""
+    if np.isnan(odds):
+        return {}
+    if is_free:
+        choices.append("radial anisotropy, since no isotropic Earth fits the Love and the Rayleigh waves; Vs is Vsv")
+    elif odds > CALLED_FOR:
+        warn(
+            Doubt("the Love and Rayleigh waves call for radial anisotropy; remove model.anisotropy, or set it to true")
+        )
+    return {"anisotropy_probability": 0.5 + 0.5 * np.tanh(odds / 2)}
+
+
 def _only(hierarchy: Hierarchy, family: str) -> Hierarchy:
     blocks = [block for block in hierarchy.blocks if block.family == family]
     return Hierarchy(hierarchy.earth, blocks, hierarchy.problem)
@@ -101,7 +124,8 @@ def _refitted(part: Hierarchy, best: Mode) -> Mode:
     return max(modes, key=lambda mode: mode.log_mass)
 
 
-def _log_evidence(hierarchy: Hierarchy, mode: Mode) -> float:
+def log_evidence(hierarchy: Hierarchy, mode: Mode) -> float:
+    """Up to a constant of the data."""
     information = mode.tangent.level_equations(hierarchy, mode.levels)[1]
     return mode.log_mass - 0.5 * np.linalg.slogdet(information)[1]
 
@@ -111,7 +135,7 @@ def _unexplained(hierarchy: Hierarchy, mode: Mode) -> list[str]:
     causes = []
     unknowns = mode.tangent.unknowns
     expected = hierarchy.variances(0 * mode.levels)
-    for block, rows, predicted in zip(hierarchy.blocks, hierarchy.rows, hierarchy.predictions(unknowns), strict=True):
+    for block, rows, predicted in zip(hierarchy.blocks, hierarchy.rows, hierarchy.fitted(unknowns), strict=True):
         excess = rms(mode.tangent.residuals[rows] / np.sqrt(expected[rows]))
         residuals = np.array([data.residuals(row) for data, row in zip(block.sets, predicted, strict=True)])
         if _is_systematic(block, residuals, excess):
@@ -120,7 +144,9 @@ def _unexplained(hierarchy: Hierarchy, mode: Mode) -> list[str]:
     if abs(unknowns[-1]) > _FAR:
         causes.append(f"the receiver functions would have to be {gain_of(unknowns):.2f} times their proper size")
     if abs(unknowns[CRUST_VP]) > _FAR:
-        causes.append(f"the crust's Vp/Vs would be {np.mean((model.vp / model.vs)[hierarchy.earth.crust]):.2f}")
+        causes.append(
+            f"the crust's Vp/Vs would be {np.mean(model.vp[hierarchy.earth.crust] / model.vs[hierarchy.earth.crust]):.2f}"
+        )
     strain = np.sum(unknowns**2 / hierarchy.variances(mode.levels)[hierarchy.count :]) + np.sum(mode.levels[-5:] ** 2)
     if not causes and strain > hierarchy.size:
         causes.append(f"{_names(hierarchy.blocks[0])} needs velocities that few places have")

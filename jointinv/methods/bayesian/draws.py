@@ -6,12 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from jointinv.earth.model import LayeredModel, tops, unpacked
-from jointinv.earth.moho import middle_of_rise
+from jointinv.earth.model import ANISOTROPY, LayeredModel, tops, unpacked
+from jointinv.earth.moho import at_any_scale, middle_of_rise
 from jointinv.methods.bayesian.hierarchy import Hierarchy, gain_of
 from jointinv.methods.problem import Problem
 from jointinv.methods.sampling.diagnostics import effective_size, r_hat
-from jointinv.methods.sampling.posterior_result import at_depths, interval, mean_on_layers, posterior_profile
+from jointinv.methods.sampling.posterior_result import (
+    at_depths,
+    interval,
+    lid_summary,
+    mean_on_layers,
+    posterior_profile,
+)
 from jointinv.results.group import Group
 from jointinv.results.result import ROOT, Findings, model_group
 from jointinv.vectors import Array
@@ -23,7 +29,14 @@ _PRIOR_DRAWS = 1000
 _NARROWED = 0.3  # the data speak where they take this much off the width of the prior's 90 % interval
 _VALLEY = 0.3  # two solutions are parted where the Moho's density falls to this share of the lower peak
 _RIVAL_SHARE = 0.03
-_HEADLINE = {"moho_depth": "km", "moho_width": "km", "sediment_thickness": "km", "ice_thickness": "km"}
+_HEADLINE = {
+    "moho_depth": "km",
+    "moho_width": "km",
+    "sediment_thickness": "km",
+    "ice_thickness": "km",
+    "crust_thickness": "km",
+}
+_MANTLE_BASE = 150.0  # km; `mantle_xi` is the mean from the Moho to here
 
 
 def prior_draws(hierarchy: Hierarchy, count: int, random: np.random.Generator) -> tuple[Array, Array]:
@@ -58,7 +71,12 @@ class Draws:
     def moho(self) -> Array:
         """Of each draw, km. A gradual one is read off the profile, in which the prior's parts trade freely."""
         earth = self.hierarchy.earth
-        depths = [middle_of_rise(unpacked(model, earth.spherical), earth.moho_of(model)) for model in self.models]
+        depths = []
+        for model in self.models[:, :4]:
+            near = earth.moho_of(model)
+            depths.append(
+                at_any_scale(middle_of_rise, unpacked(model, earth.spherical), near - earth.known.water, near)
+            )
         return np.clip(depths, *earth.known.moho_depth or (0.0, np.inf))
 
     def _as_chains(self, values: Array) -> Array:
@@ -67,7 +85,9 @@ class Draws:
     @cached_property
     def diagnostics(self) -> dict[str, Any]:
         """The chains must agree on Vs at nine depths in ten, and on the Moho."""
-        profiles = [self._as_chains(vs) for vs in at_depths(self.models, _JUDGED, 2).T]
+        profiles = [
+            self._as_chains(vs) for vs in at_depths(self.models, self.hierarchy.earth.known.water + _JUDGED, 2).T
+        ]
         worst = max(np.percentile([r_hat(vs) for vs in profiles], 90), r_hat(self._as_chains(self.moho)))
         size = np.percentile([effective_size(vs) for vs in profiles], 10)
         return {"converged": bool(worst <= AGREED), "max_r_hat": worst, "min_effective_size": size}
@@ -82,7 +102,8 @@ class Draws:
     def quantities(self) -> dict[str, tuple[Array, str]]:
         """Samples of all that a summary reports, with its units."""
         earth = self.hierarchy.earth
-        thickness, vp, vs, _ = self.models.transpose(1, 0, 2)
+        thickness, vp, vs = self.models[:, :3].transpose(1, 0, 2)
+        vs = np.where(vs > 0, vs, np.inf)  # water delays no S wave
         basement = np.clip(self.moho[:, None] - tops(thickness), 0, thickness)
         sediments = thickness * earth.sediments_of(self.models)
         basement[:, earth.crust.start] = thickness[:, earth.crust.start]
@@ -98,6 +119,12 @@ class Draws:
             found["sediment_vs"] = sediments.sum(axis=1) / (sediments / vs).sum(axis=1), "km/s"
         if earth.known.ice_thickness:
             found["ice_thickness"] = thickness[:, 0], "km"
+        if earth.known.water:
+            found["crust_thickness"] = self.moho - earth.known.water, "km"
+        if earth.known.is_anisotropic:
+            lid = np.clip(_MANTLE_BASE - tops(thickness), 0, thickness) * (tops(thickness) >= self.moho[:, None])
+            for name, part in (("crust_xi", basement), ("mantle_xi", lid)):
+                found[name] = np.average(self.models[:, ANISOTROPY.start], axis=1, weights=part + 1e-12), "1"
         if any(block.has_gain for block in self.hierarchy.blocks):
             found["rf_gain"] = gain_of(self.flat), "1"
         return found | self._noise_and_roughness()
@@ -147,8 +174,10 @@ class Draws:
             chains = self._as_chains(values)
             diagnostics = {"r_hat": r_hat(chains), "effective_size": effective_size(chains)}
             parameters.append({"name": name, "units": units, **interval(values), **diagnostics})
-            if name in (*_HEADLINE, "crust_vp_vs", "rf_gain"):
+            if name in (*_HEADLINE, "crust_vp_vs", "rf_gain", "crust_xi", "mantle_xi"):
                 summary[_key(name)] = interval(values)
+        if self.hierarchy.earth.known.sees_lid:
+            summary |= lid_summary(self.models, self.moho)
         root = self._profile(seed)
         speaks = root["depth"][root["narrowing"] >= _NARROWED]
         summary |= {
@@ -162,7 +191,7 @@ class Draws:
         groups["best"] = model_group(self.hierarchy.earth.model(best[:-1]))
         if self.hierarchy.blocks:
             chosen = self.flat[np.linspace(0, len(self.flat) - 1, _PREDICTED).astype(int)]
-            predicted = [np.concatenate([rows.ravel() for rows in self.hierarchy.predictions(one)]) for one in chosen]
+            predicted = [np.concatenate([rows.ravel() for rows in self.hierarchy.fitted(one)]) for one in chosen]
             fitted.store(groups["predictions"], np.array(predicted), "sample")
         groups["profiles"] = Group()
         groups["profiles"].add("depth", "depth", root["depth"], "km")
@@ -174,8 +203,9 @@ class Draws:
     def _profile(self, seed: int) -> Group:
         """The root group, with how far the data have narrowed the prior at each depth."""
         mean = self.mean_model()[0]
+        fine = 5 + np.ceil(self.hierarchy.earth.known.water)  # km
         depth = np.concatenate(
-            [np.arange(0, 5, 0.1).round(1), np.arange(5, 150, 0.5), np.arange(150, mean.top[-1] + 1)]
+            [np.arange(0, fine, 0.1).round(1), np.arange(fine, 150, 0.5), np.arange(150, mean.top[-1] + 1)]
         )
         root = posterior_profile(self.models, mean, depth)
         unknowns = prior_draws(self.hierarchy, _PRIOR_DRAWS, np.random.default_rng([seed, 4]))[0]

@@ -41,7 +41,7 @@ def _gain(block: Block, unknowns: Array) -> float:
 
 
 def _is_physical(vp: Array, vs: Array) -> bool:
-    return bool(vs.min() > _SLOWEST and vp.max() < MAX_VELOCITY and (vp / vs).min() > MIN_VP_VS)
+    return bool(vs[int(vs[0] == 0) :].min() > _SLOWEST and vp.max() < MAX_VELOCITY and (vp > MIN_VP_VS * vs).all())
 
 
 def log_density(residuals: Array, variances: Array, levels: Array) -> float:
@@ -124,6 +124,10 @@ class Hierarchy:
             for block in self.blocks
         ]
 
+    def fitted(self, unknowns: Array) -> list[Array]:
+        """The predictions as a result shows them, with whatever their blocks leave to the data."""
+        return list(map(Block.with_free_part, self.blocks, self.predictions(unknowns)))
+
     def residuals(self, unknowns: Array) -> Array:
         """The rotated residuals, and then minus the unknowns."""
         return np.concatenate([*map(Block.rotated_residuals, self.blocks, self.predictions(unknowns)), -unknowns])
@@ -137,7 +141,7 @@ class Hierarchy:
         _, model, _, chain = self.earth.local(unknowns[:-1])
         if not _is_physical(model.vp, model.vs):
             return nothing
-        by_layer = np.zeros((4, len(model)))
+        by_layer = np.zeros((5, len(model)))
         by_gain = 0.0
         for block, rows in zip(self.blocks, self.rows, strict=True):
             try:
@@ -150,7 +154,8 @@ class Hierarchy:
             predicted *= gain
             residuals[rows] = block.rotated_residuals(predicted)
             weights = block.transposed(residuals[rows] / variances[rows]) * block.sets[0].residual_slope(predicted)
-            by_layer += gain * gradient_of(weights)
+            of_block = gradient_of(weights)
+            by_layer[: len(of_block)] += gain * of_block
             by_gain += _GAIN_SPREAD * np.vdot(weights, predicted) if block.has_gain else 0.0
         residuals[self.count :] = -unknowns
         return residuals, np.append(chain(by_layer), by_gain) - unknowns / variances[self.count :]
@@ -186,7 +191,7 @@ class Hierarchy:
             for block, own in zip(self.blocks, jacobians, strict=True)
         ]
         root = tangent.gaussian(self.variances(levels)).root
-        of_vs = np.multiply.outer([0, 0, 1, 0], np.diag(model.vs))  # the Jacobians of the layers' own Vs
+        of_vs = np.multiply.outer([0, 0, 1, 0, 0], np.diag(model.vs))  # the Jacobians of the layers' own Vs
         to_vs = np.column_stack([chain(of_vs), np.zeros(len(model))])
         deviations = np.sqrt(self.variances(levels)[: self.count])
         response = to_vs @ dpotrs(root, tangent.slopes.T / deviations)[0]  # of Vs, to each whitened residual

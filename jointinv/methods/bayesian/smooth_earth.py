@@ -1,19 +1,20 @@
 """From the unknowns of the Bayesian method's prior to a layered model, and back."""
 
+from functools import cached_property
 from math import cosh, exp, sinh, sqrt
 from statistics import NormalDist
 
 import numpy as np
 
-from jointinv.earth.model import LayeredModel, centres, unpacked
-from jointinv.earth.moho import shallowest_moho
+from jointinv.earth.model import ANISOTROPY, LOSSES, WATER, LayeredModel, centres, extended, unpacked
+from jointinv.earth.moho import at_any_scale, shallowest_moho
 from jointinv.earth.parameterization import LocalEarth, by_logarithms
-from jointinv.earth.relations import brocher_density, brocher_vp
+from jointinv.earth.relations import brocher_density
 from jointinv.methods.bayesian.smooth_prior import (
     EXTENTS,
+    ICE,
     MOHO,
     MOHO_WIDTH,
-    ROCK,
     SCALARS,
     SEDIMENT_SHARES,
     SEDIMENT_VP,
@@ -32,7 +33,8 @@ _USUAL_SEDIMENTS = (0.7, 1.8)  # km, and km/s
 _ABOVE = np.triu(np.ones((len(SEDIMENT_SHARES),) * 2), 1)
 _IMPEDANCE = 1.2  # the power of Vs with which that of sediments grows
 _NORMAL = NormalDist()
-_ICE = np.array([[3.87], [1.95], [0.917]])  # Vp, Vs and density
+_ICE = (3.87, 1.95, 0.917)  # Vp, Vs and density
+_SOUND_SPREAD = 0.012  # of the logarithm of the water's Vp, which stands for an error of its depth too
 
 
 def _within(span: Span, z: float) -> tuple[float, float]:
@@ -75,13 +77,15 @@ class SmoothEarth(SmoothPrior):
         `sediment_vs`, which turns the sediments' period into a thickness.
         """
         known = self.known
+        usual = self.province
         of_sediments, of_moho, of_width, of_ice = unknowns[:EXTENTS].tolist()
-        ice, ice_rate = _within(known.ice_thickness, of_ice) if known.ice_thickness else (0.0, 0.0)
+        ice, ice_rate = _within(self.on_top, of_ice) if self.on_top else (0.0, 0.0)
         if known.moho_depth:
             moho, moho_rate = _within(known.moho_depth, of_moho)
         else:
             stretched = _MOHO_TAILS * sinh(of_moho / _MOHO_TAILS)
-            moho, moho_rate = _capped(max(self.usual_moho - self.cover / 2, 10), _MOHO_SPREAD, 150.0, stretched)
+            median = max(self.usual_moho - (self.cover - known.water) / 2, usual.crust / 3.6)
+            moho, moho_rate = _capped(median, usual.moho_spread, 150.0, stretched)
             moho_rate *= cosh(of_moho / _MOHO_TAILS)
             moho += self.cover
         crust = moho - ice
@@ -89,8 +93,8 @@ class SmoothEarth(SmoothPrior):
             sediments, sediment_rate = _within(known.sediment_thickness, of_sediments)
             part = 0.0  # of a change of the crust's thickness, that the sediments take
         else:
-            median = _USUAL_SEDIMENTS[0] * sediment_vs / _USUAL_SEDIMENTS[1]
-            part, part_rate = _capped(median / USUAL_CRUST, _SEDIMENT_SPREAD, 0.65, of_sediments)
+            median = usual.sediments[0] * sediment_vs / usual.sediments[1]
+            part, part_rate = _capped(median / usual.crust, usual.sediment_spread, 0.65, of_sediments)
             sediments = part * crust
             sediment_rate = part_rate * crust
         basement = crust - sediments
@@ -109,7 +113,7 @@ class SmoothEarth(SmoothPrior):
             (by_sediments, by_moho, width_rate / (width - 2), by_ice),
             (by_sediments, by_moho, width_rate / width, by_ice),
         ]
-        thickening = 0.0 if known.sediment_thickness else 1 / _SEDIMENT_SPREAD  # as if their unknown grew
+        thickening = 0.0 if known.sediment_thickness else 1 / usual.sediment_spread  # as if their unknown grew
         extents = np.array([ice, sediments, basement * (1 - width / 2), basement * width, 1.0])
         return extents, np.array([(*row, thickening * row[SEDIMENTS]) for row in rates])
 
@@ -118,18 +122,36 @@ class SmoothEarth(SmoothPrior):
         from jointinv.kernels.smooth_layers import RATES, fill_layers
 
         fields = self.mean_fields + (self.by_scalars @ unknowns[: self.first_of_rock]).reshape(4, -1)
-        fields[0] += self.by_rock @ unknowns[self.first_of_rock :]
+        fields[0] += self.by_rock @ unknowns[self.first_of_rock : self.first_of_xi]
         rows = np.empty(fields.shape)
         rates = np.zeros((RATES, fields.shape[1]))
-        sediment_vs = fill_layers(self.parts, self.means, fields, brocher_vp.terms, brocher_density.terms, rows, rates)
+        relations = self.province.sediment_vp, brocher_density.terms
+        sediment_vs = fill_layers(self.parts, self.means, fields, *relations, rows, rates)
         extents, extent_rates = self._extents(unknowns, sediment_vs)
         rows[0] *= extents[self.part_of]
-        rows[1:, self.ice] = _ICE
+        if self.known.water:
+            rows[1:, 0] = WATER[0] * exp(_SOUND_SPREAD * unknowns[ICE]), *WATER[1:]
+        elif self.on_top:
+            rows[1:, 0] = _ICE
         return rows, rates, extent_rates
 
+    def _with_physics(self, rows: Array, unknowns: Array) -> Array:
+        if not (self.known.is_anisotropic or self.known.attenuation):
+            return rows
+        rows = extended(rows)
+        rows[ANISOTROPY.start] = np.exp(self.by_xi @ unknowns[self.first_of_xi :])
+        rows[LOSSES] = self._losses
+        return rows
+
+    @cached_property
+    def _losses(self) -> Array | float:
+        """They stay with their layers, and are those of the layers' usual depths."""
+        attenuation = self.known.attenuation
+        return attenuation.added_to(self._layers(np.zeros(self.size))[0])[LOSSES] if attenuation else 0.0
+
     def packed(self, unknowns: Array) -> Array:
-        """`[(thickness, Vp, Vs, ρ), layer]`."""
-        return self._layers(unknowns)[0]
+        """As the kernels take it."""
+        return self._with_physics(self._layers(unknowns)[0], unknowns)
 
     def nominal_moho(self, thickness: Array) -> tuple[float, float]:
         """The middle and the width of the layers between crust and mantle, km."""
@@ -139,9 +161,9 @@ class SmoothEarth(SmoothPrior):
     def moho_of(self, model: Array) -> float:
         """The Moho of a packed model, km: the nominal one, unless the profile has its Moho elsewhere."""
         nominal, width = self.nominal_moho(model[0])
-        found = shallowest_moho(unpacked(model, self.spherical))
+        found = at_any_scale(shallowest_moho, unpacked(model[:4], self.spherical), nominal - self.known.water)
         low, high = self.known.moho_depth or (0.0, np.inf)
-        return found if abs(found - nominal) > 1.5 + width / 2 and low <= found <= high else nominal
+        return found if abs(found - nominal) > min(1.5, 0.1 * nominal) + width / 2 and low <= found <= high else nominal
 
     def sediments_of(self, models: Array) -> Array:
         """`[model, layer]`: which layers of packed models are sediments, whatever part of the prior made them.
@@ -153,8 +175,8 @@ class SmoothEarth(SmoothPrior):
         vs = models[:, 2, self.sediments.start :]
         count = self.crust.start - self.sediments.start
         is_slow = np.zeros(vs.shape, bool)
-        is_slow[:, :count] = vs[:, :count] < np.clip(0.92 * vs[:, count, None], ROCK, 3.2)
-        is_slow |= np.logical_and.accumulate(is_slow | (vs < ROCK), axis=1)
+        is_slow[:, :count] = vs[:, :count] < np.clip(0.92 * vs[:, count, None], self.rock, 3.2)
+        is_slow |= np.logical_and.accumulate(is_slow | (vs < self.rock), axis=1)
         is_slow[:, 0] = True
         is_above = np.logical_or.accumulate(is_slow[:, ::-1], axis=1)[:, ::-1]
         return np.pad(is_above, ((0, 0), (self.sediments.start, 0)))
@@ -183,11 +205,11 @@ class SmoothEarth(SmoothPrior):
     def _with_rock_of(self, unknowns: Array, model: LayeredModel) -> Array:
         """The unknowns, with those of the crust's and the mantle's Vs fitted to a model's rock."""
         target = model.vs_at(centres(self.model(unknowns)))
-        is_rock = (target > ROCK) & (np.arange(len(target)) >= self.crust.start)
+        is_rock = (target > self.rock) & (np.arange(len(target)) >= self.crust.start)
         slopes = self.by_rock[is_rock]
-        wanted = np.log(target / self.means[1])[is_rock]
+        wanted = np.log(target[is_rock] / self.means[1, is_rock])
         fitted = np.linalg.solve(slopes.T @ slopes + 0.02**2 * np.eye(slopes.shape[1]), wanted @ slopes)
-        return np.append(unknowns[: self.first_of_rock], fitted)
+        return np.concatenate([unknowns[: self.first_of_rock], fitted, unknowns[self.first_of_xi :]])
 
     def model(self, unknowns: Array) -> LayeredModel:
         return unpacked(self.packed(unknowns), self.spherical)
@@ -197,15 +219,22 @@ class SmoothEarth(SmoothPrior):
         from jointinv.kernels.smooth_layers import pull_back
 
         rows, rates, extent_rates = self._layers(unknowns)
+        rows = self._with_physics(rows, unknowns)
         model = unpacked(rows, self.spherical)
+        if self.known.is_anisotropic:
+            model.properties["xi"] = rows[ANISOTROPY.start]
 
         def chain(jacobians: Array) -> Array:
-            by_layer = np.ascontiguousarray(jacobians.reshape(4, -1, len(model)).transpose(0, 2, 1))
+            jacobians, shape = jacobians.reshape(len(jacobians), -1, len(model)), jacobians.shape[1:-1]
+            by_layer = np.ascontiguousarray(jacobians[:4].transpose(0, 2, 1))
             by_field = np.empty(by_layer.shape)
             by_setting = np.empty((EXTENTS + 1, by_layer.shape[2]))
             pull_back(self.parts, rates, by_layer, extent_rates, by_field, by_setting)
             by_scalar = self.by_scalars.T @ by_field.reshape(4 * len(model), -1)
             by_scalar[:EXTENTS] += by_setting[:EXTENTS]
-            return np.concatenate([by_scalar, self.by_rock.T @ by_field[0]]).T.reshape(*jacobians.shape[1:-1], -1)
+            if self.known.water:
+                by_scalar[ICE] += _SOUND_SPREAD * by_layer[1, 0]
+            by_xi = [self.by_xi.T @ jacobians[4].T] if self.known.is_anisotropic else []
+            return np.concatenate([by_scalar, self.by_rock.T @ by_field[0], *by_xi]).T.reshape(*shape, -1)
 
         return LocalEarth(self.size, model, by_logarithms(model), chain)

@@ -9,9 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from jointinv.data.condensed import Component
-from jointinv.earth.model import LayeredModel
+from jointinv.earth.attenuation import Attenuation
+from jointinv.earth.model import LayeredModel, solid_part
 from jointinv.earth.moho import moho_depth
 from jointinv.errors import InputError
+from jointinv.methods.bayesian.provinces import CONTINENT, seafloor
 from jointinv.vectors import Array
 
 Span = tuple[float, float]
@@ -19,10 +21,12 @@ Span = tuple[float, float]
 SEDIMENT_SHARES = np.array([0.05, 0.07, 0.09, 0.1, 0.11, 0.12, 0.14, 0.15, 0.17])  # of their S wave's delay
 _CRUST_SHARES = np.minimum(0.3 + 0.14 * np.arange(34), 1.0)
 _MOHO_LAYERS = 9
-USUAL_CRUST = 36.0  # km; lengths in the crust are those of a crust this thick
+USUAL_CRUST = CONTINENT.crust  # km; lengths in the crust are those of a crust this thick
 ROCK = 2.9  # km/s; the least Vs of a basement
 # Vs by depth: ak135 (Kennett et al. 1995), smoothed, and slowed towards PREM in the asthenosphere.
 _MANTLE = ([60, 160, 230, 390, 430, 640, 680, 760, 1600], [4.48, 4.42, 4.5, 4.82, 5.11, 5.57, 6.0, 6.2, 6.73])
+_LAVA = 1.8  # and of that beneath the sea
+_LID = (5.0, 150.0)  # km between the mantle's nodes where data can place a drop of Vs, and to how far down
 _NEGLIGIBLE = 0.003  # of a smooth field's largest variance
 
 # The first unknowns, of which four set the extents of the Earth's parts; the profiles follow.
@@ -34,12 +38,16 @@ SCALARS = 12
 
 
 class Knowledge(NamedTuple):
-    """What a user knows: ranges in km, and a model about which the profiles vary."""
+    """What a user knows: ranges in km, and a model about which the profiles vary; and what the data call for."""
 
     moho_depth: Span | None = None
     sediment_thickness: Span | None = None
     ice_thickness: Span | None = None
     reference: LayeredModel | None = None
+    water: float = 0.0
+    attenuation: Attenuation | None = None
+    is_anisotropic: bool = False
+    sees_lid: bool = False
 
 
 def _smooth(depth: Array, std: Array | float, length: float) -> Array:
@@ -63,8 +71,14 @@ def _growing(first: float, rate: float, largest: float, base: float) -> Array:
     return np.array(depths)
 
 
+def _closer(depths: Array, spacing: float, base: float) -> Array:
+    """The same, but at most `spacing` apart down to `base`."""
+    start = depths[np.argmax(np.diff(depths) > spacing)]
+    return np.concatenate([depths[depths < start], np.arange(start, base, spacing), depths[depths > base + spacing]])
+
+
 class SmoothPrior:
-    """Any ice, sediments, a crust, a Moho of some width, and a mantle down to `base` km beneath that.
+    """Any ice or water, sediments, a crust, a Moho of some width, and a mantle down to `base` km beneath that.
 
     Down to `seen` km beneath the Moho, the mantle's layers are too thin for a trace of Gaussian width
     `sharpness` to see their steps. The unknowns do not depend on those two.
@@ -75,15 +89,20 @@ class SmoothPrior:
 
         self.known = known
         self.spherical = spherical
+        self.province = seafloor(known.water) if known.water else CONTINENT
+        self.rock = _LAVA if known.water else ROCK
+        self.on_top = (known.water, known.water) if known.water else known.ice_thickness  # km
         nodes = _growing(2.5, 0.12, 60.0, base)
         mantle_tops = _growing(2.5, 0.1, 30.0, nodes[-1])
+        if known.sees_lid:
+            nodes, mantle_tops = (_closer(depths, *_LID) for depths in (nodes, mantle_tops))
         if sharpness > 1.3:
             fine = _growing(4.0 / sharpness, 0.06 / sharpness, 13.0 / sharpness, min(seen, nodes[-1]))
             mantle_tops = np.append(fine, mantle_tops[mantle_tops > fine[-1] + 2])
         mantle = np.append(np.diff(mantle_tops), 0.0)
         crust = _CRUST_SHARES / _CRUST_SHARES.sum()
         sediments = SEDIMENT_SHARES[: 0 if known.sediment_thickness == (0, 0) else None]
-        counts = [int(known.ice_thickness is not None), len(sediments), len(crust), _MOHO_LAYERS, len(mantle)]
+        counts = [int(self.on_top is not None), len(sediments), len(crust), _MOHO_LAYERS, len(mantle)]
         self.ice, self.sediments, self.crust, self.moho, self.mantle = (
             slice(end - count, end) for count, end in zip(counts, np.cumsum(counts), strict=True)
         )
@@ -92,7 +111,7 @@ class SmoothPrior:
         # Each layer's usual share of its part (in the mantle, km), Vs and Vp/Vs.
         self.means = np.empty((3, sum(counts)))
         self.means[0] = [*[1.0] * counts[0], *sediments, *crust, *[1 / _MOHO_LAYERS] * _MOHO_LAYERS, *mantle]
-        self.cover = (known.ice_thickness or (0, 0))[1] + (known.sediment_thickness or (0, 0))[1]  # at most, km
+        self.cover = (self.on_top or (0, 0))[1] + (known.sediment_thickness or (0, 0))[1]  # at most, km
         self._build_profiles(
             np.cumsum(sediments) - sediments / 2, np.cumsum(crust) - crust / 2, mantle_tops + mantle / 2, nodes
         )
@@ -109,9 +128,11 @@ class SmoothPrior:
     def _build_profiles(self, in_sediments: Array, in_crust: Array, in_mantle: Array, nodes: Array) -> None:
         """The means of Vs and Vp/Vs, and what each unknown adds to the fields. `in_…` are the layers' middles."""
         depth = USUAL_CRUST * in_crust
-        crust_vs = 3.42 + 0.48 * in_crust - 0.15 * np.exp(-depth / 1.5)
-        mantle_vs = np.interp(in_mantle + USUAL_CRUST, *_MANTLE)
-        self.usual_moho = USUAL_CRUST + 2
+        province = self.province
+        top, base, weathered, reach = province.crust_vs
+        crust_vs = top + (base - top) * in_crust - weathered * np.exp(-in_crust / reach)
+        mantle_vs = np.interp(in_mantle + province.crust, *province.mantle)
+        self.usual_moho = province.crust * (1 + 2 / USUAL_CRUST)  # beneath any water
         if (reference := self.known.reference) is not None:
             self.usual_moho, crust_vs, mantle_vs = _from_reference(reference, in_crust, in_mantle, crust_vs, mantle_vs)
         self.means[1] = np.exp(
@@ -123,7 +144,9 @@ class SmoothPrior:
         rough_mantle = self._placed(self.mantle, onto_layers @ _rough(nodes, 0.012, 15.0))
         self.fields = {
             "sediments": self._placed(self.sediments, _rough(in_sediments, 0.7, 1.0)),
-            "weathering": self._placed(self.crust, 0.07 * np.exp(-depth[:, None] / [0.7, 2.0])),
+            "weathering": self._placed(
+                self.crust, province.weathering[0] * np.exp(-in_crust[:, None] / province.weathering[1])
+            ),
             "crust": self._placed(self.crust, _smooth(depth, 0.045, 25.0)),
             "mantle": self._placed(
                 self.mantle, onto_layers @ _smooth(nodes, np.interp(nodes, [200, 500], [0.03, 0.015]), 60.0)
@@ -139,14 +162,22 @@ class SmoothPrior:
         }
         layers = len(self.part_of)
         by_vs = np.hstack([np.zeros((layers, SCALARS)), *self.fields.values()])
-        self.size = by_vs.shape[1]
+        self.first_of_xi = by_vs.shape[1]
+        self.by_xi = np.empty((layers, 0))  # the last unknowns change ln ξ
+        if self.known.is_anisotropic:
+            of_crust = self._placed(self.crust, _smooth(depth, 0.05, 25.0))
+            of_mantle = self._placed(
+                self.mantle, onto_layers @ _smooth(nodes, np.interp(nodes, [150, 300], [0.07, 0.03]), 100.0)
+            )
+            self.by_xi = np.hstack([of_crust, of_mantle])
+        self.size = self.first_of_xi + self.by_xi.shape[1]
         self.first_of_rock = SCALARS + len(in_sediments)  # among the unknowns
         # The fields are those of `fill_layers`. The unknowns from `first_of_rock` on change only the first.
         self.mean_fields = np.zeros((4, layers))
         by_scalars = np.zeros((4, layers, self.first_of_rock))
         _, by_ratio, by_density, by_softness = by_scalars
         # Sediments are the basement's top, slowed.
-        self.mean_fields[3, self.sediments] = 0.7 - 1.2 * np.sqrt(in_sediments)
+        self.mean_fields[3, self.sediments] = province.softness[0] - province.softness[1] * np.sqrt(in_sediments)
         by_softness[self.sediments] = by_vs[self.sediments, : self.first_of_rock]
         if self.known.sediment_thickness is None:  # thicker sediments are more compacted
             by_softness[self.sediments, SEDIMENTS] = -0.45 * np.sqrt(in_sediments)
@@ -155,7 +186,7 @@ class SmoothPrior:
 
         ones = np.ones(layers)
         is_mantle = self._placed(self.mantle, ones[self.mantle])
-        self.means[2] = 1.76 + 0.03 * is_mantle
+        self.means[2] = province.crust_vp_vs + (1.79 - province.crust_vp_vs) * is_mantle
         by_ratio[self.sediments, SEDIMENT_VP] = 0.08
         by_ratio[self.sediments, SEDIMENT_VP_GRADIENT] = 0.08 * (1 - 2 * in_sediments)
         by_ratio[:, CRUST_VP] = self._placed(self.crust, 0.06 / 1.76 * ones[self.crust])
@@ -170,6 +201,7 @@ class SmoothPrior:
     def components(self) -> list[Component]:
         """The variances of the unknowns. The data choose the roughness of each depth range."""
         owners = np.repeat(["", *self.fields], [SCALARS, *(field.shape[1] for field in self.fields.values())])
+        owners = np.append(owners, [""] * self.by_xi.shape[1])
         is_rough = np.char.startswith(owners, "roughness")
         rough = [Component(name, 1.0 * (owners == name), 0.6) for name in dict.fromkeys(owners[is_rough].tolist())]
         return [Component("fixed", 1.0 * ~is_rough, 0.0), *rough]
@@ -179,7 +211,8 @@ def _from_reference(
     reference: LayeredModel, in_crust: Array, in_mantle: Array, crust_vs: Array, mantle_vs: Array
 ) -> tuple[float, Array, Array]:
     """A reference model's Moho, and its Vs on our layers. Beneath its base, ours stay."""
-    moho = moho_depth(reference)
+    moho = moho_depth(reference) - solid_part(reference)[1]
+    reference = solid_part(reference)[0]
     if np.isnan(moho):
         raise InputError("prior.reference has no Moho: no rise of Vs to 4.1 km/s or more from 5 to 90 km")
     basement = min(reference.top[np.argmax(reference.vs >= ROCK)], moho / 2)

@@ -57,12 +57,13 @@ class LeastSquares(Method[LeastSquaresTables]):
     def __init__(self, config: LeastSquaresTables, inputs: Inputs) -> None:
         self.stages: list[Stage] = []
         spherical = build_problem(config, inputs).spherical
-        self.starts = build_starts(inputs.model, config.model, config.ensemble, spherical)
+        self.starts = build_starts(inputs, config.model, config.ensemble, spherical)
+        frees_xi = bool(config.model.anisotropy)
         for table in stage_tables(config):
             with naming(f'stage "{table.name}"' if config.stage else "inversion"):
                 problem = build_problem(config, inputs, table)
                 weights = _layer_weights(table, self.starts)
-                self.stages.append(Stage(str(table.name), problem, table, weights, config.model.coupling))
+                self.stages.append(Stage(str(table.name), problem, table, weights, config.model.coupling, frees_xi))
                 _check(self.stages[-1], self.starts)
         super().__init__(config, inputs, problem)
 
@@ -123,7 +124,9 @@ class LeastSquares(Method[LeastSquaresTables]):
             if asked.settings.damping == "auto":
                 summary.setdefault("chosen_damping", {})[asked.name] = outcome.stage.settings.damping
         _warn_of_density(outcomes[-1].mean_model(), self.layering)
-        return Findings({"method": self.name} | summary, ensemble_groups(self.starts.labels, outcomes))
+        return Findings(
+            {"method": self.name} | summary | self.inputs.setting(), ensemble_groups(self.starts.labels, outcomes)
+        )
 
     @staticmethod
     def headline(summary: Mapping[str, Any]) -> list[str]:
@@ -182,7 +185,7 @@ class LeastSquares(Method[LeastSquaresTables]):
         model = changed(resampled(background, self.layering.thickness), spherical=self.problem.spherical)
         if not np.array_equal(model.vs == 0, self.layering.vs == 0):
             raise InputError("the model's water differs from that of the config; give a model on the same layers")
-        model = with_vs(model, model.vs, stage.coupling)
+        model = self.inputs.with_losses(with_vs(model, model.vs, stage.coupling))
         with naming("model"), for_given_model():
             group = stage_resolution(stage, model)
         summary = {

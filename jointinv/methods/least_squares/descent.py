@@ -30,6 +30,7 @@ class Stage:
     settings: StepKeys
     weights: Array
     coupling: Coupling
+    frees_xi: bool = False
 
 
 class _Descent:
@@ -143,5 +144,6 @@ def descend(stage: Stage, earth: LayerVelocities) -> TaskOutput:
     output["step_fraction"][0] = output["step_fraction"][done + 1 :] = np.nan
     model = descent.fit.model
     output |= {"vs": model.vs, "vp": model.vp, "rho": model.rho, "predicted": np.concatenate(descent.fit.predictions)}
+    output |= {"xi": model.properties["xi"]} if earth.frees_xi else {}
     output["vp_factor"] = np.array(earth.vp_factor(descent.unknowns))
     return output | {"iterations": np.array(done), "stop_reason": np.array(reason)}

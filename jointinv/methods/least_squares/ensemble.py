@@ -30,8 +30,9 @@ class Outcome:
         return self.members["failure"] == ""
 
     def mean_model(self) -> LayeredModel:
-        """The mean of Vp, Vs and density."""
-        means = {name: self.weights[self.finished] @ self.members[name][self.finished] for name in ("vp", "vs", "rho")}
+        """The mean of Vp, Vs and density, and of ξ if that was free."""
+        names = [name for name in ("vp", "vs", "rho", "xi") if name in self.members]
+        means = {name: self.weights[self.finished] @ self.members[name][self.finished] for name in names}
         return changed(self.layering, **means)
 
     def spread(self) -> Array:
@@ -55,7 +56,9 @@ def invert_member(stages: list[Stage], start: LayeredModel, crust: int) -> TaskO
     for index, stage in enumerate(stages):
         count = len(stage.weights)
         layers = upper_layers(with_vs(start, vs.copy(), "ratios"), count)
-        earth = LayerVelocities(layers, stage.coupling, crust or count, vp_factor, stage.settings.free_vp_vs)
+        earth = LayerVelocities(
+            layers, stage.coupling, crust or count, vp_factor, stage.settings.free_vp_vs, stage.frees_xi
+        )
         try:
             finished = descend(stage, earth)
         except MemoryError:

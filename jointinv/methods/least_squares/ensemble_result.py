@@ -19,6 +19,7 @@ _MEMBER_VARIABLES = {
     "vs": ("member layer", "km/s"),
     "vp": ("member layer", "km/s"),
     "rho": ("member layer", "g/cm3"),
+    "xi": ("member layer", "1"),
     "vs_history": ("member iteration layer", "km/s"),
     **{name: ("member iteration", units) for name, units in MEASURES.items()},
     "step_fraction": ("member iteration", "1"),
@@ -38,6 +39,8 @@ def ensemble_groups(labels: list[str], outcomes: list[Outcome]) -> dict[str, Gro
     root = profile_group(
         model_group(last.mean_model()), depth, {name: values[layers] for name, values in _statistics(last).items()}
     )
+    if "xi" in last.members:
+        root.add("xi_mean", "depth", last.mean_model().properties["xi"][layers], "1")
     return {ROOT: root} | {
         f"stage_{number}": _stage_group(labels, outcome) for number, outcome in enumerate(outcomes, 1)
     }

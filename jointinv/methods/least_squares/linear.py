@@ -83,9 +83,10 @@ class Regularization:
     """
 
     def __init__(self, settings: StepKeys, weights: Array, start: Array) -> None:
-        """Unknowns beyond the layers' `weights` are not smoothed, and take the weight of the top layer."""
-        self.count = len(weights)
-        weights = np.append(weights, np.full(len(start) - self.count, weights[0]))
+        """A second set of unknowns for the layers is smoothed by itself. A single one has the top layer's weight."""
+        count = len(weights)
+        self.blocks = [slice(first, first + count) for first in range(0, len(start) - count + 1, count)]
+        weights = np.resize(weights, len(start))
         self.weights = weights[:, None]
         self.start = start
         self.is_cps = settings.weighting == "cps"
@@ -94,14 +95,15 @@ class Regularization:
             return
         firmness = 1 / np.where(weights > 0, weights, 1.0)
         self.anchor = firmness**2 if settings.regularization == "start" else np.maximum(firmness - 1, 0) ** 2
-        second = np.diff(np.eye(self.count, len(start)), 2, axis=0)
+        second = np.vstack([np.diff(np.eye(len(start))[block], 2, axis=0) for block in self.blocks])
         self.roughness = second.T @ second * (settings.regularization == "roughness")
 
     def _summed(self, columns: Array, order: int) -> Array:
         """Running sums over the layers, downward for the order 1 and upward for −1."""
         sums = np.empty(columns.shape)
-        sums[self.count :] = columns[self.count :]
-        np.cumsum(columns[: self.count][::order], axis=0, out=sums[: self.count][::order])
+        sums[self.blocks[-1].stop :] = columns[self.blocks[-1].stop :]
+        for block in self.blocks:
+            np.cumsum(columns[block][::order], axis=0, out=sums[block][::order])
         return sums
 
     def _spread(self, y: Array) -> Array:

@@ -7,10 +7,11 @@ import numpy as np
 from pydantic import Field
 
 from jointinv import limits
-from jointinv.earth.model import LayeredModel, centres, packed, require_physical, tops
+from jointinv.earth.model import WATER, LayeredModel, beneath_water, centres, packed, require_physical, tops
 from jointinv.earth.relations import density, with_vs
 from jointinv.errors import InputError, naming
 from jointinv.keys import AS_LIST, Bounds, ConfigTable, Count, PositiveBounds, VelocityBounds
+from jointinv.methods.problem import Inputs
 from jointinv.methods.tables import ModelTable
 from jointinv.vectors import Array
 
@@ -50,9 +51,9 @@ def member_count(ensemble: EnsembleTable) -> int:
     return ensemble.members or (_DEFAULT_MEMBERS if _varies(ensemble) or set(ensemble.family) != {"homogeneous"} else 1)
 
 
-def build_starts(given: LayeredModel | None, table: ModelTable, ensemble: EnsembleTable, spherical: bool) -> Starts:
+def build_starts(inputs: Inputs, table: ModelTable, ensemble: EnsembleTable, spherical: bool) -> Starts:
     """The ensemble that a config describes, on the model of its `file`, if any."""
-    layering = _Layering(given, table, ensemble, spherical)
+    layering = _Layering(inputs, table, ensemble, spherical)
     families = list(dict.fromkeys(ensemble.family))
     count = member_count(ensemble)
     if families == ["homogeneous"] and count == 1 and not _varies(ensemble):
@@ -113,16 +114,18 @@ def _member(layering: "_Layering", ensemble: EnsembleTable, family: str, positio
 class _Layering:
     """The layers of `[model]`, with the values that its file gives them."""
 
-    def __init__(self, given: LayeredModel | None, table: ModelTable, ensemble: EnsembleTable, spherical: bool) -> None:
+    def __init__(self, inputs: Inputs, table: ModelTable, ensemble: EnsembleTable, spherical: bool) -> None:
+        self.inputs = inputs
+        given = inputs.model and beneath_water(inputs.model, inputs.water)
         if given is None and not table.layers:
             raise InputError("there is no model to start from; set model.file or model.layers")
         self.table = table
-        known = np.empty((4, 0)) if given is None else packed(given)
+        known = packed(given) if given else np.array([[inputs.water, *WATER]] * bool(inputs.water)).reshape(-1, 4).T
         if given is not None and table.layers and given.thickness[-1] <= 0:
             known = known[:, :-1]  # the new layers take the place of its half-space
         self.thickness = _extended(known[0], table) if table.layers else np.append(known[0, :-1], 0.0)
         self.known = known[1:]
-        self.water = int(given is not None and given.vs[0] == 0)
+        self.water = int(inputs.water > 0)
         # New layers take any further properties from the file's last row.
         further = {} if given is None else given.properties
         rows = np.arange(len(self.thickness))
@@ -130,7 +133,7 @@ class _Layering:
         self.below = None if given is None or given.thickness[-1] > 0 else float(given.vs[-1])
         self.spherical = spherical
         if table.crust_depth is None:
-            self.crust = known.shape[1] if table.layers else 0
+            self.crust = known.shape[1] if table.layers and given else 0
         else:
             top = tops(self.thickness)
             if not top[min(1, len(top) - 1)] / 2 <= table.crust_depth <= top[-1] + 1e-6:
@@ -155,7 +158,10 @@ class _Layering:
         if mantle_vs and self.crust:  # the file's own mantle keeps its Vp/Vs and ρ/Vs
             own = self.known[:, kept:]
             values[:, kept : self.known.shape[1]] = own * mantle_vs / own[1]
-        return LayeredModel(self.thickness, values[0], values[1], values[2], self.spherical, properties=self.properties)
+        model = LayeredModel(
+            self.thickness, values[0], values[1], values[2], self.spherical, properties=self.properties
+        )
+        return self.inputs.with_losses(model)
 
 
 def _extended(thickness: Array, table: ModelTable) -> Array:

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from jointinv.earth.model import LayeredModel, depth_grid, unpacked
+from jointinv.earth.lid import LEAST_DROP, lid_base
+from jointinv.earth.model import ANISOTROPY, LayeredModel, depth_grid, unpacked
 from jointinv.errors import warn
 from jointinv.methods.method import profile_group
 from jointinv.methods.sampling.posterior import Posterior
@@ -21,6 +22,7 @@ _VS_BINS = 150
 _MEAN_LAYERS = 190  # so that CPS, which takes 200, can read the mean model
 _EDGE = 0.03  # a share of the prior at one bound
 _CROWDED = 0.35  # the share of samples that may lie in it
+_RARE = 0.05  # a share of the samples
 _UNDERSTATED = 4.0  # chi-squared per independent sample beyond which given errors are too small
 
 
@@ -62,12 +64,25 @@ def mean_model(models: Array, base: float, spherical: bool) -> tuple[LayeredMode
 
 
 def mean_on_layers(models: Array, top: Array, spherical: bool) -> tuple[LayeredModel, Array]:
-    """The same on layers with these tops, km."""
+    """The same on layers with these tops, km beneath any water."""
+    if models[0, 2, 0] == 0:
+        top = np.append(0.0, models[0, 0, 0] + top)
     thickness = np.append(np.diff(top), 0.0)
-    vp, vs, rho = (at_depths(models, top + thickness / 2, row) for row in (1, 2, 3))
-    return unpacked(np.array([thickness, vp.mean(axis=0), vs.mean(axis=0), rho.mean(axis=0)]), spherical), vs.std(
-        axis=0
-    )
+    rows = [at_depths(models, top + thickness / 2, row) for row in range(1, models.shape[1])]
+    return unpacked(np.array([thickness, *(row.mean(axis=0) for row in rows)]), spherical), rows[1].std(axis=0)
+
+
+def lid_summary(models: Array, mohos: Array) -> dict[str, Any]:
+    """The depth at which Vs drops beneath the lid; the probability that it does within 10 km; and how much."""
+    depths, drops = np.array([lid_base(model, moho) for model, moho in zip(models, mohos, strict=True)]).T
+    has_drop = drops >= LEAST_DROP
+    if has_drop.mean() < _RARE:
+        return {"lid_base_km": None, "lid_base_probability": has_drop.mean()}
+    return {
+        "lid_base_km": interval(depths[has_drop]),
+        "lid_base_probability": np.mean(has_drop & (np.abs(depths - np.median(depths[has_drop])) <= 10)),
+        "lid_drop_percent": interval(100 * drops[has_drop]),
+    }
 
 
 def interval(values: Array) -> dict[str, Any]:
@@ -93,6 +108,9 @@ def posterior_findings(posterior: Posterior, samples: Samples, best: LayeredMode
     crust = posterior.prior.crust(samples.flat)
     for name, values in crust.items():
         summary[name.replace("_depth", "_depth_km")] = interval(values)
+    if crust and any(data.sees_lid for data in problem.data):
+        points = samples.thinned(1000)
+        summary |= lid_summary(posterior.prior.models(points), posterior.prior.crust(points)["moho_depth"])
     summary["parameters"] = []
     for name, values, units in _quantities(posterior, samples.flat, crust, np.random.default_rng([seed, 3])):
         draws.add(name, "chain draw", values.reshape(samples.points.shape[:2]), units)
@@ -135,7 +153,14 @@ def posterior_profile(models: Array, mean: LayeredModel, depth: Array) -> Group:
     columns = {"vs_mean": vs.mean(axis=0), "vs_std": vs.std(axis=0)}
     names = (f"vs_p{percent:g}".replace(".", "_") for percent in _PERCENTILES)
     columns |= zip(names, np.percentile(vs, _PERCENTILES, axis=0), strict=True)
-    return profile_group(model_group(mean), depth, columns | {"vp_mean": at_depths(models, depth, 1).mean(axis=0)})
+    root = profile_group(model_group(mean), depth, columns | {"vp_mean": at_depths(models, depth, 1).mean(axis=0)})
+    if "xi" in mean.properties:
+        xi = at_depths(models, depth, ANISOTROPY.start)
+        for name, values in zip(
+            ("mean", "p5", "p95"), [xi.mean(axis=0), *np.percentile(xi, [5, 95], axis=0)], strict=True
+        ):
+            root.add(f"xi_{name}", "depth", values, "1")
+    return root
 
 
 def _by_depth(prior: Prior, points: Array, spherical: bool) -> dict[str, Group]:

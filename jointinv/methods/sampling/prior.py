@@ -8,9 +8,11 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
+from jointinv.earth.model import ANISOTROPY, WATER, extended
 from jointinv.earth.relations import density
 from jointinv.errors import InputError, naming
 from jointinv.keys import AS_LIST, Bounds, ConfigTable, Interval, Number, Positive
+from jointinv.methods.problem import Inputs
 from jointinv.methods.tables import ModelTable
 from jointinv.vectors import Array
 
@@ -21,8 +23,10 @@ _QUANTITIES = {
     "vs": ("km/s", 0.01, 8.0),
     "vp_vs": ("1", 1.16, 20.0),
     "gradient": ("1/s", -1e3, 1e3),
+    "xi": ("1", 0.25, 4.0),
 }
 _GAUSSIAN_REACH = 4.0  # standard deviations, where no bounds are given
+_FREE_XI = (0.8, 1.3)
 _MANTLE_VS = 4.1  # km/s
 
 
@@ -55,6 +59,7 @@ class PriorLayer(ConfigTable):
     vs: Quantity
     vp_vs: Quantity | None = None
     gradient: Quantity | None = None
+    xi: Quantity | None = None
 
 
 class PriorTable(ConfigTable):
@@ -108,24 +113,30 @@ def _parameter(layer: str, quantity: str, given: Distribution) -> Parameter:
     return Parameter(f"{layer}_{quantity}", units, low, high, gaussian if low < high else None)
 
 
-def _parameters(name: str, layer: PriorLayer, vp_vs: float, is_last: bool) -> list[Parameter]:
-    """A layer's four quantities; those that it does not give are fixed."""
+def _parameters(name: str, layer: PriorLayer, model: ModelTable, is_last: bool) -> list[Parameter]:
+    """A layer's quantities. Those that it does not give are fixed, but for ξ if the model is to be anisotropic."""
     if is_last != (layer.thickness is None) or (is_last and layer.gradient):
         raise InputError(
             "each layer needs a `thickness`, except the last: the half-space has neither that nor a gradient"
         )
-    fixed = {"thickness": 1.0, "vp_vs": vp_vs, "gradient": 0.0}
+    fixed = {"thickness": 1.0, "vp_vs": model.vp_vs, "gradient": 0.0, "xi": _FREE_XI if model.anisotropy else 1.0}
     return [_parameter(name, key, getattr(layer, key) or Distribution(bounds=fixed[key])) for key in _QUANTITIES]  # type: ignore[arg-type]
 
 
-def default_layers(longest_period: float) -> list[PriorLayer]:
-    """A continental crust over a mantle that is as deep as the dispersion needs."""
+def default_layers(longest_period: float, is_oceanic: bool = False) -> list[PriorLayer]:
+    """A crust over a mantle that is as deep as the dispersion needs."""
     rows = [
         ("cover", (0.1, 6), (1.0, 3.6), (1.65, 2.2)),
         ("upper_crust", (3, 30), (2.9, 3.9), (1.6, 1.9)),
         ("lower_crust", (5, 40), (3.2, 4.1), (1.6, 1.9)),
         ("mantle", (20, 120), (4.1, 4.9), (1.7, 1.9)),
     ]
+    if is_oceanic:
+        rows[:3] = [
+            ("cover", (0.02, 2), (0.15, 1.8), (1.8, 10.0)),
+            ("upper_crust", (0.5, 12), (2.2, 3.7), (1.65, 2.1)),
+            ("lower_crust", (2, 20), (3.3, 4.1), (1.65, 1.95)),
+        ]
     if longest_period > 80:
         rows.append(("asthenosphere", (80, 300), (4.0, 4.9), (1.8, 1.8)))
     layers = [dict(zip(("name", "thickness", "vs", "vp_vs"), row, strict=True)) for row in rows]
@@ -136,24 +147,29 @@ def default_layers(longest_period: float) -> list[PriorLayer]:
 class Prior:
     """The free parameters, the constraints between them, and the way from a point to a model."""
 
-    def __init__(self, layers: list[PriorLayer], known: PriorTable, model: ModelTable) -> None:
+    def __init__(self, layers: list[PriorLayer], known: PriorTable, model: ModelTable, inputs: Inputs) -> None:
         self.names = [layer.name or f"layer_{number}" for number, layer in enumerate(layers, 1)]
         if len(set(self.names)) < len(layers):
             raise InputError("prior: two layers have the same `name`; rename one")
         self.known = known
+        self.water = inputs.water
+        self.attenuation = inputs.attenuation
         self.density = model.density
         rows = []
         for index, (name, layer) in enumerate(zip(self.names, layers, strict=True)):
             with naming(f"prior.layer[{index}]"):
-                rows.append(_parameters(name, layer, model.vp_vs, is_last=index == len(layers) - 1))
+                rows.append(_parameters(name, layer, model, is_last=index == len(layers) - 1))
         self.low, self.high = (np.array([[getattr(p, end) for p in row] for row in rows]).T for end in ("low", "high"))
         self.low[0, -1] = self.high[0, -1] = 0.0
-        self.places = [(q, j) for j in range(len(rows)) for q in range(4) if self.low[q, j] < self.high[q, j]]
+        self.places = [
+            (q, j) for j in range(len(rows)) for q in range(len(self.low)) if self.low[q, j] < self.high[q, j]
+        ]
         self.free = [rows[j][q] for q, j in self.places]
         self._index = tuple(np.array(self.places, int).reshape(-1, 2).T)
         self._span = (self.high - self.low)[self._index]
         self._gaussians = [i for i, parameter in enumerate(self.free) if parameter.gaussian]
         parts = np.where((self.low[3] != 0) | (self.high[3] != 0), SUBLAYERS, 1)
+        self._is_anisotropic = (self.low[4] != 1).any() or (self.high[4] != 1).any()
         self._owner = np.repeat(np.arange(len(rows)), parts)
         self._share = 1 / parts[self._owner]
         self._middle = np.concatenate([(np.arange(count) + 0.5) / count for count in parts])
@@ -164,7 +180,7 @@ class Prior:
     @property
     def base(self) -> float:
         """A depth beneath every possible interface, km."""
-        return 1.1 * float(self.high[0].sum()) or 100.0
+        return 1.1 * float(self.water + self.high[0].sum()) or 100.0
 
     def _first_mantle_layer(self) -> int:
         if self.known.mantle is not None:
@@ -180,8 +196,8 @@ class Prior:
             raise InputError("every value is fixed, so there is nothing to sample; give some as [from, to]")
         if len({parameter.name for parameter in self.free}) < len(self.free):
             raise InputError("two layers' names give their parameters the same name; rename one")
-        shallowest = self.low[0, : self.mantle].sum()
-        deepest = self.high[0, : self.mantle].sum()
+        shallowest = self.water + self.low[0, : self.mantle].sum()
+        deepest = self.water + self.high[0, : self.mantle].sum()
         if (moho := self.known.moho_depth) and (moho[1] < shallowest or moho[0] > deepest):
             raise InputError(
                 f"moho_depth excludes every model: the crust's layers reach {shallowest:g} to {deepest:g} km"
@@ -202,40 +218,51 @@ class Prior:
         return values
 
     def _table(self, points: Array) -> Array:
-        """`[point, (thickness, Vs at the top, Vp/Vs, gradient), layer]`."""
+        """`[point, (thickness, Vs at the top, Vp/Vs, gradient, ξ), layer]`."""
         table = np.empty((len(points), *self.low.shape))
         table[:] = self.low
         table[:, self._index[0], self._index[1]] = self.values(points)
         return table
 
     def models(self, points: Array) -> Array:
-        """`[point, (thickness, Vp, Vs, density), layer]`, with gradients as steps."""
-        h, vs, ratio, gradient = self._table(points)[:, :, self._owner].transpose(1, 0, 2)
+        """Packed, with any water, anisotropy and attenuation."""
+        models = self._solid(points)
+        if self.water:
+            of_water = extended(np.array([[self.water, *WATER]]).T)[: models.shape[1]]
+            models = np.concatenate([np.broadcast_to(of_water, (len(models), *of_water.shape)), models], axis=2)
+        return self.attenuation.added_to(models) if self.attenuation else models
+
+    def _solid(self, points: Array) -> Array:
+        """Packed, with gradients as steps."""
+        h, vs, ratio, gradient, xi = self._table(points)[:, :, self._owner].transpose(1, 0, 2)
         models = np.empty((len(points), 4, len(self._owner)))
         models[:, 0] = h * self._share
         models[:, 2] = vs + gradient * h * self._middle
         models[:, 1] = models[:, 2] * ratio
         models[:, 3] = density(models[:, 1], self.density)
+        if self._is_anisotropic:
+            models = extended(models)
+            models[:, ANISOTROPY.start] = xi
         return models
 
     def interfaces(self, points: Array) -> Array:
         """The depth of the bottom of each layer, `[point, interface]`."""
-        return np.cumsum(self._table(points)[:, 0, :-1], axis=1)
+        return self.water + np.cumsum(self._table(points)[:, 0, :-1], axis=1)
 
     def crust(self, points: Array) -> dict[str, Array]:
         """The Moho depth, and the crust's Vp/Vs as the ratio of its vertical travel times."""
         if not self.mantle:
             return {}
-        h, vp, vs, _ = self.models(points)[:, :, self._owner < self.mantle].transpose(1, 0, 2)
-        return {"moho_depth": h.sum(axis=1), "crust_vp_vs": (h / vs).sum(axis=1) / (h / vp).sum(axis=1)}
+        h, vp, vs, _ = self._solid(points)[:, :4, self._owner < self.mantle].transpose(1, 0, 2)
+        return {"moho_depth": self.water + h.sum(axis=1), "crust_vp_vs": (h / vs).sum(axis=1) / (h / vp).sum(axis=1)}
 
     def allows(self, points: Array) -> Array:
         """Which points are in the cube and meet the constraints."""
         allowed = np.asarray(((points >= 0) & (points <= 1)).all(axis=1))
         if self.known.moho_depth or self.known.monotonic:
-            h, vs, _, gradient = self._table(np.clip(points, 0, 1)).transpose(1, 0, 2)
+            h, vs, _, gradient, _ = self._table(np.clip(points, 0, 1)).transpose(1, 0, 2)
             if moho := self.known.moho_depth:
-                depth = h[:, : self.mantle].sum(axis=1)
+                depth = self.water + h[:, : self.mantle].sum(axis=1)
                 allowed &= (depth >= moho[0]) & (depth <= moho[1])
             if self.known.monotonic:
                 allowed &= ((gradient[:, :-1] >= 0) & ((vs + gradient * h)[:, :-1] <= vs[:, 1:])).all(axis=1)

@@ -52,7 +52,9 @@ class Sampler(Method[OwnTables]):
         super().__init__(config, inputs)
         self.problem.shares(config.inversion.influence)
         longest = max((data.points.max() for data in self.problem.data if data.is_surface_wave), default=0.0)
-        self.prior = Prior(config.prior.layer or default_layers(longest), config.prior, config.model)
+        self.prior = Prior(
+            config.prior.layer or default_layers(longest, inputs.water > 0), config.prior, config.model, inputs
+        )
         self.posterior = Posterior(self.prior, self.problem, config.inversion.infer_noise, config.inversion.prior_only)
 
     @abstractmethod
@@ -86,6 +88,7 @@ class Sampler(Method[OwnTables]):
         best = self._best_fit(samples)
         findings = posterior_findings(self.posterior, samples, best.model, self.config.inversion.seed)
         summary = {"method": self.name, **best.measures(self.config.inversion.influence), **findings.summary}
+        summary |= self.inputs.setting()
         if self.posterior.noises:
             warn_of_doubts(self.posterior, samples)
             warn_of_poor_fit(summary)
@@ -104,4 +107,7 @@ class Sampler(Method[OwnTables]):
         parts = [f"{'Converged' if summary['converged'] else 'NOT converged'} (R-hat {summary['max_r_hat']:.3f})"]
         if moho := summary.get("moho_depth_km"):
             parts.append("Moho at {:.1f} km (90 %: {:.1f} to {:.1f})".format(moho["median"], *moho["interval_90"]))
+        if lid := summary.get("lid_base_km"):
+            where = "{:.0f} km ({:.0f} to {:.0f})".format(lid["median"], *lid["interval_90"])
+            parts.append(f"Vs drops at {where} with a probability of {summary['lid_base_probability']:.0%}")
         return parts

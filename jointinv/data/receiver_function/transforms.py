@@ -1,0 +1,197 @@
+"""Choices of frequencies for a receiver function, and the way from its spectrum to its samples."""
+
+from functools import lru_cache
+from math import ceil, inf, pi
+from typing import NamedTuple
+
+import numpy as np
+
+from jointinv.data.data_set import logarithms
+from jointinv.data.receiver_function.band import Band, backward_poles, butterworth
+from jointinv.data.receiver_function.rays import Ray
+from jointinv.earth.model import COLUMNS, LOSSES, REFERENCE_FREQUENCY
+from jointinv.vectors import Array
+
+PULSE = 4.5  # in units of 1/a: the pulse has fallen to 2e-9
+_SMALL = 16_000  # frequencies times samples
+_FADED = 12.0  # a precursor has gone when it has decayed by this, in its logarithm
+_NO_GRADIENT = np.empty((0, 0))
+_NO_JACOBIANS = np.empty((0, 0, 0), complex)
+
+
+class Accuracy(NamedTuple):
+    """What a transform leaves out."""
+
+    band_edge: float  # the highest angular frequency, in units of a
+    padding: float  # the period of a damped one over the window's length
+    wrap: float  # what the damping leaves of a late arrival that wraps round
+    tail: float  # an undamped trace must fall to this fraction of its peak, half a period away
+    patience: float  # its period is at least this many times the window's reach and the model's S time
+    ringing: float  # s; the period of a slightly damped one, for a response that rings for ever
+
+    def interval(self, gauss: float) -> float:
+        """The longest sampling interval that holds the band, s."""
+        return pi / (1.0501 * self.band_edge * gauss)
+
+
+EXACT = Accuracy(8.6, 1.4, 1e-5, 2e-4, 4.0, 3200.0)  # errs by 1e-5 of the peak
+ROUGH = Accuracy(4.2, 1.25, 0.02, 3e-3, 2.0, 180.0)  # by about 3e-3 of it, nearly all above 3a rad/s
+
+
+class Recording(NamedTuple):
+    """The samples of a trace, from `start` s after the direct wave, and its filters."""
+
+    start: float
+    dt: float
+    length: int
+    gauss: float
+    band: Band | None
+    accuracy: Accuracy
+
+    @property
+    def end(self) -> float:
+        """s."""
+        return self.start + self.dt * (self.length - 1)
+
+
+def is_plain(models: Array, ray: Ray) -> bool:
+    """Whether a P wave crosses elastic layers to a free surface, which has the faster kernel."""
+    is_lossy = models.shape[1] > len(COLUMNS) and models[:, LOSSES].any()
+    return not (ray.is_s or ray.regularization or is_lossy or models[0, 2, 0] == 0)
+
+
+class Transform(NamedTuple):
+    """The frequencies k `step` − i `damping`, what their spectrum is multiplied by, and its way to the samples."""
+
+    size: int
+    step: float
+    damping: float
+    horizon: float  # s; later conversions do not matter
+    weights: Array
+    samples: slice
+    gain: Array
+    matrix: Array | None = None  # of `to_time`, on real and imaginary parts, where that is faster than an FFT
+
+    @property
+    def omega(self) -> Array:
+        """The angular frequencies."""
+        return self.step * np.arange(len(self.weights)) - 1j * self.damping
+
+    def spectra(self, models: Array, ray: Ray, directions: Array) -> tuple[Array, Array, Array]:
+        """The models' spectra, those of the last one's Jacobians as deep as any matters, and which are acausal."""
+        from jointinv.kernels.body_waves import spectra
+
+        out = np.empty((len(models), len(self.weights)), complex)
+        slopes = np.empty((len(directions), models.shape[2], len(self.weights)), complex)
+        acausal = np.zeros(len(models), bool)
+        grid = (ray.slowness, ray.angle, self.step, self.damping, self.horizon, self.weights)
+        if is_plain(models, ray):
+            return out, slopes[:, : spectra(models, *grid, directions, out, slopes, acausal)], acausal
+        if self.horizon < inf:  # water leaves Z's zeros as they are, and attenuation hardly moves them
+            solid = np.ascontiguousarray(models[:, :, int(models[0, 2, 0] == 0) :])
+            spectra(solid, *grid[:4], 0.0, self.weights, directions[:0], out, slopes[:0], acausal)
+        return (
+            out,
+            slopes[:, : self._complex(models, ray, self.weights, directions, out, slopes, _NO_GRADIENT)],
+            acausal,
+        )
+
+    def _complex(self, models: Array, ray: Ray, weights: Array, *wanted: Array) -> int:
+        from jointinv.kernels.complex_layers import Sounding, complex_spectra
+
+        top = models[:, :, int(models[0, 2, 0] == 0)]
+        wave = Sounding(ray.slowness, ray.is_s, self.step, self.damping, self.horizon, ray.regularization)
+        lags = np.zeros(len(weights), complex)
+        if models.shape[1] > len(COLUMNS):
+            omega = np.where(self.omega == 0, -0.2j * self.step, self.omega)
+            lags = np.log(1j * omega / (2 * pi * REFERENCE_FREQUENCY)) / pi
+        return complex_spectra(models, wave, ray.mixes(top[:, 1], top[:, 2]), weights, lags, *wanted)
+
+    def to_time(self, spectrum: Array) -> Array:
+        """Along the last axis."""
+        if self.matrix is not None:
+            return spectrum.view(float) @ self.matrix
+        return np.fft.irfft(spectrum, self.size)[..., self.samples] * self.gain
+
+    def from_time(self, weights: Array) -> Array:
+        """The transpose of `to_time`: the factors on a spectrum whose sum's real part is `weights` times the trace."""
+        if self.matrix is not None:
+            return (self.matrix @ weights).view(complex).conj()
+        whole = np.zeros(self.size)
+        whole[self.samples] = weights * (self.gain * (2 / self.size))
+        spectrum = np.fft.rfft(whole)[: len(self.weights)]
+        factors = np.zeros(len(self.weights), complex)
+        factors[: len(spectrum)] = spectrum.conj()
+        factors[0] /= 2
+        return factors
+
+    def add_gradient(self, model: Array, ray: Ray, weights: Array, out: Array) -> None:
+        """Add the derivatives of a weighted sum of a trace's samples by the logarithms of a model's properties."""
+        from jointinv.kernels.body_waves import summed_gradient
+
+        factors = self.weights * self.from_time(weights)
+        directions = logarithms(model.shape[1])
+        if is_plain(model[None], ray):
+            grid = (self.step, self.damping, self.horizon, factors)
+            summed_gradient(model, ray.slowness, ray.angle, *grid, directions, out)
+        else:
+            unused = np.empty((1, len(factors)), complex)
+            self._complex(model[None], ray, factors, directions[:0], unused, _NO_JACOBIANS, out)
+
+
+@lru_cache(maxsize=64)
+def long_transform(recording: Recording, period: float, is_damped: bool = False) -> Transform:
+    """One of at least this period, s, for which all layers matter."""
+    from scipy.fft import next_fast_len
+
+    from jointinv.kernels.lanes import WIDTH
+
+    start, dt, count, gauss, band, accuracy = recording
+    stride = ceil(1.05 * accuracy.band_edge * gauss * dt / pi)  # coarse samples are picked from a finer trace
+    size = next_fast_len(ceil(period * stride / dt), real=True)
+    period = size * dt / stride
+    step = 2 * pi / period
+    damping = -np.log(accuracy.wrap) / period if is_damped else 0.0
+    omega = step * np.arange(WIDTH * ceil(accuracy.band_edge * gauss / step / WIDTH)) - 1j * damping
+    weights = np.exp(-((omega / (2 * gauss)) ** 2) + 1j * omega * start) * stride / dt
+    if band is not None:
+        weights *= butterworth(band, omega)
+    gain = np.exp(damping * dt * np.arange(count))
+    plan = Transform(size, step, damping, inf, weights, slice(0, count * stride, stride), gain)
+    if len(weights) * count > _SMALL:
+        return plan
+    return plan._replace(matrix=plan.to_time(np.eye(2 * len(weights)).view(complex)))
+
+
+@lru_cache(maxsize=64)
+def short_transforms(recording: Recording) -> list[Transform]:
+    """Those whose traces add up to that of a causal response.
+
+    The first is short and damped. It would turn a zero-phase filter's precursor into a growing coda, so each pole that
+    makes one adds a further transform, of the response at that one complex frequency.
+    """
+    length = max(recording.end, 0.0) - min(recording.start, 0.0)
+    pulse = PULSE / recording.gauss
+    period = max(recording.accuracy.padding * length, length + 2 * pulse, 3 * pulse)
+    found = [_of_pole(recording, period, *pair) for pair in backward_poles(recording.band)] if recording.band else []
+    poles = [one for one in found if one is not None]
+    horizon = recording.end + pulse + max((_FADED / one.damping for one in poles), default=0.0)
+    return [one._replace(horizon=horizon) for one in (long_transform(recording, period, True), *poles)]
+
+
+def _of_pole(recording: Recording, period: float, pole: complex, residue: complex) -> Transform | None:
+    """The true trace of a pole, less what the short transform makes of it; None if that is nothing."""
+    from jointinv.kernels.lanes import WIDTH
+
+    unfiltered = recording._replace(band=None)
+    matrix = np.zeros((2 * WIDTH, recording.length))
+    exact = long_transform(unfiltered, period + 1.5 * _FADED / pole.real)
+    for sign, plan in ((1, exact), (-1, long_transform(unfiltered, period, True))):
+        upper = residue / (1j * plan.omega - pole)
+        lower = np.conj(residue) / (1j * plan.omega - np.conj(pole))
+        matrix[2:4] += sign * plan.to_time(np.array([upper + lower, 1j * (upper - lower)]) * plan.weights)
+    if np.abs(matrix).max() < 0.1 * recording.accuracy.wrap * recording.gauss:
+        return None
+    return Transform(
+        WIDTH, float(pole.imag), float(pole.real), inf, np.ones(WIDTH, complex), slice(0), matrix[0], matrix
+    )
