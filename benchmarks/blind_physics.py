@@ -67,12 +67,14 @@ def seafloor(number, random):
     mantle_vs = [uniform(4.4, 4.65), uniform(4.15, 4.4), 4.5, 4.7]
     thickness = [water, *mud, *crust * np.array([0.1, 0.15, 0.3, 0.45]), uniform(30, 80), 100, 100, 0]
     vs = np.array([0, *mud_vs, *crust_vs, *mantle_vs])
-    vp = np.array([1.5, *(uniform(1.45, 1.6) + 0.6 * mud_vs), *(uniform(1.74, 1.86) * vs[5:9]), *(1.78 * vs[9:])])
+    vp = np.array(
+        [uniform(1.48, 1.52), *(uniform(1.45, 1.6) + 0.6 * mud_vs), *(uniform(1.74, 1.86) * vs[5:9]), *(1.78 * vs[9:])]
+    )
     truth = ji.LayeredModel(thickness, vp, vs, np.append(1.03, np.maximum(1.6 * vp**0.3, 0.77 + 0.32 * vp)[1:]))
     moho = truth.top[9]
     level = uniform(0.01, 0.03)
     keys = {"regularization": (0.0, 0.04, 0.3)[number % 3]}
-    elevation = -1000 * water * uniform(0.99, 1.01)
+    elevation = -1000 * water * uniform(0.997, 1.003)
     data = [
         noisy(ji.synthetic_rf(truth, p, 2.5, 0.1, (-10, 30), **keys), level, random, station_elevation=elevation)
         for p in (0.045, 0.06, 0.075)

@@ -17,12 +17,20 @@ def _system(omega, p, vp, vs, rho):
 
 def _incoming(model, p, omega):
     """The half-space's upgoing P and S waves `[frequency, wave, (u_x, u_z)]` that give unit motions of the surface."""
+    roots, amplitudes = _in_half_space(model, p, omega)
+    return amplitudes[np.argsort(roots.imag)[2:]].transpose(2, 0, 1)
+
+
+def _in_half_space(model, p, omega):
     motion = np.eye(4, 2)[..., None] * np.ones(len(omega), complex)
-    for j in range(len(model)):
+    if first := int(model.vs[0] == 0):
+        vertical = np.sqrt(model.vp[0] ** -2 - p**2)
+        motion[3, 1] = -model.rho[0] / vertical * np.tan(omega * vertical * model.thickness[0])
+    for j in range(first, len(model)):
         roots, vectors = np.linalg.eig(_system(1.0, p, model.vp[j], model.vs[j], model.rho[j]))
         amplitudes = np.tensordot(np.linalg.inv(vectors), motion, 1)
         motion = np.tensordot(vectors, np.exp(np.outer(roots * model.thickness[j], omega))[:, None] * amplitudes, 1)
-    return amplitudes[np.argsort(roots.imag)[2:]].transpose(2, 0, 1)
+    return roots, amplitudes
 
 
 def radial_ratio(model, p, omega):
@@ -31,11 +39,13 @@ def radial_ratio(model, p, omega):
     return upgoing_s[:, 1] / upgoing_s[:, 0]
 
 
-def surface_motion(model, p, omega):
-    """The spectra of Z and of R for a P wave that reaches the surface at time zero; Z is 1 at the first frequency."""
-    away, down = np.linalg.inv(_incoming(model, p, omega))[..., 0].T
-    advance = np.exp(1j * omega * np.sum(model.thickness * np.sqrt(model.vp**-2.0 - p**2)))
-    return down * advance / down[0], -away * advance / down[0]
+def surface_motion(model, p, omega, phase="P"):
+    """The spectra of Z and R for a wave that reaches the surface at time zero; the larger begins at 1."""
+    away, down = np.linalg.inv(_incoming(model, p, omega))[..., "PS".index(phase)].T
+    speeds = (model.vp if phase == "P" else model.vs)[model.vs > 0]
+    advance = np.exp(1j * omega * np.sum(model.thickness[model.vs > 0] * np.sqrt(speeds**-2.0 - p**2)))
+    first = down[0] if phase == "P" else -away[0]
+    return down * advance / first, -away * advance / first
 
 
 def receiver_function(model, p, gauss, time, incidence=0.0, size=2**16):
@@ -53,11 +63,7 @@ def s_receiver_function(model, p, gauss, time, incidence, size=2**17):
     dt = time[1] - time[0]
     omega = 2 * np.pi * np.fft.rfftfreq(size, dt)
     omega = omega[omega < 9 * gauss]
-    motion = np.eye(4, 2)[..., None] * np.ones(len(omega), complex)
-    for j in range(len(model)):
-        roots, vectors = np.linalg.eig(_system(1.0, p, model.vp[j], model.vs[j], model.rho[j]))
-        amplitudes = np.tensordot(np.linalg.inv(vectors), motion, 1)
-        motion = np.tensordot(vectors, np.exp(np.outer(roots * model.thickness[j], omega))[:, None] * amplitudes, 1)
+    roots, amplitudes = _in_half_space(model, p, omega)
     unwanted = amplitudes[np.abs(roots - np.sqrt(p**2 - model.vp[-1] ** -2 + 0j)).argmin()]
     ratio, tangent = unwanted[0] / unwanted[1], np.tan(np.radians(incidence))
     spectrum = (ratio + tangent) / (1 - ratio * tangent) * np.exp(-((omega / (2 * gauss)) ** 2) + 1j * omega * time[0])

@@ -11,7 +11,7 @@ from obspy.geodetics import gps2dist_azimuth
 from obspy.io.sac.util import utcdatetime_to_sac_nztimes
 from obspy.signal.rotate import rotate_rt_ne
 
-from jointinv.rf.reference import first_p
+from jointinv.rf.reference import first_arrival
 
 RATE, BEFORE, AFTER = 10, 30, 120
 SIZE = 2**13
@@ -62,7 +62,9 @@ def place_at(site, distance, back_azimuth):
     return float(np.degrees(np.arcsin(sine))), float((site[1] + np.degrees(east) + 180) % 360 - 180)
 
 
-def station_records(model, seed, count=8, *, snr=None, scattered=1.0, turn=0.0, name="SYN", site=(-25.0, 27.0)):
+def station_records(
+    model, seed, count=8, *, snr=None, scattered=1.0, turn=0.0, name="SYN", site=(-25.0, 27.0), phase="P"
+):
     """A stream with SAC headers for each event, in order of time.
 
     `snr` is by default drawn as at Kaapvaal, and `scattered` scales the scattered waves, of which a part is the same
@@ -71,21 +73,28 @@ def station_records(model, seed, count=8, *, snr=None, scattered=1.0, turn=0.0, 
     random = np.random.default_rng(seed)
     shared = scattering(random)
     ratios = np.maximum(random.lognormal(np.log(5.3), 1.0, count), 1.1) if snr is None else np.resize(snr, count)
+    lead = 60 * (phase == "S")  # s more before the onset
     streams = []
     for number, (ratio, angle) in enumerate(zip(ratios, np.resize(turn, count), strict=True)):
-        place = place_at(site, random.uniform(45, 95), random.uniform(0, 360))
+        place = place_at(site, random.uniform(*{"P": (45, 95), "S": (62, 84)}[phase]), random.uniform(0, 360))
         metres, back_azimuth, _ = gps2dist_azimuth(*site, *place)
-        delay, slowness = first_p(metres / 111195, DEPTH)
-        up, away = surface_motion(model, slowness, 2 * np.pi * FREQUENCY)
+        delay, slowness = first_arrival(metres / 111195, DEPTH, phase)
+        up, away = surface_motion(model, slowness, 2 * np.pi * FREQUENCY, phase)
         coda = scattered * (0.4 * shared + 0.92 * scattering(random)) * abs(up[0])
         signal = source(random) * (np.array([up, away, 0 * up]) + coda)
         noise = np.array([size * amplitude(NOISE) * random_wavetrain(random, 1 + 0 * TIME) for size in (1, 0.7, 0.7)])
-        noise *= rms_within(signal[0], -2, 20) / rms_within(noise[0], -30, 120) / np.sqrt(ratio**2 - 1)
-        z, r, t = np.fft.irfft(signal + noise)[:, : (BEFORE + AFTER) * RATE]
+        noise *= rms_within(signal[int(phase == "S")], -2, 20) / rms_within(noise[0], -30, 120) / np.sqrt(ratio**2 - 1)
+        z, r, t = np.roll(np.fft.irfft(signal + noise), lead * RATE, axis=1)[:, : (BEFORE + AFTER) * RATE]
         origin = obspy.UTCDateTime(2020, 1, 1) + 10 * 86400 * number
         header = dict(zip(("stla", "stlo", "evla", "evlo"), site + place, strict=True))
-        header |= utcdatetime_to_sac_nztimes(origin)[0] | {"evdp": DEPTH, "mag": 6.5, "o": 0.0, "b": delay - BEFORE}
-        stats = {"network": "XX", "station": name, "sampling_rate": RATE, "starttime": origin + delay - BEFORE}
+        header |= utcdatetime_to_sac_nztimes(origin)[0] | {
+            "evdp": DEPTH,
+            "mag": 6.5,
+            "o": 0.0,
+            "b": delay - BEFORE - lead,
+        }
+        header |= {"stel": -1000 * model.thickness[0]} if model.vs[0] == 0 else {}
+        stats = {"network": "XX", "station": name, "sampling_rate": RATE, "starttime": origin + delay - BEFORE - lead}
         channels = zip("ZNE", (z, *rotate_rt_ne(r, t, (back_azimuth - angle) % 360)), strict=True)
         streams.append(
             obspy.Stream([obspy.Trace(one, stats | {"channel": f"BH{code}", "sac": header}) for code, one in channels])

@@ -97,16 +97,20 @@ def test_its_result_is_the_starting_crust_of_least_squares(folder):
     assert start[stage.top.values == 20] == ji.load_result(folder).model.vs_at(np.array([20.5]))
 
 
-def test_the_gradient_of_the_posterior_meets_finite_differences():
+@pytest.mark.parametrize("setting", ["ice", "S waves", "seafloor"])
+def test_the_gradient_of_the_posterior_meets_finite_differences(setting):
     ellipticity = ji.add_noise(ji.synthetic_ellipticity(TRUTH, [5, 10, 20]), 0.03, 1)
-    data = [
-        trace(gauss=2.5),
-        trace(slowness=0.07, component="Q"),
-        curve(),
-        curve(wave="love", kind="group"),
-        ellipticity,
-    ]
-    hierarchy = method_for(data, prior={"ice_thickness": [0.1, 0.3]}).hierarchies[-1]
+    of_s = ji.add_noise(ji.synthetic_rf(TRUTH, 0.1, 1.0, phase="S", component="P"), 0.006)
+    love = curve(wave="love", kind="group")
+    data, tables = {
+        "ice": (
+            [trace(gauss=2.5), trace(component="Q"), curve(), love, ellipticity],
+            {"prior": {"ice_thickness": [0.1, 0.3]}},
+        ),
+        "S waves": ([of_s, love], {"model": {"anisotropy": True, "attenuation": "prem"}}),
+        "seafloor": ([trace(), curve()], {"model": {"water_depth": 2}}),
+    }[setting]
+    hierarchy = method_for(data, **tables).hierarchies[-1]
     unknowns = 0.3 * np.random.default_rng(0).standard_normal(hierarchy.size)
     levels = np.zeros(len(hierarchy.inferred))
     variances = hierarchy.variances(levels)

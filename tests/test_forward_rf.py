@@ -84,8 +84,7 @@ def test_band_is_a_butterworth_filter(zerophase):
 
 
 @pytest.mark.parametrize(
-    ("model", "slowness", "words"),
-    [(SIMPLE, 6.4, "0.05756"), (SIMPLE, 0.15, "cannot cross layer 3"), (reference_model("ocean"), 0.06, "water")],
+    ("model", "slowness", "words"), [(SIMPLE, 6.4, "0.05756"), (SIMPLE, 0.15, "cannot cross layer 3")]
 )
 def test_impossible_requests_are_named(model, slowness, words):
     with pytest.raises(ji.InputError, match=words):

@@ -13,7 +13,7 @@ import jointinv as ji
 from jointinv import rf
 from jointinv.cli.rf_compute import compute as command
 from jointinv.errors import InputError, JointinvWarning
-from jointinv.rf.reference import first_p
+from jointinv.rf.reference import first_arrival
 from jointinv.rf.settings import DECONVOLUTIONS, ComputeSettings
 
 
@@ -53,7 +53,7 @@ def test_onsets_and_slownesses_are_those_of_taup():
     model = TauPyModel("iasp91")
     for distance, depth in [(30, 0), (47.3, 33.4), (71, 600), (89.5, 120), (99.5, 300), (21, 10)]:
         ray = model.get_travel_times(depth, distance, ["P", "Pdiff"])[0]
-        time, slowness = first_p(distance, depth)
+        time, slowness = first_arrival(distance, depth)
         assert time == pytest.approx(ray.time, abs=0.1)
         assert slowness * 111.195 == pytest.approx(ray.ray_param_sec_degree, rel=2e-3)
 

@@ -12,7 +12,7 @@ import jointinv as ji
 from jointinv.cli.options import Out, Overwrite, numbers, output_folder
 from jointinv.errors import InputError, warn
 
-_WRITTEN = ("rf_p*_a*.[RQ].sac", "rayleigh_*.txt", "love_*.txt", "ellipticity.txt")
+_WRITTEN = ("rf_p*_a*.[RQZLP].sac", "rayleigh_*.txt", "love_*.txt", "ellipticity.txt")
 
 
 def _periods(text: str) -> Any:
@@ -32,11 +32,17 @@ def _periods(text: str) -> Any:
 def forward(
     model: Annotated[Path, typer.Argument(help="A model96 or TauP file, or text columns.", show_default=False)],
     out: Out = None,
-    slowness: Annotated[list[float] | None, typer.Option(help="s/km; repeatable. Default: 0.06.")] = None,
-    gauss: Annotated[list[float] | None, typer.Option(help="Gaussian width a; repeatable. Default: 2.5.")] = None,
+    slowness: Annotated[
+        list[float] | None, typer.Option(help="s/km; repeatable. Default: 0.06, or 0.11 for S.")
+    ] = None,
+    gauss: Annotated[
+        list[float] | None, typer.Option(help="Gaussian width a; repeatable. Default: 2.5, or 1 for S.")
+    ] = None,
     dt: Annotated[float, typer.Option(help="Sampling interval, s.")] = 0.05,
     window: Annotated[tuple[float, float], typer.Option(help="s after the direct P wave.")] = (-10.0, 40.0),
-    component: Annotated[str, typer.Option(help="R or Q.")] = "R",
+    component: Annotated[str, typer.Option(help="R or Q; for S, Z, L or P (P/SV).")] = "R",
+    phase: Annotated[str, typer.Option(help="The incident wave, P or S. For S, a window for P is mirrored.")] = "P",
+    attenuation: Annotated[bool, typer.Option("--attenuation", help="Use a model96 or TauP file's Q.")] = False,
     periods: Annotated[
         str, typer.Option(help="s: a list such as 10,20,40, or FIRST:LAST:COUNT, even in log.")
     ] = "5:100:30",
@@ -59,17 +65,18 @@ def forward(
 
     from jointinv.results.folder import OutputFolder
 
-    earth = ji.read_model(model, depths=cast(Any, depths), max_depth=max_depth)
+    earth = ji.read_model(model, depths=cast(Any, depths), max_depth=max_depth, attenuation=attenuation)
     random = np.random.default_rng(seed)
     spherical = False if flat else None
     files: dict[str, tuple[Callable[[Any, Path], None], Any]] = {}  # the writer and the data of each
-    if earth.vs[0] == 0 and not (slowness or gauss):
-        warn("the model has a water layer, so only dispersion is computed")
-    else:
-        for p, a in product(slowness or [0.06], gauss or [2.5]):
-            rf = ji.synthetic_rf(earth, p, a, dt, window, component=cast(Any, component.upper()))
-            rf = ji.add_noise(rf, rf_noise, random) if rf_noise else rf
-            files[f"rf_p{p:g}_a{a:g}.{rf.component}.sac"] = ji.write_rf, rf
+    is_s = phase.upper() == "S"
+    window = (-window[1], -window[0]) if is_s and sum(window) > 0 else window
+    keys: dict[str, Any] = {"component": component.upper(), "phase": phase.upper()}
+    for p, a in product(slowness or [0.11 if is_s else 0.06], gauss or [1.0 if is_s else 2.5]):
+        rf = ji.synthetic_rf(earth, p, a, dt, window, **keys)
+        rf = ji.add_noise(rf, rf_noise, random) if rf_noise else rf
+        rf = rf.changed(meta={"station_elevation": -1000 * earth.thickness[0]}) if earth.vs[0] == 0 else rf
+        files[f"rf_p{p:g}_a{a:g}.{rf.component}.sac"] = ji.write_rf, rf
     for names in product(wave or ["rayleigh"], kind or ["phase"]):
         one_wave, one_kind = cast(Any, map(str.lower, names))
         curve = ji.synthetic_dispersion(earth, _periods(periods), one_wave, one_kind, mode, spherical)

@@ -27,15 +27,17 @@ def _limits(texts: list[str]) -> dict[str, Pair]:
 
 
 def compute(
+    context: typer.Context,
     files: Annotated[
         list[str], typer.Argument(help="Event-cut SAC; or miniSEED, QuakeML and StationXML. Files, globs or folders.")
     ],
     out: Out = None,
     events: Annotated[list[str] | None, typer.Option(metavar="FILE", help="QuakeML, if not among FILES.")] = None,
     inventory: Annotated[list[str] | None, typer.Option(metavar="FILE", help="StationXML, likewise.")] = None,
+    phase: Annotated[str, typer.Option(help="P or S. S has defaults of its own; see docs/rf.md.")] = "P",
     method: Annotated[str, typer.Option(help="iterative, waterlevel or wiener.")] = "iterative",
     gauss: Annotated[float, typer.Option(help="Gaussian width a.")] = 2.5,
-    components: Annotated[str, typer.Option(help="ZRT or LQT.")] = "ZRT",
+    components: Annotated[str, typer.Option(help="ZRT or LQT; for S also PSV.")] = "ZRT",
     rotation: Annotated[str, typer.Option(help="search (angles from the RFs themselves) or theoretical.")] = "search",
     search_window: Annotated[
         Pair | None,
@@ -43,8 +45,8 @@ def compute(
     ] = None,
     distance: Annotated[Pair, typer.Option(help="Epicentral distances to use, degrees.")] = (30.0, 100.0),
     min_magnitude: Annotated[float, typer.Option(help="The smallest magnitude to use.")] = 5.5,
-    cut: Annotated[Pair, typer.Option(help="s about P of the seismograms to use, at most.")] = (-100.0, 120.0),
-    window: Annotated[Pair, typer.Option(help="s about P of the receiver functions.")] = (-10.0, 100.0),
+    cut: Annotated[Pair, typer.Option(help="s about the onset, of the seismograms to use, at most.")] = (-100.0, 120.0),
+    window: Annotated[Pair, typer.Option(help="s about the onset, of the receiver functions.")] = (-10.0, 100.0),
     dt: Annotated[float, typer.Option(help="Sampling interval, s.")] = 0.05,
     highpass: Annotated[float, typer.Option(help="Hz, on all three seismograms; 0 for none.")] = 0.05,
     water_level: Annotated[float, typer.Option(help="Of the method waterlevel.")] = 0.001,
@@ -59,6 +61,7 @@ def compute(
     counts: Annotated[
         bool | None, typer.Option(help="Whether the samples still carry their responses. Default: recognised.")
     ] = None,
+    sensor_turn: Annotated[float, typer.Option(help="For S: the misorientation that P waves gave, degrees.")] = 0.0,
     figures: Annotated[
         bool, typer.Option(help="Draw each station's events, sections and selection statistics.")
     ] = False,
@@ -73,6 +76,8 @@ def compute(
 
     out = out or Path("runs", "rf")
     settings = {
+        "phase": phase.upper(),
+        "sensor_turn": sensor_turn,
         "method": method.lower(),
         "gauss": gauss,
         "components": components.upper(),
@@ -93,6 +98,8 @@ def compute(
         "slowness_header": slowness_header,
         "counts": counts,
     }
+    unset = {key for key in settings if getattr(context.get_parameter_source(key), "name", "") == "DEFAULT"}
+    settings = {key: value for key, value in settings.items() if key not in unset}
     options = Options(figures=figures, overwrite=overwrite, workers=workers, scheduler=scheduler, resume=resume)
     sources = [*files, *(events or []), *(inventory or [])]
     kept: dict[str, int] = {}  # by the station's line

@@ -166,6 +166,11 @@ class DataSet(ABC):
         return self.axis.label
 
     @property
+    def is_rotated_by_model(self) -> bool:
+        """Whether it was rotated by an unknown angle, for which that of the model's top layer stands."""
+        return False
+
+    @property
     def sees_lid(self) -> bool:
         """Whether it can place a drop of Vs in the mantle."""
         return False

@@ -45,6 +45,9 @@ def plates(result: Result, max_depth: float | None) -> Iterator[Plate]:
     method = groups_of(result)[ROOT].attrs["method"]
     for name in METHODS[method].figures if result.kind == "inversion" else [result.kind]:
         yield from _SETS[name](result, max_depth)
+    if "xi_mean" in (root := groups_of(result)[ROOT]):
+        caption = "Radial anisotropy. Vs in the other figures is Vsv."
+        yield Plate("anisotropy", caption, partial(posterior_figures.anisotropy, root, max_depth))
     for name, group in groups_of(result).items():
         if name.startswith(GROUP) and len(group["time"]):
             caption = "The receiver functions of the raw records, event by event."
@@ -131,7 +134,11 @@ def _posterior(result: Result, max_depth: float | None) -> Iterator[Plate]:
 def _intervals(result: Result, max_depth: float | None) -> Iterator[Plate]:
     groups = groups_of(result)
     caption = "Vs with its 90 % interval, the Moho, and how much the data have narrowed the prior at each depth."
-    yield Plate("profile", caption, partial(posterior_figures.intervals, groups[ROOT], groups["posterior"], max_depth))
+    yield Plate(
+        "profile",
+        caption,
+        partial(posterior_figures.intervals, groups[ROOT], groups["posterior"], result.summary, max_depth),
+    )
     if groups["predictions"].variables:
         draw = partial(fits, groups["predictions"], "", posterior_figures.predictive_band)
         yield Plate("posterior_fits", "The data as they were fitted, and the predictions of the posterior.", draw)

@@ -1,6 +1,8 @@
 """Figures of a posterior."""
 
+from collections.abc import Mapping
 from math import ceil
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -65,7 +67,7 @@ def density(by_depth: Group, root: Group, best: Group, max_depth: float | None) 
     return figure
 
 
-def intervals(root: Group, draws: Group, max_depth: float | None) -> Figure:
+def intervals(root: Group, draws: Group, summary: Mapping[str, Any], max_depth: float | None) -> Figure:
     """The profile with its interval and the prior's, for the crust and whole; and the narrowing by depth."""
     bottoms = depth_ranges(min(root["depth"][-1], 300.0) / 1.05, max_depth)
     figure = new_figure(2.4 + 3.0 * len(bottoms), 5.6)
@@ -79,13 +81,30 @@ def intervals(root: Group, draws: Group, max_depth: float | None) -> Figure:
         axes.plot(shown["vs_mean"], shown["depth"], color=ACCENT, linewidth=1.2, label="Mean")
         axes.axhspan(low, high, color=DARK, alpha=0.25, linewidth=0)
         axes.axhline(moho, color=DARK, linewidth=0.7, label=f"Moho: {moho:.1f} km ({low:.1f} to {high:.1f})")
+        if lid := summary.get("lid_base_km"):
+            label = f"Drop of Vs: {lid['median']:.0f} km, probability {summary['lid_base_probability']:.2f}"
+            axes.axhline(lid["median"], color=DARK, linewidth=0.7, linestyle="--", label=label)
         depth_axis(axes, bottom)
     if len(panels) > 1:  # the crust has its own panel, so the other can spread the mantle out
         panels[-1].set_xlim(left=3.3)
     narrowing.plot(100 * root["narrowing"], root["depth"], color="black", linewidth=0.9)
     narrowing.set_xlim(0, 100)
     depth_axis(narrowing, bottoms[0], "Prior narrowed by (%)")
-    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False)
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False)
+    return figure
+
+
+def anisotropy(root: Group, max_depth: float | None) -> Figure:
+    """ξ by depth, with its interval where the method gives one."""
+    figure = new_figure(4.2, 5.2)
+    axes = figure.subplots()
+    if "xi_p5" in root:
+        band = root["xi_p5"], root["xi_p95"]
+        axes.fill_betweenx(root["depth"], *band, color=ACCENT, alpha=0.4, linewidth=0, label="90 % interval")
+    axes.plot(root["xi_mean"], root["depth"], color=ACCENT, linewidth=1.2, label="Mean")
+    axes.axvline(1, color="black", linewidth=0.7, label="Isotropy")
+    depth_axis(axes, max_depth or min(root["depth"][-1], 300.0), "ξ = (Vsh/Vsv)²")
+    figure.legend(loc="outside lower center", ncols=3, frameon=False)
     return figure
 
 

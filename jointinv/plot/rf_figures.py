@@ -19,6 +19,11 @@ from jointinv.rf.stacking import BIN_WIDTHS, binned_stacks, stack
 from jointinv.rf.station import Station
 
 
+def _shown(rf: ReceiverFunction, window: tuple[float, float]) -> tuple[float, float]:
+    """A window for P waves is mirrored for an S wave."""
+    return (-window[1], -window[0]) if rf.phase == "S" and sum(window) > 0 else window
+
+
 def _wiggle(axes: Any, rf: ReceiverFunction, base: float, gain: float, window: tuple[float, float]) -> None:
     shown = (rf.time >= window[0]) & (rf.time <= window[1])
     time = rf.time[shown]
@@ -37,7 +42,7 @@ def plot_events(station: Station, window: tuple[float, float] = (-5.0, 30.0)) ->
     station
         From `compute`.
     window
-        The first and last time to show, s after P.
+        The first and last time to show, s after P; for S waves it is mirrored.
 
     Returns
     -------
@@ -60,6 +65,8 @@ def plot_events(station: Station, window: tuple[float, float] = (-5.0, 30.0)) ->
     rows = sorted((row for row in station.events if row["event"] in main), key=lambda row: row["back_azimuth"])
     if not rows:
         raise InputError(f"{station.name} has no receiver functions to draw")
+    example = main[rows[0]["event"]]
+    window = _shown(example, window)
     title = f"{station.name}: {len(station.rfs)} of {len(station.events)} events kept"
     unseen = len(station.events) - len(rows)
     spacing = min(0.32, 60 / len(rows))  # inches
@@ -81,10 +88,10 @@ def plot_events(station: Station, window: tuple[float, float] = (-5.0, 30.0)) ->
     left.set_yticks(range(len(rows)), labels, fontsize=size)
     for label, row in zip(left.get_yticklabels(), rows, strict=True):
         label.set_color("black" if row["kept"] else ACCENT)
-    left.set(title=rf.component, xlim=window, ylim=(-1, len(rows) + 1), ylabel="Origin time and back-azimuth")
-    right.set(title="T")
+    left.set(title=example.ratio_name, xlim=window, ylim=(-1, len(rows) + 1), ylabel="Origin time and back-azimuth")
+    right.set(title="T" * (example.phase == "P"))
     for axes in (left, right):
-        axes.set_xlabel("Time after P (s)")
+        axes.set_xlabel(example.axis_label())
         axes.grid(False, axis="y")
     return figure
 
@@ -110,7 +117,7 @@ def plot_rfs(
     width
         Of a bin; by default 20 degrees, or 0.005 s/km.
     window
-        The first and last time to show, s after P.
+        The first and last time to show, s after P; for S waves it is mirrored.
 
     Returns
     -------
@@ -127,16 +134,17 @@ def plot_rfs(
     width = BIN_WIDTHS.get(by, 0.0) if width is None else width
     groups = [rfs, transverse] if len(transverse) else [rfs]
     binned = [binned_stacks(group, by, width) for group in groups]
+    window = _shown(rfs[0], window)
     figure = new_figure(2 + 3.5 * len(groups), 7, f"{rfs[0].meta.get('station', '')}  {len(rfs)} events".strip())
     panels = figure.subplots(2, len(groups), sharex=True, sharey="row", squeeze=False, height_ratios=[1, 5])
     height = 1.5 if rfs[0].component == "R" else 0.6  # in bins; R's peak is the direct P wave, which may overlap
     gain = height * width / np.median([np.abs(one.values).max() for one in binned[0]])
     for (top, main), group, stacks in zip(panels.T, groups, binned, strict=True):
         _wiggle(top, stack(group), 0, 1, window)
-        top.set(title=f"{group[0].component}, all with moveout", xlim=window)
+        top.set(title=f"{group[0].ratio_name}, all with moveout", xlim=window)
         for one in stacks:
             _wiggle(main, one, one.meta["bin_centre"], gain, window)
-        main.set_xlabel("Time after P (s)")
+        main.set_xlabel(rfs[0].axis_label())
     panels[0, 0].set_ylabel("Amplitude (1/s)")
     panels[1, 0].set_ylabel("Back-azimuth (°)" if by == "back_azimuth" else "Slowness (s/km)")
     if by == "back_azimuth":

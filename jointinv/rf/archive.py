@@ -26,7 +26,7 @@ from jointinv.rf.records import station_names
 from jointinv.rf.selection import COLUMNS
 from jointinv.rf.station import Station
 
-EVENT_FILES = f"*.{'[0-9]' * 8}T{'[0-9]' * 6}*.[RQT].sac"
+EVENT_FILES = [f"*.{'[0-9]' * 8}T{'[0-9]' * 6}*.{component}.sac" for component in ("[RQT]", "S[ZLP]")]
 EVENT_COLUMNS = (
     *("network", "station", "event", "kept", "reason", "sensor"),
     *("event_latitude", "event_longitude", "event_depth", "magnitude", "distance", "slowness", "back_azimuth"),

@@ -16,6 +16,7 @@ from jointinv.rf.crust import ConfidenceInterval, Crust, near_surface_vs
 from jointinv.rf.orientation import TIME, first_motion
 from jointinv.rf.sediments import Sediments, find_sediments, phase_delays, uncovered
 from jointinv.rf.settings import require_range
+from jointinv.rf.stacking import require_p
 from jointinv.vectors import Array
 
 _DEPTH_STEP, _RATIO_STEP = 0.1, 0.005  # of the grid: km, and in Vp/Vs
@@ -201,6 +202,7 @@ def _with_other_velocities(
 
 
 def _check(rfs: Sequence[ReceiverFunction], vp: float, depth: Any, vp_vs: Any, weights: Any) -> None:
+    require_p(rfs, "H-κ stacking")
     if not len(rfs) or any(rf.component == "T" for rf in rfs):
         raise InputError("H-κ stacking needs at least one receiver function, and only R or Q ones")
     if not 0.5 <= vp < (fastest := 1 / max(rf.slowness for rf in rfs)):

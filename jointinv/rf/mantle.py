@@ -13,7 +13,7 @@ from jointinv.data.receiver_function.trace import ReceiverFunction, peak_to_area
 from jointinv.earth.model import KM_PER_DEGREE
 from jointinv.errors import InputError, warn
 from jointinv.rf.reference import DEPTHS, RADIUS, REFERENCE_SLOWNESS, ps_delays, s_offsets, turning_depth
-from jointinv.rf.stacking import fact, moveout, require_alike, stack
+from jointinv.rf.stacking import fact, moveout, require_alike, require_p, stack
 from jointinv.vectors import Array
 
 _SEARCH = 5.0  # s either side of iasp91's delay
@@ -68,6 +68,7 @@ def _place(vector: Array) -> Place:
 
 def _ray(rf: ReceiverFunction, depths: Array | list[float]) -> Array:
     """Unit vectors to where the converted S wave crosses each depth."""
+    require_p([rf], "following a conversion into the mantle")
     longitude = fact(rf, "station_longitude")
     azimuth = np.radians(fact(rf, "back_azimuth"))
     up = _unit(fact(rf, "station_latitude"), longitude)
@@ -157,6 +158,7 @@ def piercing_stacks(
     P410s at 43.0 s, -1 s from iasp91
     """
     require_alike(rfs)
+    require_p(rfs, "imaging the mantle")
     _check_depth(depth)
     needed = np.interp(660, DEPTHS, ps_delays(REFERENCE_SLOWNESS)) + _SEARCH + 1
     usable = [rf for rf in rfs if moveout(rf, REFERENCE_SLOWNESS).time[-1] >= needed]
@@ -266,6 +268,7 @@ def migrate(
     410.0
     """
     require_alike(rfs)
+    require_p(rfs, "imaging the mantle")
     _check_depth(depth)
     origin, target = _unit(*start), _unit(*end)
     pole = np.cross(origin, target)  # of the great circle

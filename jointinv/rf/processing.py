@@ -13,6 +13,7 @@ from jointinv.rf.deconvolution import Spectra, deconvolve
 from jointinv.rf.orientation import Orientation, Sighting
 from jointinv.rf.records import EventRecord
 from jointinv.rf.reference import SURFACE_VS
+from jointinv.rf.s_processing import add_s_traces
 from jointinv.rf.settings import ComputeSettings
 from jointinv.rf.source_noise import NoisySource
 from jointinv.rf.station import Station, event_rf
@@ -37,15 +38,13 @@ class _Event(NamedTuple):
 def process(name: str, records: Sequence[EventRecord], settings: ComputeSettings) -> Station:
     """A station's result. Its warnings are in it, and are not issued."""
     with collect_warnings(quiet=True) as warnings:
-        station = Station(name, events=[record.facts | {"kept": False} for record in records], warnings=warnings)
+        rows = [record.facts | {"kept": False} for record in records]
+        station = Station(name, events=rows, limits=settings.bounds, warnings=warnings)
         events = _recorded(records, station.events, settings)
-        found = orientation.orient([_sighting(event, settings.dt) for event in events]) if events else None
-        rotated = [_measured(event, number, found, settings) for number, event in enumerate(events) if found]
-        station.limits = selection.limits_for([event.row for event in events], settings)
-        for event, zrt in zip(events, rotated, strict=True):
-            _add_traces(station, event, zrt, settings)
-        if found:
-            _conclude(station, [event.row for event in events], found, settings)
+        if settings.phase == "S":
+            add_s_traces(station, events, settings)
+        elif events:
+            _add_p_traces(station, events, settings)
         if not station.rfs and station.events:
             warn(f"{name}: none of {len(station.events)} events is kept; the first: {station.events[0]['reason']}")
     return station
@@ -62,6 +61,15 @@ def _recorded(records: Sequence[EventRecord], rows: list[dict[str, Any]], settin
         except InputError as error:
             row["reason"] = str(error)
     return events
+
+
+def _add_p_traces(station: Station, events: list[_Event], settings: ComputeSettings) -> None:
+    found = orientation.orient([_sighting(event, settings.dt) for event in events])
+    rotated = [_measured(event, number, found, settings) for number, event in enumerate(events)]
+    station.limits = selection.limits_for([event.row for event in events], settings)
+    for event, zrt in zip(events, rotated, strict=True):
+        _add_traces(station, event, zrt, settings)
+    _conclude(station, [event.row for event in events], found, settings)
 
 
 def _sighting(event: _Event, dt: float) -> Sighting:

@@ -15,12 +15,13 @@ from jointinv.errors import InputError, warn
 from jointinv.io.quantities import slowness_of
 from jointinv.results.folder import safe_name
 from jointinv.rf.reading import Codes, Holdings, Piece
-from jointinv.rf.reference import first_p
+from jointinv.rf.reference import first_arrival
 from jointinv.rf.settings import ComputeSettings
 
 _FROM_SAC = {
     "station_latitude": "stla",
     "station_longitude": "stlo",
+    "station_elevation": "stel",
     "event_latitude": "evla",
     "event_longitude": "evlo",
     "event_depth": "evdp",
@@ -229,6 +230,7 @@ def _add_geometry(record: EventRecord) -> None:
     facts = record.facts
     if (site := epoch_at(record.epochs, record.origin or record.pieces[0].start)) is not None:
         facts |= {"station_latitude": float(site.latitude), "station_longitude": float(site.longitude)}
+        facts["station_elevation"] = float(site.elevation)
     places = [facts.get(f"{who}_{what}") for who in ("station", "event") for what in ("latitude", "longitude")]
     if None not in places:
         try:
@@ -241,22 +243,29 @@ def _add_geometry(record: EventRecord) -> None:
         raise InputError(f"no coordinates of the station or the event: {needed}")
 
 
+def _picked_wave(piece: Piece) -> str:
+    name = piece.header.get("ka", "").upper()
+    return "S" if name.startswith("S") else "P" if name else ""
+
+
 def _arrival(record: EventRecord, settings: ComputeSettings) -> tuple[float, float]:
-    """The onset and slowness (s/km) of P: from headers that the user names, else iasp91's, else the pick in A."""
+    """The onset and slowness (s/km): from headers that the user names, else iasp91's, else the pick in A."""
     onset = slowness = None
     if "distance" in record.facts:
         depth = record.facts.get("event_depth", _USUAL_DEPTH)
         if not -10 <= depth <= _DEEPEST:
             raise InputError(f"the event's depth is {depth:g} km")
-        travel_time, slowness = first_p(record.facts["distance"], depth)
+        travel_time, slowness = first_arrival(record.facts["distance"], depth, settings.phase)
         onset = None if record.origin is None else record.origin + travel_time
     if not record.is_cut and onset is not None and slowness is not None:
         return onset, slowness
 
-    not_picked_as_s = [piece for piece in record.pieces if not piece.header.get("ka", "").upper().startswith("S")]
+    # An unnamed pick is that of P, unless nothing else can tell when S comes.
+    names = {"P": ("P", ""), "S": ("S", "") if onset is None else ("S",)}[settings.phase]
+    picked = [piece for piece in record.pieces if _picked_wave(piece) in names]
     if settings.onset_header:
         onset = _header_time(record.pieces, settings.onset_header.lower())
-    elif (pick := _header_time(not_picked_as_s, "a")) is not None:
+    elif (pick := _header_time(picked, "a")) is not None:
         is_recorded = onset is not None and any(piece.start < onset < piece.end for piece in record.pieces)
         onset = onset if is_recorded and "event_depth" in record.facts else pick
     if onset is None:
@@ -272,6 +281,11 @@ def _arrival(record: EventRecord, settings: ComputeSettings) -> tuple[float, flo
         check_slowness(slowness)
     elif slowness is None:
         raise InputError("no distance, and so no slowness: set GCARC, or name a header with slowness_header")
-    elif stated is not None and 0.035 < stated < 0.09 and not np.isclose(stated, slowness, rtol=0.05):
+    elif (
+        settings.phase == "P"
+        and stated is not None
+        and 0.035 < stated < 0.09
+        and not np.isclose(stated, slowness, rtol=0.05)
+    ):
         warn("USER0 looks like a slowness, but iasp91's differs and is used; set slowness_header to use USER0")
     return onset, slowness

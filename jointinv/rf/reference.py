@@ -1,4 +1,4 @@
-"""The reference Earth, iasp91: P onsets, and the delays and positions of P-to-S conversions."""
+"""The reference Earth, iasp91: onsets, and the delays and positions of P-to-S conversions."""
 
 from functools import cache, lru_cache
 from importlib.resources import files
@@ -24,29 +24,29 @@ def _taup() -> Any:
 
 
 @lru_cache(maxsize=1024)
-def _branches(depth: int) -> list[tuple[Array, Array, Array]]:
+def _branches(depth: int, phase: str) -> list[tuple[Array, Array, Array]]:
     """TauP's sampled rays from one source depth: distance (°), time (s) and slowness (s/°)."""
     from obspy.taup.seismic_phase import SeismicPhase
 
     model = _taup().depth_correct(float(depth))
-    phases = [SeismicPhase(name, model) for name in ("p", "P", "Pdiff")]
+    phases = [SeismicPhase(name, model) for name in (phase.lower(), phase, f"{phase}diff")]
     return [(np.degrees(one.dist), one.time, np.radians(one.ray_param)) for one in phases if one.dist is not None]
 
 
-def first_p(distance: float, depth: float) -> tuple[float, float]:
-    """Travel time (s) and slowness (s/km) of the first P wave at `distance`° from a source `depth` km deep.
+def first_arrival(distance: float, depth: float, phase: str = "P") -> tuple[float, float]:
+    """Travel time (s) and slowness (s/km) of the first P or S wave at `distance`° from a source `depth` km deep.
 
     The rays of each source depth are traced once and then interpolated, since an array shares its events.
     """
     arrivals = []
-    for reach, time, slowness in _branches(max(round(depth), 0)):
+    for reach, time, slowness in _branches(max(round(depth), 0), phase):
         brackets = (reach[:-1] - distance) * (reach[1:] - distance) <= 0  # neighbouring rays that land on either side
         for i in np.flatnonzero(brackets & (reach[:-1] != reach[1:])):
             step = distance - reach[i]
             here = slowness[i] + (slowness[i + 1] - slowness[i]) * step / (reach[i + 1] - reach[i])
             arrivals.append((float(time[i] + step * (slowness[i] + here) / 2), float(here / KM_PER_DEGREE)))
     if not arrivals:
-        raise InputError(f"no direct P wave reaches {distance:.1f}°")
+        raise InputError(f"no direct {phase} wave reaches {distance:.1f}°")
     return min(arrivals)
 
 

@@ -23,17 +23,17 @@ _RMS = {
 }
 _LONG_PERIODS = (0.01, 0.03)  # Hz, of ex9
 _MEANINGS = {
-    "snr": "signal over noise on Z",
+    "snr": "signal over noise",
     "band_snr": "the same, by frequency",
     "clarity": "first pulses over their error",
     "size": "first pulses over the station's",
-    "deviation": "from the station's angle (°)",
+    "deviation": "from the expected angle (°)",
     "ex9": "Q or T at 0.01 to 0.03 Hz (s)",
 }
 _CAUSES = {
     "clarity": "no direct P wave stands out",
     "size": "the direct P wave is missing, or unlike the station's",
-    "deviation": "the P wave comes from another direction than the station's other events imply",
+    "deviation": "the direct wave comes from another direction than it should",
 }
 _UNUSUAL = 3.0  # times the station's median
 

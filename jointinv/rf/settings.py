@@ -15,7 +15,16 @@ from jointinv.keys import explained
 Deconvolution = Literal["iterative", "waterlevel", "wiener"]
 DECONVOLUTIONS = ("iterative", "waterlevel", "wiener")
 SelectionLimits = Mapping[str, tuple[float, float]]  # the lowest and highest value of each parameter
-SHORTEST = (-10.0, 30.0)  # s about the onset that every record must cover
+_SHORTEST = {"P": (-10.0, 30.0), "S": (-25.0, 15.0)}  # s about the onset that every record must cover
+_FOR_S = {
+    "gauss": 1.0,
+    "distance": (55.0, 85.0),
+    "cut": (-100.0, 60.0),
+    "window": (-60.0, 15.0),
+    "highpass": 0.03,
+    "dt": 0.1,
+}
+_LIMITS_OF_S = {"snr": (2.5, inf), "deviation": (0.0, 25.0)}
 
 # Wilde-Piórko (2015), Table 2.
 _PUBLISHED = {
@@ -55,9 +64,10 @@ PARAMETERS = ("snr", *_DEFAULT)
 class ComputeSettings:
     """The keywords of `compute`; docs/rf.md explains each."""
 
+    phase: Literal["P", "S"] = "P"
     method: Deconvolution = "iterative"
     gauss: float = 2.5
-    components: Literal["ZRT", "LQT"] = "ZRT"
+    components: Literal["ZRT", "LQT", "PSV"] = "ZRT"
     rotation: Literal["search", "theoretical"] = "search"
     search_window: tuple[float, float] | None = None
     distance: tuple[float, float] = (30.0, 100.0)
@@ -74,20 +84,29 @@ class ComputeSettings:
     onset_header: str | None = None
     slowness_header: str | None = None
     counts: bool | None = None
+    sensor_turn: float = 0.0
 
     @classmethod
     def of(cls, keys: Mapping[str, Any]) -> "ComputeSettings":
-        """From keywords, or from the values of a config."""
+        """From keywords, or from the values of a config. S waves have defaults of their own."""
         for key in keys:
             require_choice("a setting's name", key, tuple(item.name for item in fields(cls)))
         try:
-            return TypeAdapter(cls).validate_python(dict(keys))
+            return TypeAdapter(cls).validate_python((_FOR_S if keys.get("phase") == "S" else {}) | dict(keys))
         except ValidationError as error:
             raise InputError(explained(error)) from None
 
     def __post_init__(self) -> None:
         require_choice("method", self.method, DECONVOLUTIONS)
-        require_choice("components", self.components, ("ZRT", "LQT"))
+        require_choice("components", self.components, ("ZRT", "LQT", *["PSV"] * (self.phase == "S")))
+        if self.phase == "P" and self.sensor_turn:
+            raise InputError("sensor_turn is for S waves; P waves show how the sensor is turned")
+        if self.phase == "S" and (
+            self.selection == "published" or self.search_window or {*self.limits} - {*_LIMITS_OF_S}
+        ):
+            raise InputError(
+                "S waves have neither the published selection nor search_window, and limits on snr and deviation alone"
+            )
         require_choice("rotation", self.rotation, ("search", "theoretical"))
         require_choice("selection", self.selection, tuple(PRESETS))
         check_rf_settings(slowness=0.06, gauss=self.gauss, incidence=None)  # only `gauss` is in question
@@ -104,8 +123,8 @@ class ComputeSettings:
             raise InputError(f"dt is {self.dt:g} s, too coarse for gauss {self.gauss:g}; set dt ≤ {coarsest:.2g}")
         if not 0 <= self.highpass <= 0.5:
             raise InputError(f"highpass is {self.highpass:g}; it must be from 0 (none) to 0.5 Hz")
-        if self.cut[0] > SHORTEST[0] or self.cut[1] < SHORTEST[1]:
-            raise InputError(f"cut is {self.cut}; it must cover {SHORTEST[0]:g} to {SHORTEST[1]:g} s")
+        if self.cut[0] > self.shortest[0] or self.cut[1] < self.shortest[1]:
+            raise InputError(f"cut is {self.cut}; it must cover {self.shortest[0]:g} to {self.shortest[1]:g} s")
         if not self.cut[0] <= self.window[0] <= 0 < self.window[1] - self.dt:
             raise InputError(f"window is {self.window}; it must hold time zero, and begin within cut {self.cut}")
         if self.search_window and not -5 <= self.search_window[0] <= self.search_window[1] <= 5:
@@ -115,7 +134,13 @@ class ComputeSettings:
     @property
     def bounds(self) -> SelectionLimits:
         """The preset's limits, with the user's own in their place."""
-        return {**PRESETS[self.selection], **self.limits}
+        preset = _LIMITS_OF_S if self.phase == "S" and self.selection == "default" else PRESETS[self.selection]
+        return {**preset, **self.limits}
+
+    @property
+    def shortest(self) -> tuple[float, float]:
+        """The times about the onset that every record must cover, s."""
+        return _SHORTEST[self.phase]
 
 
 def require_range(name: str, pair: tuple[float, float]) -> None:

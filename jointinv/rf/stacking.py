@@ -19,9 +19,9 @@ _HARMLESS = 0.002  # s/km of moveout, which moves a 40 km crust's multiples by a
 
 
 def moveout(rf: ReceiverFunction, slowness: float) -> ReceiverFunction:
-    """Stretch a receiver function so that its Ps conversions come when they would at another slowness, in iasp91.
+    """Stretch a receiver function so that its conversions come when they would at another slowness, in iasp91.
 
-    Amplitudes and times before P are unchanged. Multiples move the wrong way.
+    Amplitudes, and times on the direct wave's other side, are unchanged. Multiples move the wrong way.
 
     Parameters
     ----------
@@ -48,9 +48,12 @@ def moveout(rf: ReceiverFunction, slowness: float) -> ReceiverFunction:
     """
     check_slowness(slowness)
     own, wanted = ps_delays(rf.slowness), ps_delays(slowness)
-    end = np.interp(rf.time[-1], own, wanted) if rf.time[-1] > 0 else rf.time[-1]
-    time = rf.time[0] + rf.dt * np.arange(floor((end - rf.time[0]) / rf.dt + 1e-6) + 1)
-    former_time = np.where(time > 0, np.interp(time, wanted, own), time)
+    sign = -1 if rf.phase == "S" else 1  # Sp comes as much before S as Ps would after P
+    first, last = sign * rf.time[[0, -1]][::sign]
+    end = np.interp(last, own, wanted) if last > 0 else last
+    delays = first + rf.dt * np.arange(floor((end - first) / rf.dt + 1e-6) + 1)
+    time = sign * delays[::sign]
+    former_time = sign * np.where(delays > 0, np.interp(delays, wanted, own), delays)[::sign]
     return replace(
         rf,
         time=time,
@@ -169,6 +172,12 @@ def fact(rf: ReceiverFunction, key: str) -> float:
     if key not in rf.meta:
         raise InputError(f"{rf.name} has no {key.replace('_', ' ')}; set {META[key].upper()} in its header")
     return float(rf.meta[key])
+
+
+def require_p(rfs: Sequence[ReceiverFunction], work: str) -> None:
+    """Refuse S receiver functions."""
+    if of_s := [rf for rf in rfs if rf.phase == "S"]:
+        raise InputError(f"{of_s[0].name} is an S receiver function, but {work} needs those of P; leave it out")
 
 
 def require_alike(rfs: Sequence[ReceiverFunction]) -> None:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from jointinv.data import ReceiverFunction
+from jointinv.data.receiver_function.rays import OF_S
 from jointinv.errors import Doubt
 from jointinv.io.producers import META, NOISE
 from jointinv.results.group import Group
@@ -25,7 +26,7 @@ class Station:
     name
         The station's code, after its network's if two share it. It is safe as a folder's name.
     rfs, transverse
-        The R or Q, and the T, receiver functions of the events that were kept.
+        The receiver functions of the events that were kept; and for P waves, those of T.
     events
         A row for every event, kept or not, with its values, `kept` and `reason`.
     misorientation, misorientation_error
@@ -53,6 +54,11 @@ class Station:
         return f"<Station {self.name}: {len(self.rfs)} of {len(self.events)} events kept>"
 
 
+def _name(station: str, row: dict[str, Any], component: str) -> str:
+    """It ends unlike any seismogram's, so that no such file is taken for ours."""
+    return f"{station}.{row['event']}.{'S' * (component in OF_S)}{component}"
+
+
 def event_rf(
     station: str, row: dict[str, Any], time: Array, values: Array, component: Any, gauss: float, method: str
 ) -> ReceiverFunction:
@@ -63,8 +69,9 @@ def event_rf(
         row["slowness"],
         gauss,
         component=component,
-        incidence=row["incidence"] if component == "Q" else None,
-        name=f"{station}.{row['event']}.{component}",
+        incidence=row["incidence"] if component in "QLP" else None,
+        phase="S" if component in OF_S else "P",
+        name=_name(station, row, component),
         notes=(f"{method} deconvolution",),
         meta={key: row[key] for key in (*META, NOISE) if key in row},
     )
@@ -89,7 +96,7 @@ def as_group(station: Station) -> Group:
     for name, component in (("radial", main), ("transverse", "T")):
         values = np.full((len(station.events), len(time)), np.nan)
         for line, row in zip(values, station.events, strict=True):
-            if rf := traces.get(f"{station.name}.{row['event']}.{component}"):
+            if rf := traces.get(_name(station.name, row, component)):
                 line[: len(rf.values)] = rf.values
         group.add(name, "event time", values, "1/s")
     return group

@@ -10,7 +10,7 @@ from jointinv.errors import InputError
 from jointinv.rf import instruments
 from jointinv.rf.reading import Piece
 from jointinv.rf.records import MARGIN, EventRecord
-from jointinv.rf.settings import SHORTEST, ComputeSettings
+from jointinv.rf.settings import ComputeSettings
 from jointinv.vectors import Array
 
 _TAPER = 5.0  # s
@@ -37,7 +37,7 @@ def ground_motion(record: EventRecord, settings: ComputeSettings) -> tuple[str, 
         mixed = {channel: pieces for channels in sensors.values() for channel, pieces in channels.items()}
         if len(mixed) == 3:  # one sensor, whose channels have different rates and so different band codes
             return "+".join(sensors), *_one_sensor(mixed, record, onset, settings)
-    raise InputError("; ".join(faults) or "no data at the time of the P wave")
+    raise InputError("; ".join(faults) or f"no data at the time of the {settings.phase} wave")
 
 
 def _one_sensor(
@@ -88,22 +88,23 @@ def _joined(name: str, pieces: list[Piece], onset: float, settings: ComputeSetti
             continue
         index = round((at - start) / dt)
         if index > len(values) or abs(piece.dt / dt - 1) > 1e-4:
-            raise InputError(f"gap: {name} breaks off at {start + dt * len(values):.1f} s after P")
+            raise InputError(f"gap: {name} breaks off at {start + dt * len(values):.1f} s after {settings.phase}")
         shared = min(len(values) - index, len(more))
         if not np.array_equal(values[index : index + shared], more[:shared]):
-            raise InputError(f"overlap: {name} has two different records at {at:.1f} s after P")
+            raise InputError(f"overlap: {name} has two different records at {at:.1f} s after {settings.phase}")
         values = np.append(values, more[shared:])
-    _check_samples(name, start + dt * np.arange(len(values)), values)
+    _check_samples(name, start + dt * np.arange(len(values)), values, settings)
     if np.pi / dt < 3 * settings.gauss:  # the Gaussian passes over a tenth at the Nyquist frequency
         raise InputError(f"too slow: {name} has {1 / dt:g} samples a second, too few for gauss {settings.gauss:g}")
     return start, dt, values
 
 
-def _check_samples(name: str, time: Array, values: Array) -> None:
-    if len(time) < 2 or time[0] > SHORTEST[0] + 0.5 or time[-1] < SHORTEST[1] - 0.5:
-        raise InputError(f"too short: {name} does not cover {SHORTEST[0]:g} to {SHORTEST[1]:g} s about P")
+def _check_samples(name: str, time: Array, values: Array, settings: ComputeSettings) -> None:
+    start, end = settings.shortest
+    if len(time) < 2 or time[0] > start + 0.5 or time[-1] < end - 0.5:
+        raise InputError(f"too short: {name} does not cover {start:g} to {end:g} s about {settings.phase}")
     if not (finite := np.isfinite(values)).all():
-        raise InputError(f"gap: {name} has no number at {time[finite.argmin()]:.1f} s after P")
+        raise InputError(f"gap: {name} has no number at {time[finite.argmin()]:.1f} s after {settings.phase}")
     changes = np.diff(values) != 0
     if not changes.any():
         raise InputError(f"dead channel: {name} is constant")
@@ -112,7 +113,7 @@ def _check_samples(name: str, time: Array, values: Array) -> None:
     first, last = time[edges[longest]], time[edges[longest + 1] - 1]
     has_noise = changes[time[1:] < -2].mean() > 0.3  # without it, as in a synthetic, flat stretches are real
     if has_noise and last - first >= _FLAT:
-        raise InputError(f"gap: {name} is constant from {first:.1f} to {last:.1f} s after P")
+        raise InputError(f"gap: {name} is constant from {first:.1f} to {last:.1f} s after {settings.phase}")
 
 
 @cache

@@ -15,9 +15,10 @@ from jointinv.results.result import Findings
 from jointinv.workflow.config import Config
 from jointinv.workflow.station_table import StationEntry
 
-_CRUST = {"crust_vp_vs": "1", "sediment_thickness_km": "km"}
+_FURTHER = {"crust_vp_vs": "1", "sediment_thickness_km": "km", "water_depth_km": "km", "mantle_xi": "1"}
+_FURTHER |= {"lid_base_km": "km", "lid_base_probability": "1"}
 # What it takes of each station's summary, and of its profile.
-FACTS = (*MEASURES, *_CRUST, "moho_depth_km", "failed_members", "converged", "warnings", "doubts")
+FACTS = (*MEASURES, *_FURTHER, "moho_depth_km", "failed_members", "converged", "warnings", "doubts")
 PROFILES = ("vs_mean", "vs_std", "vs_p5", "vs_p95")
 
 
@@ -54,7 +55,7 @@ def network_findings(
 def _row(facts: dict[str, Any], central: str) -> dict[str, Any]:
     """A station's facts, with one number for each column."""
     row = facts | {
-        name: facts[name][central] for name in ("moho_depth_km", *_CRUST) if isinstance(facts.get(name), dict)
+        name: facts[name][central] for name in ("moho_depth_km", *_FURTHER) if isinstance(facts.get(name), dict)
     }
     if moho := facts.get("moho_depth_km"):
         row["moho_std_km"] = moho["std"]
@@ -77,7 +78,7 @@ def _add_table(
     group.add("warnings", "station", [len(row.get("warnings", [])) for row in rows])
     group.add("folder", "station", ["" if "cause" in row else name for row, name in zip(rows, folders, strict=True)])
     group.add("cause", "station", [row.get("cause", "") for row in rows])
-    for name, units in {"moho_p5_km": "km", "moho_p95_km": "km", **_CRUST, "events": ""}.items():
+    for name, units in {"moho_p5_km": "km", "moho_p95_km": "km", **_FURTHER, "events": ""}.items():
         if any(name in row for row in rows):
             group.add(name, "station", np.array([row.get(name) for row in rows], float), units)
     doubts_first = (dict.fromkeys([*row.get("doubts", []), *row.get("warnings", [])]) for row in rows)

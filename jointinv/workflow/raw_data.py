@@ -18,8 +18,19 @@ from jointinv.workflow.config import Config
 from jointinv.workflow.stations import PLACEHOLDER
 
 # The keys of a table that still mean something. The others say what a receiver function's file does not.
-_OF_RECORDS = ("files", "traces", "compute", "station", "gauss", "component", "onset_header", "slowness_header")
-_OF_TRACES = ("window", "sigma", "weight", "slowness_bin")
+_OF_RECORDS = (
+    "files",
+    "traces",
+    "compute",
+    "station",
+    "phase",
+    "gauss",
+    "component",
+    "onset_header",
+    "slowness_header",
+)
+_COMPONENTS = {"R": "ZRT", "Z": "ZRT", "Q": "LQT", "L": "LQT", "P": "PSV"}
+_OF_TRACES = ("regularization", "window", "sigma", "weight", "slowness_bin")
 _FEWEST = 3  # events
 
 
@@ -62,8 +73,10 @@ def _survey(table: DataTable, directory: Path) -> Survey | None:
     keys = {key: value for key, value in table.given().items() if value is not None}
     if idle := [key for key in table.differences() if key not in (*_OF_RECORDS, *_OF_TRACES)]:
         raise InputError(f"`{idle[0]}` describes receiver functions, but these are raw records; remove it")
-    settings: dict[str, Any] = {key: keys[key] for key in ("gauss", "onset_header", "slowness_header") if key in keys}
-    settings |= {"components": "LQT"} if keys.get("component") == "Q" else {}
+    settings: dict[str, Any] = {
+        key: keys[key] for key in ("phase", "gauss", "onset_header", "slowness_header") if key in keys
+    }
+    settings |= {"components": _COMPONENTS[keys["component"]]} if "component" in keys else {}
     with naming("compute"):
         checked = ComputeSettings.of(settings | keys.get("compute", {}))
     return Survey(gather(sources), checked)

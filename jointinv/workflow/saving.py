@@ -27,6 +27,7 @@ _FIGURE_NAMES = (
     "resolution_*",
     "sweep_*",
     "records*",
+    "anisotropy",
 )
 _FIGURES = [f"figures/{name}.{suffix}" for name in _FIGURE_NAMES for suffix in _SUFFIXES]
 _FILES = [netcdf.FILE_NAME, "summary.json", "report.html", *_FIGURES]
@@ -55,7 +56,7 @@ def result_folder(path: str | os.PathLike[str], kind: str, stations: Iterable[st
 def _of_records(path: Path) -> list[str]:
     """The receiver functions that an earlier run made of raw records. Their table tells them from a user's own."""
     folders = (table.parent.name for table in path.glob(f"{_TRACES}*/{_EVENTS}"))
-    return [f"{folder}/{name}" for folder in folders for name in (EVENT_FILES, _EVENTS)]
+    return [f"{folder}/{name}" for folder in folders for name in (*EVENT_FILES, _EVENTS)]
 
 
 def repeats_a_run(path: Path) -> bool:

@@ -42,9 +42,9 @@ _EVENTS, _STATIONS = "selection.csv", "stations.csv"
 _PROVENANCE = "provenance.json"
 _FIGURES = ("events.png", "selection.png", "back_azimuth.png", "slowness.png")
 # In a station's folder. Stacks end otherwise than single events, so that no glob for those takes them too.
-_COMPUTED = (EVENT_FILES, "stacks/[RQT]_all.sac*", _PROVENANCE, *_FIGURES)
+_COMPUTED = (*EVENT_FILES, "stacks/[RQTZLP]_all.sac*", _PROVENANCE, *_FIGURES)
 _DERIVED = (  # by other commands, from those
-    *("stacks/[RQT]_p0.*.sac*", "stacks/[RQT]_baz*.sac*", "stacks/back_azimuth.png", "stacks/slowness.png"),
+    *("stacks/[RQTZLP]_p0.*.sac*", "stacks/[RQTZLP]_baz*.sac*", "stacks/back_azimuth.png", "stacks/slowness.png"),
     *("hk.json", "hk.png", "crust.txt"),
 )
 _OF_ALL_STATIONS = ("piercing_points.csv", "mantle_bins.csv", "section.csv")
@@ -64,7 +64,7 @@ def compute(
     resume: bool = False,
     **settings: Any,
 ) -> dict[str, Station]:
-    """Compute and select the P receiver functions of every station in some seismograms.
+    """Compute and select the P or S receiver functions of every station in some seismograms.
 
     Parameters
     ----------
@@ -79,7 +79,7 @@ def compute(
     progress, workers, executor, scheduler, resume
         As for `run`. A station is one task.
     settings
-        Such as `method`, `gauss` (1/s), `components`, `rotation` and `selection`; docs/rf.md lists them.
+        Such as `phase`, `method`, `gauss` (1/s), `components`, `rotation` and `selection`; docs/rf.md lists them.
 
     Returns
     -------
@@ -204,6 +204,7 @@ class _Folder:
         """Compute the stations that are missing, and then write all. False if they were there already."""
         with self.output.locked():
             deque(chain(self._other_stations(), self._other_events()), maxlen=0)  # any refusal comes before the work
+            self._require_same_phase()
             fingerprint = self._fingerprint(self._provenance)
             if claim(self.output, self.tasks, fingerprint, self.survey.held.checksums, self.options, self._finished):
                 return False
@@ -221,6 +222,12 @@ class _Folder:
         for path in OutputFolder(self.path, _OF_ALL_STATIONS).earlier():
             warn(f"{path} is older than these receiver functions; make it again")
         return True
+
+    def _require_same_phase(self) -> None:
+        """Otherwise replacing a station would take its receiver functions of the other wave."""
+        other = {"P": "S", "S": "P"}[self.survey.settings.phase]
+        if held := OutputFolder(self.path, in_folders(self.survey.codes, EVENT_FILES[other == "S"])).earlier():
+            raise InputError(f"{held[0].parent} holds {other} receiver functions; choose another folder")
 
     def _keep(self, name: str, output: TaskOutput) -> TaskOutput:
         self.tasks.save(name, output)

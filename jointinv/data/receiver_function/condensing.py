@@ -17,6 +17,7 @@ from jointinv.io.producers import NOISE, WATER
 from jointinv.vectors import Array, rms
 
 _END = 35.0  # s; the last multiple of a 65 km crust
+_SEAFLOOR_END = 20.0  # s; that of a 35 km crust. Later, mud rings in ways that no model of it follows.
 _STACKS = 4  # at most, of each kind of trace
 _BIN = {"P": 0.01, "S": 0.005}  # s/km; across a wider bin the late pulses would blur
 _LATE = {"P": 0.2, "S": 0.06}  # of a unit spike's peak: the Moho's multiples together, and the Sp from 100 km
@@ -61,7 +62,7 @@ def condense(rfs: Sequence[ReceiverFunction], windows: Sequence[Range | None], s
 def _own_window(rf: ReceiverFunction, sharpness: float) -> Range:
     """The conversions, and the whole direct pulse. What follows an S wave is mixed with its source's coda."""
     lead = 3.0 / min(rf.gauss, sharpness)
-    start, end = (-lead, _END) if rf.phase == "P" else (-_END, lead)
+    start, end = (-lead, _SEAFLOOR_END if WATER in rf.meta else _END) if rf.phase == "P" else (-_END, lead)
     return max(rf.time[0], start), min(rf.time[-1], end)
 
 
@@ -141,9 +142,7 @@ def _block(rfs: Sequence[ReceiverFunction], start: float, end: float, gauss: flo
         raise InputError(f"{rfs[0].name}: {start:g} to {end:g} s holds too little of the trace; widen `window`")
     traces = np.array([_resampled(rf, time, gauss) for rf in rfs])
     weights = _levels(rfs, traces, gauss) ** -2.0
-    # The noise is twice as large at the direct wave. Where the angle has to be guessed, that wave says nothing.
-    is_guessed = rfs[0].component in "LP" and rfs[0].incidence is None
-    shape = 1 + (10 if is_guessed else 1) * np.exp(-((time / max(1.0, 1.5 / gauss)) ** 2))
+    shape = 1 + np.exp(-((time / max(1.0, 1.5 / gauss)) ** 2))  # twice as large at the direct wave
     stacks: list[Any] = []
     for members in _bins(np.array([rf.slowness for rf in rfs]), weights, gauss, rfs[0].phase):
         first = rfs[members[0]]
@@ -158,7 +157,7 @@ def _block(rfs: Sequence[ReceiverFunction], start: float, end: float, gauss: flo
                 sigma=shape / np.sqrt(weights[members].sum()),
                 sigma_estimated=True,
                 component=first.component,
-                incidence=incidence if first.incidence is not None else _usual_angle(slowness) if is_guessed else None,
+                incidence=None if first.incidence is None else incidence,
                 phase=first.phase,
                 band=first.band,
                 name=first.name if len(members) == 1 else f"stack of {len(members)} at {slowness:.4f} s/km",

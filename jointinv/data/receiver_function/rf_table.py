@@ -15,6 +15,7 @@ from jointinv.data.receiver_function.direct_wave import check_direct_waves
 from jointinv.data.receiver_function.rays import OF_P, OF_S
 from jointinv.data.receiver_function.stacks import slowness_stacks
 from jointinv.data.receiver_function.trace import (
+    STATED,
     ReceiverFunction,
     check_rf_settings,
     check_slowness,
@@ -201,7 +202,7 @@ class RFTable(DataTable):
             band=trace.band,  # type: ignore[arg-type]
             name=trace.name,
             notes=_notes(trace) + (f"scaled by {self.scale:g}",) * (self.scale != 1),
-            meta=trace.meta,
+            meta=trace.meta if self.regularization is None else trace.meta | {STATED: True},
         )
 
 

@@ -1,18 +1,35 @@
 """Whether S receiver functions have the sign and the direction of time that they are said to have.
 
-In natural time, Z/R has a negative pulse at zero, and the Moho's Sp is negative and comes first.
+Programs differ in both, so each convention is tried against simple crusts.
 """
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from jointinv.data.receiver_function.trace import ReceiverFunction, peak_to_area
+from jointinv.data.receiver_function.trace import ReceiverFunction, peak_to_area, smoothed
+from jointinv.data.receiver_function.transforms import ROUGH
 from jointinv.errors import warn
-from jointinv.vectors import rms
 
-_MOHO = 9.0  # s; the latest Sp of a crust
-_MEND = "`mirrored` says whether the file has Sp at positive times, and `scale = -1` turns the sign"
+_REACH = 14.0  # s on either side of the S wave
+_CLEARLY = 0.2  # more of the trace's power that another convention must explain
+_MENDS = {  # by the direction of time, and the sign
+    (1, 1): "",
+    (1, -1): "this trace has the other sign, so set `scale = -1`",
+    (-1, 1): "this trace runs backwards, so set `mirrored = true`",
+    (-1, -1): "this trace has a positive Moho at positive times, so set `mirrored = true` and `scale = -1`",
+}
+_CRUSTS = np.array(  # packed
+    [
+        [[cover, moho - cover, 0.0], [3.6, 6.3, 8.0], [1.9, 3.6, 4.5], [2.3, 2.8, 3.3]]
+        for cover in (0.01, 1.0, 2.5, 5.0)
+        for moho in np.arange(16.0, 70.0, 2.0)
+    ]
+)
+
+
+class _Template(ReceiverFunction):
+    accuracy = ROUGH
 
 
 def check_s_waves(rfs: Sequence[ReceiverFunction]) -> None:
@@ -24,23 +41,23 @@ def check_s_waves(rfs: Sequence[ReceiverFunction]) -> None:
 
 
 def _doubt(rf: ReceiverFunction) -> str:
-    values = rf.values / peak_to_area(rf.gauss)
-    direct = float(np.interp(0.0, rf.time, values, left=0, right=0))
-    if rf.time[-1] > -2 * rf.time[0]:
-        return f"the trace runs from {rf.time[0]:g} to {rf.time[-1]:g} s, but Sp comes before the S wave; {_MEND}"
-    if rf.component == "Z" and direct > 0.1:
-        return f"the direct S wave is positive, but on Z/R it is negative; {_MEND}"
-    if abs(direct) > 1.5 or np.abs(values).max() < 0.02:
+    if not 0.02 < np.abs(rf.values).max() / peak_to_area(rf.gauss) < 3:
         return "its amplitudes are those of no S receiver function; check `amplitude`, or set `scale`"
-    is_near = (np.abs(rf.time) > 2 / rf.gauss + 0.5) & (np.abs(rf.time) < _MOHO)
-    noise = rms(np.append(values[rf.time < -15], 0.01))
-    is_clear = is_near & (np.abs(values) > max(0.7 * np.abs(values[is_near]).max(initial=0.0), 4 * noise))
-    if not is_clear.any() or values[(rf.time > -6.5) & (rf.time < 0) & is_near].min(initial=0.0) < -0.04:
-        return ""
-    first = np.flatnonzero(is_clear)[np.abs(rf.time[is_clear]).argmin()]
-    if rf.time[first] < 0 and values[first] < 0:
-        return ""
-    sign = "positive" if values[first] > 0 else "negative"
-    return (
-        f"the first conversion is {sign} at {rf.time[first]:.1f} s, but the Moho's is negative and before zero; {_MEND}"
+    time = np.arange(-_REACH, _REACH + 0.1, 0.2)
+    template = _Template(
+        time, 0 * time, rf.slowness, min(rf.gauss, 1.0), phase="S", component=rf.component, band=rf.band
     )
+    predicted = np.nan_to_num(template.compute(_CRUSTS, False)[0])
+    values = smoothed(rf.values, rf.dt, (1 - rf.gauss**-2) ** -0.5) if rf.gauss > 1.01 else rf.values
+    explained = {}
+    for direction, sign in _MENDS:
+        observed = sign * np.interp(direction * time, rf.time, values, left=np.nan, right=np.nan)
+        used = np.isfinite(observed) & (np.abs(time) > 1.5)  # a rotation may have left any direct wave
+        sizes = np.linalg.norm(predicted[:, used], axis=1) * np.linalg.norm(observed[used]) + 1e-12
+        explained[direction, sign] = max((predicted[:, used] @ observed[used] / sizes).max(), 0.0) ** 2
+    if rf.component == "Z" and abs(direct := np.interp(0.0, rf.time, rf.values)) > 0.1 * peak_to_area(rf.gauss):
+        explained = {(direction, sign): share for (direction, sign), share in explained.items() if sign * direct < 0}
+    best = max(explained, key=explained.__getitem__)
+    if explained[best] < explained.get((1, 1), -1.0) + _CLEARLY:
+        return ""
+    return f"on Z/R the S wave is negative, and on any component so is the Moho's Sp, before it; {_MENDS[best]}"

@@ -27,6 +27,8 @@ from jointinv.vectors import Array, rms
 _DEFAULT_WINDOWS = {"P": (-5.0, 30.0), "S": (-30.0, 5.0)}  # s
 _SYNTHETIC_WINDOW = (-5.0, 35.0)  # s
 _BEFORE_SP = -35.0  # s; the conversions of the upper 250 km come later
+STATED = "regularization_stated"  # in `meta`: the user has said it, even if it is 0
+_USUAL_REGULARIZATION = 0.03  # what iterative deconvolution amounts to on the seafloor
 _ERROR_FLOOR = 0.02  # of the peak: deconvolution can leave the time before P empty, whatever the noise
 _ERROR_DEFAULT = 0.05  # of the peak
 _DEEPEST = 3000.0  # km
@@ -153,6 +155,10 @@ class ReceiverFunction(DataSet):
         return f"Time after {self.phase} (s)"
 
     @property
+    def is_rotated_by_model(self) -> bool:
+        return self.component in "QLP" and self.incidence is None
+
+    @property
     def sees_lid(self) -> bool:
         return self.phase == "S"  # no multiples hide it
 
@@ -176,7 +182,20 @@ class ReceiverFunction(DataSet):
         return self.meta["station_elevation"] / 1000 if "station_elevation" in self.meta else None
 
     def under_water(self, depth: float) -> Self:
-        return self.changed(meta={**self.meta, WATER: depth})
+        """A trace that rings before its P wave, as only a regularized division does, is predicted as one."""
+        wet = self.changed(meta={**self.meta, WATER: depth})
+        before = self.values[(self.time < -3 / self.gauss) & (self.time > -10)]
+        later = self.values[(self.time > 8) & (self.time < 20)]
+        is_two_sided = len(before) * self.dt > 1 and len(later) > 0 and rms(before) > 0.25 * rms(later)
+        if (
+            self.regularization
+            or self.component != "R"
+            or STATED in self.meta
+            or not (is_two_sided or NOISE in self.meta)
+        ):
+            return wet
+        note = f"regularization taken as {_USUAL_REGULARIZATION:g}, since no causal ratio has such precursors"
+        return wet.changed(regularization=_USUAL_REGULARIZATION, notes=(*self.notes, note))
 
     def quiet(self, margin: float = 0.0) -> Array:
         """The samples that hold noise alone. They end `margin` s earlier than the direct P wave needs."""
@@ -238,7 +257,7 @@ class ReceiverFunction(DataSet):
                 f"layer {layer + 1}, at {model.top[layer]:g} km with V{self.phase.lower()} {speeds[layer]:.3f} km/s; "
                 "end the model above it"
             )
-        if self.component in "LP" and self.incidence is None and self.slowness * model.vp[0] >= 1:
+        if self.is_rotated_by_model and self.slowness * model.vp[0] >= 1:
             raise ForwardError("the P wave is evanescent in the top layer, which so gives no rotation; set `incidence`")
 
     @cached_property

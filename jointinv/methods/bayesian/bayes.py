@@ -277,7 +277,13 @@ def _knowledge(table: SmoothPriorTable, inputs: Inputs) -> Knowledge:
         )
     sees_lid = any(data.sees_lid for data in inputs.data)
     given = table.moho_depth, table.sediment_thickness, ice, inputs.reference
-    return Knowledge(*given, inputs.water, inputs.attenuation, sees_lid=sees_lid)
+    return Knowledge(
+        *given,
+        inputs.water,
+        inputs.attenuation,
+        sees_lid=sees_lid,
+        needs_rotation=any(data.is_rotated_by_model for data in inputs.data),
+    )
 
 
 def _condensed(inputs: Inputs, stage: Any, sharpness: float) -> list[Block]:

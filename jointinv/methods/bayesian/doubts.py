@@ -12,7 +12,7 @@ from jointinv.methods.bayesian.search import Mode, climb
 from jointinv.methods.bayesian.smooth_prior import CRUST_VP, MOHO
 from jointinv.vectors import Array, rms
 
-CALLED_FOR = 2.0  # log odds
+CALLED_FOR = 3.0  # log odds
 _OUTLYING = 4.5  # robust standard deviations
 _NEIGHBOURS = 5
 _DISAGREEMENT = 6.0  # how much less probable, in its logarithm, one Earth is than one for each data type
@@ -95,20 +95,20 @@ def odds_of_anisotropy(isotropic: Hierarchy, best: Mode, free: Hierarchy) -> flo
     same = Hierarchy(isotropic.earth, free.blocks, isotropic.problem)
     start = np.insert(best.tangent.unknowns, -1, np.zeros(free.size - same.size))
     with_xi = climb(free, start, best.levels, 15)
-    without = climb(same, best.tangent.unknowns, best.levels, 15)
-    return log_evidence(free, with_xi) - log_evidence(same, without)
+    # The isotropic search may have missed what the freer one has found.
+    starts = best.tangent.unknowns, np.delete(with_xi.tangent.unknowns, np.s_[same.size - 1 : -1])
+    without = max(log_evidence(same, climb(same, start, with_xi.levels, 15)) for start in starts)
+    return log_evidence(free, with_xi) - without
 
 
 def warn_of_anisotropy(odds: float, is_free: bool, choices: list[str]) -> dict[str, float]:
-    """Say if Love and Rayleigh waves call for anisotropy: among the `choices` if they got it, else as a doubt."""
+    """Say if the data call for anisotropy: among the `choices` if they got it, else as a doubt."""
     if np.isnan(odds):
         return {}
     if is_free:
         choices.append("radial anisotropy, since no isotropic Earth fits the Love and the Rayleigh waves; Vs is Vsv")
     elif odds > CALLED_FOR:
-        warn(
-            Doubt("the Love and Rayleigh waves call for radial anisotropy; remove model.anisotropy, or set it to true")
-        )
+        warn(Doubt("the Love and Rayleigh waves call for radial anisotropy; set model.anisotropy = true"))
     return {"anisotropy_probability": 0.5 + 0.5 * np.tanh(odds / 2)}
 
 
@@ -144,9 +144,8 @@ def _unexplained(hierarchy: Hierarchy, mode: Mode) -> list[str]:
     if abs(unknowns[-1]) > _FAR:
         causes.append(f"the receiver functions would have to be {gain_of(unknowns):.2f} times their proper size")
     if abs(unknowns[CRUST_VP]) > _FAR:
-        causes.append(
-            f"the crust's Vp/Vs would be {np.mean(model.vp[hierarchy.earth.crust] / model.vs[hierarchy.earth.crust]):.2f}"
-        )
+        crust = hierarchy.earth.crust
+        causes.append(f"the crust's Vp/Vs would be {np.mean(model.vp[crust] / model.vs[crust]):.2f}")
     strain = np.sum(unknowns**2 / hierarchy.variances(mode.levels)[hierarchy.count :]) + np.sum(mode.levels[-5:] ** 2)
     if not causes and strain > hierarchy.size:
         causes.append(f"{_names(hierarchy.blocks[0])} needs velocities that few places have")

@@ -1,5 +1,6 @@
 """From the unknowns of the Bayesian method's prior to a layered model, and back."""
 
+from collections.abc import Sequence
 from functools import cached_property
 from math import cosh, exp, sinh, sqrt
 from statistics import NormalDist
@@ -34,7 +35,9 @@ _ABOVE = np.triu(np.ones((len(SEDIMENT_SHARES),) * 2), 1)
 _IMPEDANCE = 1.2  # the power of Vs with which that of sediments grows
 _NORMAL = NormalDist()
 _ICE = (3.87, 1.95, 0.917)  # Vp, Vs and density
-_SOUND_SPREAD = 0.012  # of the logarithm of the water's Vp, which stands for an error of its depth too
+_SOUND_SPREAD = 0.012  # of the logarithm of the water's Vp
+_MANTLE_STRETCH = 0.05  # the spread of its logarithm
+_FILM_VS = (0.3, 4.3)  # km/s
 
 
 def _within(span: Span, z: float) -> tuple[float, float]:
@@ -128,12 +131,22 @@ class SmoothEarth(SmoothPrior):
         relations = self.province.sediment_vp, brocher_density.terms
         sediment_vs = fill_layers(self.parts, self.means, fields, *relations, rows, rates)
         extents, extent_rates = self._extents(unknowns, sediment_vs)
+        if self.known.sees_lid:
+            extents[-1] = exp(_MANTLE_STRETCH * unknowns[self.first_of_xi - 1])
         rows[0] *= extents[self.part_of]
-        if self.known.water:
-            rows[1:, 0] = WATER[0] * exp(_SOUND_SPREAD * unknowns[ICE]), *WATER[1:]
-        elif self.on_top:
-            rows[1:, 0] = _ICE
+        if self.on_top:
+            rows[1:, 0] = self._top_layer(unknowns[ICE])[0]
         return rows, rates, extent_rates
+
+    def _top_layer(self, unknown: float) -> tuple[Sequence[float], Sequence[float]]:
+        """Vp, Vs and density of the water, the film or the ice; and the derivatives of ln Vp and ln Vs."""
+        if self.known.water:
+            return (WATER[0] * exp(_SOUND_SPREAD * unknown), *WATER[1:]), (_SOUND_SPREAD, 0.0)
+        if not self.has_film:
+            return _ICE, (0.0, 0.0)
+        vs, rate = _within(_FILM_VS, unknown + 0.5)
+        vp = 1.2 + 1.38 * vs
+        return (vp, vs, 2.5), (1.38 * rate / vp, rate / vs)
 
     def _with_physics(self, rows: Array, unknowns: Array) -> Array:
         if not (self.known.is_anisotropic or self.known.attenuation):
@@ -232,9 +245,12 @@ class SmoothEarth(SmoothPrior):
             pull_back(self.parts, rates, by_layer, extent_rates, by_field, by_setting)
             by_scalar = self.by_scalars.T @ by_field.reshape(4 * len(model), -1)
             by_scalar[:EXTENTS] += by_setting[:EXTENTS]
-            if self.known.water:
-                by_scalar[ICE] += _SOUND_SPREAD * by_layer[1, 0]
+            if self.on_top:
+                by_scalar[ICE] += self._top_layer(unknowns[ICE])[1] @ by_layer[1:3, 0]
+            by_rock = self.by_rock.T @ by_field[0]
+            if self.known.sees_lid:
+                by_rock[-1] = _MANTLE_STRETCH * by_layer[0, self.mantle].sum(axis=0)
             by_xi = [self.by_xi.T @ jacobians[4].T] if self.known.is_anisotropic else []
-            return np.concatenate([by_scalar, self.by_rock.T @ by_field[0], *by_xi]).T.reshape(*shape, -1)
+            return np.concatenate([by_scalar, by_rock, *by_xi]).T.reshape(*shape, -1)
 
         return LocalEarth(self.size, model, by_logarithms(model), chain)

@@ -26,6 +26,7 @@ ROCK = 2.9  # km/s; the least Vs of a basement
 # Vs by depth: ak135 (Kennett et al. 1995), smoothed, and slowed towards PREM in the asthenosphere.
 _MANTLE = ([60, 160, 230, 390, 430, 640, 680, 760, 1600], [4.48, 4.42, 4.5, 4.82, 5.11, 5.57, 6.0, 6.2, 6.73])
 _LAVA = 1.8  # and of that beneath the sea
+_FILM = 1e-10  # km
 _LID = (5.0, 150.0)  # km between the mantle's nodes where data can place a drop of Vs, and to how far down
 _NEGLIGIBLE = 0.003  # of a smooth field's largest variance
 
@@ -48,6 +49,7 @@ class Knowledge(NamedTuple):
     attenuation: Attenuation | None = None
     is_anisotropic: bool = False
     sees_lid: bool = False
+    needs_rotation: bool = False
 
 
 def _smooth(depth: Array, std: Array | float, length: float) -> Array:
@@ -92,6 +94,9 @@ class SmoothPrior:
         self.province = seafloor(known.water) if known.water else CONTINENT
         self.rock = _LAVA if known.water else ROCK
         self.on_top = (known.water, known.water) if known.water else known.ice_thickness  # km
+        # A layer too thin for any wave to feel gives the traces their rotation, and leaves the sediments alone.
+        self.has_film = known.needs_rotation and not self.on_top
+        self.on_top = (_FILM, _FILM) if self.has_film else self.on_top
         nodes = _growing(2.5, 0.12, 60.0, base)
         mantle_tops = _growing(2.5, 0.1, 30.0, nodes[-1])
         if known.sees_lid:
@@ -141,9 +146,15 @@ class SmoothPrior:
 
         onto_layers = np.array([np.interp(in_mantle, nodes, column) for column in np.eye(len(nodes))]).T
         rough_crust = self._placed(self.crust, _rough(depth, 0.028, 6.0))
-        rough_mantle = self._placed(self.mantle, onto_layers @ _rough(nodes, 0.012, 15.0))
+        # Sp conversions show whether a step lasts, and their moveout how Vp/Vs changes with depth.
+        roughness = (0.018, 80.0) if self.known.sees_lid else (0.012, 15.0)
+        rough_mantle = self._placed(self.mantle, onto_layers @ _rough(nodes, *roughness))
+        mantle_ratio = self._placed(self.mantle, onto_layers @ _smooth(nodes, 0.012, 80.0))[
+            :, : 6 * self.known.sees_lid
+        ]
         self.fields = {
             "sediments": self._placed(self.sediments, _rough(in_sediments, 0.7, 1.0)),
+            "mantle_ratio": 0 * mantle_ratio,
             "weathering": self._placed(
                 self.crust, province.weathering[0] * np.exp(-in_crust[:, None] / province.weathering[1])
             ),
@@ -161,6 +172,8 @@ class SmoothPrior:
             "roughness_mantle": rough_mantle[:, nodes >= 50],
         }
         layers = len(self.part_of)
+        if self.known.sees_lid:  # one more unknown stretches the whole mantle, so that a sharp drop can lie anywhere
+            self.fields["stretch"] = np.zeros((layers, 1))
         by_vs = np.hstack([np.zeros((layers, SCALARS)), *self.fields.values()])
         self.first_of_xi = by_vs.shape[1]
         self.by_xi = np.empty((layers, 0))  # the last unknowns change ln ξ
@@ -171,7 +184,7 @@ class SmoothPrior:
             )
             self.by_xi = np.hstack([of_crust, of_mantle])
         self.size = self.first_of_xi + self.by_xi.shape[1]
-        self.first_of_rock = SCALARS + len(in_sediments)  # among the unknowns
+        self.first_of_rock = SCALARS + len(in_sediments) + mantle_ratio.shape[1]  # among the unknowns
         # The fields are those of `fill_layers`. The unknowns from `first_of_rock` on change only the first.
         self.mean_fields = np.zeros((4, layers))
         by_scalars = np.zeros((4, layers, self.first_of_rock))
@@ -194,6 +207,7 @@ class SmoothPrior:
         bends = np.cos(np.pi * np.outer(in_crust, [2, 3]))
         by_ratio[:, _CRUST_VP_BENDS] = self._placed(self.crust, 0.025 / 1.76 * bends)
         by_ratio[:, MANTLE_VP] = 0.025 / 1.79 * is_mantle
+        by_ratio[:, SCALARS + len(in_sediments) :] = mantle_ratio
         by_density[:, MANTLE_DENSITY] = 0.02 * is_mantle
         self.by_scalars = by_scalars.reshape(4 * layers, -1)
         self.by_rock = by_vs[:, self.first_of_rock :].copy()

@@ -22,6 +22,7 @@ _VS_BINS = 150
 _MEAN_LAYERS = 190  # so that CPS, which takes 200, can read the mean model
 _EDGE = 0.03  # a share of the prior at one bound
 _CROWDED = 0.35  # the share of samples that may lie in it
+_SP_ERROR = 0.015  # of a depth, for what flat layers leave out: Sp converts 100 km from the station, in a round Earth
 _RARE = 0.05  # a share of the samples
 _UNDERSTATED = 4.0  # chi-squared per independent sample beyond which given errors are too small
 
@@ -75,6 +76,7 @@ def mean_on_layers(models: Array, top: Array, spherical: bool) -> tuple[LayeredM
 def lid_summary(models: Array, mohos: Array) -> dict[str, Any]:
     """The depth at which Vs drops beneath the lid; the probability that it does within 10 km; and how much."""
     depths, drops = np.array([lid_base(model, moho) for model, moho in zip(models, mohos, strict=True)]).T
+    depths *= 1 + _SP_ERROR * np.random.default_rng(0).standard_normal(len(depths))
     has_drop = drops >= LEAST_DROP
     if has_drop.mean() < _RARE:
         return {"lid_base_km": None, "lid_base_probability": has_drop.mean()}

@@ -1,0 +1,102 @@
+"""From one station's records of S waves to its selected S receiver functions, in natural time."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from jointinv.data.receiver_function.rays import Ray
+from jointinv.data.receiver_function.trace import peak_to_area, smoothed
+from jointinv.io.producers import NOISE
+from jointinv.rf import rotation, selection
+from jointinv.rf.deconvolution import Spectra, deconvolve
+from jointinv.rf.reference import SURFACE_VS
+from jointinv.rf.settings import ComputeSettings
+from jointinv.rf.station import Station, event_rf
+from jointinv.vectors import Array, rms
+
+_SOURCE = -10.0  # s; where the source begins
+_TAPER = 5.0  # s
+_ONSET = (-3.0, 6.0)  # s; the S wave before the crust's multiples
+_BEFORE_SP = -35.0  # s
+_LEAST_NOISE = 0.003  # of a unit spike's peak
+_COMPONENTS = {"ZRT": "Z", "LQT": "L", "PSV": "P"}
+
+
+def add_s_traces(
+    station: Station, events: Sequence[tuple[dict[str, Any], Array, Array]], settings: ComputeSettings
+) -> None:
+    """From each event's row, its times after S, and its Z, N and E."""
+    motions = []
+    for row, time, (vertical, north, east) in events:
+        radial = rotation.to_rt(north, east, row["back_azimuth"] - settings.sensor_turn)[0]
+        motions.append(np.array([radial, vertical]))
+        row |= _measured(motions[-1], time, row["slowness"], settings.dt)
+        objections = "; ".join(selection.objections(row, station.limits))
+        row |= {"kept": not objections, "reason": objections or "within all limits"}
+    speeds = [row["surface_vs"] for row, _, _ in events if row["kept"]]
+    vs = float(np.median(speeds)) if speeds and settings.rotation == "search" else SURFACE_VS
+    component = _COMPONENTS[settings.components]
+    for (row, time, _), motion in zip(events, motions, strict=True):
+        angle = float(np.arcsin(min(row["slowness"] * vs, 0.55)))
+        row["incidence"] = float(np.degrees(angle))
+        lags, values = _trace(motion, time, Ray(row["slowness"], component, angle), settings)
+        quiet = values[lags < _BEFORE_SP]
+        noise = rms(quiet) if len(quiet) * settings.dt > 8 else rms(values[lags < -12])
+        row[NOISE] = float(np.hypot(noise, _LEAST_NOISE * peak_to_area(settings.gauss)))
+        rf = event_rf(station.name, row, lags, values, component, settings.gauss, settings.method)
+        (station.rfs if row["kept"] else station.dropped).append(rf)
+
+
+def _measured(motion: Array, time: Array, slowness: float, dt: float) -> dict[str, float]:
+    """The S wave over the noise, its angle from the usual one, and the Vs that this implies.
+
+    The noise is that before any Sp; in a short record, that along the S wave's own motion, which Sp hardly has.
+    """
+    usual = np.arcsin(slowness * SURFACE_VS)
+    along, across = np.array([[np.cos(usual), -np.sin(usual)], [np.sin(usual), np.cos(usual)]]) @ motion
+    grid = Spectra(len(time), dt)
+    source = grid.of(_from_onset(along, time))
+    direct = grid.unit_peak(grid.of(across), source, grid.wiener(source, selection.DAMPING) * grid.gaussian(1.0))[0]
+    tilt = usual - np.arctan(direct)
+    along = smoothed(along, dt, 1.5)
+    before = along[(time > time[0] + _TAPER) & (time > -70) & (time < max(_BEFORE_SP, time[0] + 20))]
+    snr = rms(along[(time > -2) & (time < 15)]) / (rms(before) + 1e-30)
+    vs = np.clip(np.sin(tilt) / slowness, 1.0, 4.0)
+    return {"snr": snr, "deviation": float(np.degrees(abs(tilt - usual))), "surface_vs": float(vs)}
+
+
+def _shares(ray: Ray) -> Array:
+    """`[(numerator, denominator), (R, Z)]`."""
+    return ray.mixes(np.ones(1), np.ones(1))[0, 0].reshape(2, 2)
+
+
+def _from_onset(samples: Array, time: Array) -> Array:
+    return samples * np.sin(np.pi / 2 * np.clip((time - _SOURCE) / _TAPER, 0, 1)) ** 2
+
+
+def _trace(motion: Array, time: Array, ray: Ray, settings: ComputeSettings) -> tuple[Array, Array]:
+    """The source is cut from the denominator, which so must hold no Sp. R does, so Z/R is made from P/SV."""
+    divided = ray._replace(component="P") if ray.component == "Z" else ray
+    response, source = _shares(divided) @ motion
+    lags, values = deconvolve(
+        response,
+        _from_onset(source, time),
+        settings.dt,
+        method=settings.method,
+        gauss=settings.gauss,
+        window=(max(settings.window[0], time[0]), min(settings.window[1], time[-1])),
+        water_level=settings.water_level,
+        damping=settings.damping,
+        spikes=settings.spikes,
+    )
+    if divided is ray:
+        return lags, values
+    (of_r, direct_r), (of_z, direct_z) = np.linalg.inv(_shares(divided))  # R and Z from P and SV
+    grid = Spectra(len(lags), settings.dt)
+    gaussian = grid.gaussian(settings.gauss)
+    spectrum = grid.of(values)
+    ratio = spectrum * settings.dt * np.exp(-1j * grid.omega * lags[0]) * gaussian / (gaussian**2 + 0.01)
+    converted = spectrum * (of_z - direct_z * of_r / direct_r) / (direct_r + of_r * ratio)
+    direct = direct_z / direct_r * peak_to_area(settings.gauss) * np.exp(-((settings.gauss * lags) ** 2))
+    return lags, direct + grid.back(converted)[: len(lags)]
