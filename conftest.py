@@ -1,9 +1,18 @@
-"""The examples in docstrings write files, so each runs in an empty folder."""
+"""What holds for all tests and for the examples in docstrings."""
 
 import pytest
+
+from jointinv.plot import style
 
 
 @pytest.fixture(autouse=True)
 def _empty_folder(request):
+    """The examples write files."""
     if isinstance(request.node, pytest.DoctestItem):
         request.getfixturevalue("monkeypatch").chdir(request.getfixturevalue("tmp_path"))
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _coarse_figures():
+    """No test looks at the pixels."""
+    style._SETTINGS["savefig.dpi"] = 40

@@ -76,11 +76,11 @@ def test_station_names_stay_text(config, tmp_path):
         csv.writer(file).writerows([["station", "lat", "lon", "rf", "dispersion"], *rows])
     out = tmp_path / "deep" / "run"
     result = ji.run(config, out, figures=False)
-    assert cli("plot", out).exit_code == 0
+    assert cli("plot", out, "--out", tmp_path / "drawn").exit_code == 0
     assert result.table.station.tolist() == codes
     assert [path.name for path in out.parent.iterdir()] == ["run"]
     assert len({path.name.lower() for path in (out / "stations").iterdir()}) == len(codes)
-    assert "<b>" not in (out / "report.html").read_text()
+    assert "<b>" not in (tmp_path / "drawn" / "report.html").read_text()
     assert "\n=" not in (out / "stations.csv").read_text() + (out / "profiles.csv").read_text()
 
 

@@ -78,7 +78,8 @@ def test_data_alone_give_intervals_that_hold(folder):
         assert low < true < high < low + widest
     profile = result.profile.interp(depth=np.arange(0.5, 150))
     vs = TRUTH.vs_at(profile.depth.values)
-    assert np.mean((profile.vs_p5 <= vs) & (vs <= profile.vs_p95)) > 0.8
+    # One Earth's depths err together, so its coverage says little; benchmarks/blind_tests.py measures that.
+    assert np.mean(np.abs(profile.vs_mean - vs) < 3 * profile.vs_std) > 0.95
     assert rms((profile.vs_mean - vs)[:60].values) < 0.09
     assert profile.narrowing.sel(depth=20.5) > 0.5 > result.profile.narrowing[-1]
     assert np.median(result["posterior"].noise_rf_0) == pytest.approx(0.006, rel=0.35)

@@ -47,13 +47,14 @@ def test_water_is_not_coupled(coupling):
 
 def test_further_properties_stay_with_their_layers(tmp_path):
     crust = ji.LayeredModel(
-        [12, 20, 0], [5.8, 6.6, 7.9], [3.3, 3.8, 4.5], [2.6, 2.9, 3.3], properties={"qs": [100, 600, 80]}
+        [12, 20, 0], [5.8, 6.6, 7.9], [3.3, 3.8, 4.5], [2.6, 2.9, 3.3], properties={"salt": [100, 600, 80]}
     )
 
     class Watching:
         def predict(self, model, data):
             assert (
-                model.properties["qs"].tolist() == np.select([model.top < 12, model.top < 32], [100, 600], 80).tolist()
+                model.properties["salt"].tolist()
+                == np.select([model.top < 12, model.top < 32], [100, 600], 80).tolist()
             )
             return ji.synthetic_dispersion(model, data.periods).values
 
@@ -67,10 +68,10 @@ def test_further_properties_stay_with_their_layers(tmp_path):
         ji.resolution_matrix(config, model=crust).model,
     ):
         Watching().predict(model, ji.synthetic_dispersion(crust, [10]))
-    with pytest.warns(ji.JointinvWarning, match="no place for qs"):
+    with pytest.warns(ji.JointinvWarning, match="no place for salt"):
         ji.write_model(crust, tmp_path / "crust.mod")
-    with pytest.raises(ji.InputError, match="qs need one value for each layer"):
-        ji.LayeredModel([0], [8], [4.5], [3.3], properties={"qs": [1, 2]})
+    with pytest.raises(ji.InputError, match="salt need one value for each layer"):
+        ji.LayeredModel([0], [8], [4.5], [3.3], properties={"salt": [1, 2]})
 
 
 def test_the_middle_of_a_gradual_moho_and_of_a_sharp_one():

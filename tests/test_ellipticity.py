@@ -112,7 +112,7 @@ def test_it_narrows_the_top_of_a_basin(method, tmp_path):
     config = {"prior": {"layer": BASIN_PRIOR}, "model": {"density": "brocher"}, method: QUICK[method]}
     config["inversion"] = {"method": method}
     alone = ji.run(config | {"data": {"dispersion": data["dispersion"]}}).profile.sel(depth=slice(0, 3))
-    both = ji.run(config | {"data": data}, tmp_path, figures=method == "mcmc").profile.sel(depth=slice(0, 3))
+    both = ji.run(config | {"data": data}, tmp_path, figures=False).profile.sel(depth=slice(0, 3))
     assert (both.vs_p95 - both.vs_p5).mean() < 0.5 * (alone.vs_p95 - alone.vs_p5).mean()
     assert rms(both.vs_p50 - BASIN.vs_at(both.depth)) < 0.5 * rms(alone.vs_p50 - BASIN.vs_at(both.depth))
     assert ji.load_result(tmp_path)["predictions"].ellipticity_predicted.shape == (200, 16)

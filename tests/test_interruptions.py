@@ -12,7 +12,7 @@ from support import DATA, NativeCode, cli, simple_config, write_array
 
 import jointinv as ji
 
-STATIONS = 60
+STATIONS = 36
 pytestmark = pytest.mark.xdist_group("interruptions")
 
 

@@ -1,5 +1,5 @@
 import json
-import subprocess
+import runpy
 import sys
 
 import numpy as np
@@ -68,6 +68,7 @@ def test_the_width_of_a_boxcar():
 def test_checkerboards_on_the_craton(craton, tmp_path, window, lowest, highest):
     ji.save_result(craton, tmp_path / "run", figures=False)
     arguments = ("--out", tmp_path, "--result", tmp_path / "run", "--size", 20, "--amplitude", 0.01, *window)
+    arguments += ("--no-figures",)
     outcome = cli("checkerboard", CONFIGS / "two_stage.toml", *arguments)
     table = pandas.read_csv(tmp_path / "checkerboard.csv").query("60 <= depth <= 200")
     assert set(table.amplitude) == {0.01, -0.01}
@@ -179,6 +180,9 @@ def test_the_study_commands(tmp_path):
 
 
 @pytest.mark.parametrize("script", sorted((ROOT / "examples" / "paper").glob("fig*.py")), ids=lambda path: path.stem)
-def test_the_papers_experiments_run(script, tmp_path):
-    subprocess.run([sys.executable, script, "--quick", "--out", tmp_path], check=True, capture_output=True)
+def test_the_papers_experiments_run(script, tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "argv", [str(script), "--quick", "--out", str(tmp_path)])
+    monkeypatch.syspath_prepend(script.parent)
+    monkeypatch.delitem(sys.modules, "common", raising=False)  # it reads the arguments
+    runpy.run_path(str(script), run_name="__main__")
     assert list(tmp_path.glob(f"{script.stem[:5]}*.png"))

@@ -120,8 +120,8 @@ def test_the_rf_package_miniseed_gives_what_its_sac_gives():
     peer = pytest.importorskip("rf")
     folder = files("rf") / "example"
     sources = [folder / f"example_{name}" for name in ("data.mseed", "events.xml", "inventory.xml")]
-    station = rf.compute(sources, cut=(-15, 60), selection="none")["PB01"]
+    station = rf.compute(sources, cut=(-15, 60), selection="none", method="wiener")["PB01"]
     assert len(station.events) == 13
     by_name = {one.name: one for one in station.rfs}
-    for one in rf.compute(peer.read_rf(), cut=(-15, 60), selection="none")["PB01"].rfs:
+    for one in rf.compute(peer.read_rf(), cut=(-15, 60), selection="none", method="wiener")["PB01"].rfs:
         assert likeness(one.cut(-5, 30).values, by_name[one.name].cut(-5, 30).values) == pytest.approx((1, 1), abs=0.02)

@@ -215,7 +215,7 @@ def test_the_layered_case_by_both_methods(tmp_path):
     import arviz
 
     config = ji.load_config(LAYERED / "mcmc.toml", {"neighbourhood.resamples": 1000})
-    mcmc, search = (ji.run(config, tmp_path / m, values={"inversion.method": m}) for m in METHODS)
+    mcmc, search = (ji.run(config, tmp_path / m, values={"inversion.method": m}, figures=False) for m in METHODS)
     summary, profile = mcmc.summary, mcmc.profile
     assert summary["warnings"] == ['the method "mcmc" does not use neighbourhood.resamples']  # and is deep enough
     assert summary["converged"] and summary["max_r_hat"] < 1.05 and summary["min_effective_size"] > 400

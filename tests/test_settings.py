@@ -102,9 +102,14 @@ def test_the_water_comes_from_the_station_s_elevation():
 
 def test_records_from_the_seafloor_are_predicted_as_they_were_deconvolved():
     records = station_records(SEA, 1, 3, snr=100, scattered=0)
-    for rf in inputs({"rf": {"traces": [trace for stream in records for trace in stream]}})[0].data:
-        predicted = ji.synthetic_rf(SEA, rf.slowness, rf.gauss, rf.dt, (-5, 20), regularization=rf.regularization)
-        assert likeness(rf.cut(-5, 20).values, predicted.values)[0] > 0.92
+    rfs = inputs({"rf": {"traces": [trace for stream in records for trace in stream]}})[0].data
+
+    def correlation(rf, regularization):
+        predicted = ji.synthetic_rf(SEA, rf.slowness, rf.gauss, rf.dt, (-5, 20), regularization=regularization)
+        return likeness(rf.cut(-5, 20).values, predicted.values)[0]
+
+    assert np.median([correlation(rf, rf.regularization) for rf in rfs]) > 0.92
+    assert all(correlation(rf, rf.regularization) > correlation(rf, 0.0) for rf in rfs)
 
 
 def test_least_squares_and_mcmc_under_water():

@@ -16,7 +16,7 @@ from jointinv.data.disba_code import DisbaCode
 from jointinv.data.forward import synthesized
 from jointinv.data.period_curve import FEWEST_FOR_SCATTER, CurveTable, PeriodCurve
 from jointinv.earth.attenuation import dispersion_lags
-from jointinv.earth.model import LOSSES, MAX_VELOCITY, LayeredModel, radius_of
+from jointinv.earth.model import ANISOTROPY, COLUMNS, LOSSES, MAX_VELOCITY, LayeredModel, radius_of
 from jointinv.earth.parameterization import Direction
 from jointinv.errors import InputError, naming, require_choice, warn
 from jointinv.io.curve_files import FileCurve, format_surf96, read_velocities
@@ -134,12 +134,11 @@ class DispersionCurve(PeriodCurve):
 
     def _lags(self, models: Array, periods: Array) -> Array | None:
         """What the kernel needs where layers attenuate, or a Rayleigh wave feels their anisotropy."""
-        from jointinv.kernels.jit import ETA, PHI
+        if models.shape[1] == len(COLUMNS):
+            return None
         from jointinv.kernels.lanes import WIDTH
 
-        if models.shape[1] <= PHI:
-            return None
-        is_anisotropic = self.wave == "rayleigh" and (models[:, PHI : ETA + 1] != 1).any()
+        is_anisotropic = self.wave == "rayleigh" and (models[:, ANISOTROPY][:, 1:] != 1).any()
         if not (is_anisotropic or models[:, LOSSES].any()):
             return None
         return np.pad(dispersion_lags(periods), (0, -len(periods) % WIDTH), mode="edge")

@@ -211,7 +211,7 @@ def plot_selection(station: Station) -> Figure:
     >>> station = ji.rf.Station("ONE", events=events, limits={"snr": (2, float("inf"))})
     >>> figure = ji.rf.plot_selection(station)
     >>> figure.axes[0].get_xlabel()
-    'snr: signal over noise on Z'
+    'snr: signal over noise'
     """
     figure = new_figure(11, 9.5, f"{station.name}: {len(station.rfs)} of {len(station.events)} events kept")
     panels = figure.subplots(4, 4).ravel()

@@ -41,7 +41,11 @@ def traces(recording: Recording, models: Array, ray: Ray, directions: Array) -> 
         chunk = max(1, 2**17 // plan.size)  # long transforms are taken a few layers at a time, to bound memory
         for first in range(0, own.shape[1], chunk):
             part = own[:, first : first + chunk]
-            jacobians[:, first : first + part.shape[1]] += plan.to_time(part)
+            rows = jacobians[:, first : first + part.shape[1]]
+            if number:
+                rows += plan.to_time(part)
+            else:
+                plan.to_time(part, out=rows)
     return values, jacobians.transpose(0, 2, 1)
 
 
@@ -63,16 +67,18 @@ def _traces(
     recording: Recording, models: Array, ray: Ray, directions: Array
 ) -> tuple[Array, list[Transform], list[Array]]:
     """The traces, the transforms that gave the last one, and its Jacobians' spectra if they came with it."""
-    plans = []
-    slopes: list[Array] = []
-    values = np.zeros((len(models), recording.length))
-    needs_long = np.ones(len(models), bool)
-    if not (ray.is_s or ray.regularization):
+    if ray.is_s or ray.regularization:
+        values = np.empty((len(models), recording.length))
+        needs_long = np.ones(len(models), bool)
+    else:
         plans = short_transforms(recording)
-        for plan in plans[::-1]:  # the first has the whole band, and so the last word on causality
-            spectrum, own, needs_long = plan.spectra(models, ray, directions)
+        spectrum, own, needs_long = plans[0].spectra(models, ray, directions)
+        values = plans[0].to_time(spectrum)
+        slopes = [own]
+        for plan in plans[1:]:
+            spectrum, own, _ = plan.spectra(models, ray, directions)
             values += plan.to_time(spectrum)
-            slopes.insert(0, own)
+            slopes.append(own)
     for i in needs_long.nonzero()[0]:
         plan, values[i] = _long(recording, models[i], ray)
         plans = [plan]

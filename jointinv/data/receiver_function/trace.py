@@ -264,7 +264,7 @@ class ReceiverFunction(DataSet):
     def _recording(self) -> Recording:
         return Recording(float(self.time[0]), self.dt, len(self.time), self.gauss, self.band, self.accuracy)
 
-    @cached_property
+    @property
     def _ray(self) -> Ray:
         angle = 0.0 if self.component in "RZ" else np.nan if self.incidence is None else np.radians(self.incidence)
         return Ray(float(self.slowness), self.component, float(angle), float(self.regularization))

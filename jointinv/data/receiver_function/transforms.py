@@ -107,11 +107,11 @@ class Transform(NamedTuple):
             lags = np.log(1j * omega / (2 * pi * REFERENCE_FREQUENCY)) / pi
         return complex_spectra(models, wave, ray.mixes(top[:, 1], top[:, 2]), weights, lags, *wanted)
 
-    def to_time(self, spectrum: Array) -> Array:
+    def to_time(self, spectrum: Array, out: Array | None = None) -> Array:
         """Along the last axis."""
         if self.matrix is not None:
-            return spectrum.view(float) @ self.matrix
-        return np.fft.irfft(spectrum, self.size)[..., self.samples] * self.gain
+            return np.matmul(spectrum.view(float), self.matrix, out=out)
+        return np.multiply(np.fft.irfft(spectrum, self.size)[..., self.samples], self.gain, out=out)
 
     def from_time(self, weights: Array) -> Array:
         """The transpose of `to_time`: the factors on a spectrum whose sum's real part is `weights` times the trace."""
