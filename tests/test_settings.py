@@ -132,6 +132,7 @@ def test_the_default_finds_an_oceanic_moho_whatever_the_deconvolution(tmp_path):
     assert result.summary["crust_thickness_km"]["median"] == pytest.approx(7, abs=0.7)
     assert result.summary["rf_fit_percent"] > 97
     assert ji.read_model(tmp_path / "model.txt").vs_at([2.9])[0] == 0
+    assert "Water: 3 km" in ji.check(tmp_path / "config.toml")
 
 
 def test_s_waves_place_the_drop_beneath_the_lid():

@@ -32,6 +32,7 @@ from jointinv.vectors import Array
 
 _TITLED = {"r": "R", "radial": "R", "rfr": "R", "q": "Q", "rfq": "Q"}
 _MODELLED = {"P": (None, "R", "Q"), "S": (None, "Z", "L", "P")}
+_PLACE = ("station_latitude", "station_longitude", "station_elevation")  # degrees, and m
 _HAS_ERRORS = "sigma"  # in KUSER2: the errors are in a SAC file beside this one, with this added suffix
 _GUESSED = "guessed"  # in KUSER1 of that file
 
@@ -166,6 +167,11 @@ def _add_comments(trace: FileTrace, table: TextTable, overridden: Collection[str
             trace.sources[key] = f"a comment in {unit}" if unit else "a comment"
         elif key in said:
             raise InputError(f"`# {key} = {said[key]}` is no number; mend it, or set `{key}`")
+    for key, text in declared(table, _PLACE).items():
+        try:
+            trace.meta[key] = float(text.removesuffix("m"))
+        except ValueError:
+            raise InputError(f"`# {key} = {text}` is no number of degrees or metres; mend it") from None
     if "band" in said and "band" not in overridden:
         try:
             low, high, corners, zerophase = said["band"].split()
@@ -181,7 +187,7 @@ def write_trace(trace: FileTrace, path: Path) -> None:
         facts = {key: getattr(trace, key) for key in ("slowness", "gauss", "amplitude", "component", "incidence")}
         facts |= {"band": trace.band and " ".join(map(str, trace.band)), ESTIMATED: trace.sigma_estimated or None}
         facts |= {"phase": "S" if trace.phase == "S" else None, "regularization": trace.regularization}
-        facts[MOVED] = trace.meta.get(MOVED)
+        facts |= {key: trace.meta.get(key) for key in (MOVED, *_PLACE)}
         time = (trace.start or 0.0) + trace.dt * np.arange(len(trace.values))
         columns = {"time_s": time.round(12), "amplitude": trace.values, "sigma": trace.sigma}
         path.write_text(format_table(facts, columns), encoding="utf-8")

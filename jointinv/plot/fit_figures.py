@@ -72,8 +72,9 @@ def _traces(part: SubFigure, traces: Fitted, draw: Predictions) -> None:
             if len(traces) == 1:
                 axes.set(title=f"{title.removesuffix('s')}: {label}", ylabel=value_label)
             else:
-                axes.text(0.99, 0.33 - row, label, transform=axes.get_yaxis_transform(), ha="right", fontsize=6.5)
-                axes.set(yticks=[], ylim=(0.3 - len(columns[0]), 1.0))
+                x, side = (0.99, "right") if trace.points.mean() > 0 else (0.01, "left")  # away from the direct wave
+                axes.text(x, 0.33 - row, label, transform=axes.get_yaxis_transform(), ha=side, fontsize=6.5)
+                axes.set(yticks=[], ylim=(min(0.3 - len(columns[0]), values.min() - 0.1), 1.0))
         axes.set_xlabel(trace.axis_label())
         axes.margins(x=0)
     if len(traces) > 1:
