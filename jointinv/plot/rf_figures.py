@@ -1,5 +1,6 @@
 """Figures of receiver functions and of what is derived from them. They are unknown to pyplot."""
 
+import math
 import textwrap
 from collections.abc import Sequence
 from typing import Any, Literal
@@ -190,9 +191,18 @@ def plot_hk(crust: Crust) -> Figure:
     return figure
 
 
+def _columns(name: str) -> Sequence[str]:
+    return columns_of(name) if name in PARAMETERS else [name]
+
+
+def _events_with(station: Station, name: str) -> list[dict[str, Any]]:
+    """The events at which a selection parameter was measured."""
+    return [row for row in station.events if np.isfinite(row.get(_columns(name)[0], np.nan))]
+
+
 @styled()
 def plot_selection(station: Station) -> Figure:
-    """Draw a histogram of each selection parameter, kept and dropped events apart, with its limits.
+    """Draw a histogram of each measured selection parameter, kept and dropped events apart, with its limits.
 
     Parameters
     ----------
@@ -213,14 +223,16 @@ def plot_selection(station: Station) -> Figure:
     >>> figure.axes[0].get_xlabel()
     'snr: signal over noise'
     """
-    figure = new_figure(11, 9.5, f"{station.name}: {len(station.rfs)} of {len(station.events)} events kept")
-    panels = figure.subplots(4, 4).ravel()
     if not station.events:
         raise InputError(f"{station.name} has no events to draw")
-    for axes, name in zip(panels, [*PARAMETERS, "misorientation"], strict=True):
-        columns = columns_of(name) if name in PARAMETERS else [name]
-        rows = [row for row in station.events if np.isfinite(row.get(columns[0], np.nan))]
-        values = np.array([max(row[column] for column in columns) for row in rows])
+    shown = [name for name in [*PARAMETERS, "misorientation"] if _events_with(station, name)] or ["snr"]
+    down, across = math.ceil(len(shown) / 4), min(len(shown), 4)
+    title = f"{station.name}: {len(station.rfs)} of {len(station.events)} events kept"
+    figure = new_figure(2 + 2.25 * across, 1.1 + 2.1 * down, title)
+    panels = [figure.add_subplot(down, across, place + 1) for place in range(len(shown))]
+    for axes, name in zip(panels, shown, strict=True):
+        rows = _events_with(station, name)
+        values = np.array([max(row[column] for column in _columns(name)) for row in rows])
         kept = np.array([row["kept"] for row in rows], bool)
         lines = [limit for limit in station.limits.get(name, ()) if 0 < limit < np.inf]
         axes.set_xlabel(describe(name) if name in PARAMETERS else "Misorientation (°)", fontsize=9)
