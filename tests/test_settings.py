@@ -101,15 +101,17 @@ def test_the_water_comes_from_the_station_s_elevation():
 
 
 def test_records_from_the_seafloor_are_predicted_as_they_were_deconvolved():
-    records = station_records(SEA, 1, 3, snr=100, scattered=0)
+    records = station_records(SEA, 1, 6, snr=100, scattered=0)
     rfs = inputs({"rf": {"traces": [trace for stream in records for trace in stream]}})[0].data
 
-    def correlation(rf, regularization):
+    def compared(rf, regularization):
         predicted = ji.synthetic_rf(SEA, rf.slowness, rf.gauss, rf.dt, (-5, 20), regularization=regularization)
-        return likeness(rf.cut(-5, 20).values, predicted.values)[0]
+        return likeness(rf.cut(-5, 20).values, predicted.values)
 
-    assert np.median([correlation(rf, rf.regularization) for rf in rfs]) > 0.92
-    assert all(correlation(rf, rf.regularization) > correlation(rf, 0.0) for rf in rfs)
+    correlations, ratios = np.transpose([compared(rf, rf.regularization) for rf in rfs])
+    assert np.median(correlations) > 0.92
+    assert np.median(ratios) == pytest.approx(1, abs=0.1)
+    assert all(correlations > [compared(rf, 0.0)[0] for rf in rfs])
 
 
 def test_least_squares_and_mcmc_under_water():
