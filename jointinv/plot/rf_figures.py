@@ -241,15 +241,15 @@ def plot_selection(station: Station) -> Figure:
             axes.set(xticks=[], yticks=[])
             continue
         edges = np.histogram_bin_edges([0, *values, *lines], 24)
-        axes.hist([values[kept], values[~kept]], edges, stacked=True, color=[DARK, LIGHT])
+        axes.hist([values[kept], values[~kept]], edges.tolist(), stacked=True, color=[DARK, LIGHT])
         for limit in lines:
             axes.axvline(limit, color="black", linestyle="--", linewidth=1)
         axes.yaxis.set_major_locator(MaxNLocator(4, integer=True))
         axes.xaxis.set_major_locator(MaxNLocator(4))
     figure.supylabel("Events", fontsize=10)
     keys = [panels[0].fill([], [], color=colour)[0] for colour in (DARK, LIGHT)]
-    keys += panels[0].plot([], [], "k--", linewidth=1)
-    figure.legend(keys, ["Kept", "Dropped", "Limit"], loc="outside lower center", ncols=3, frameon=False)
+    dashes = panels[0].plot([], [], "k--", linewidth=1)
+    figure.legend([*keys, *dashes], ["Kept", "Dropped", "Limit"], loc="outside lower center", ncols=3, frameon=False)
     return figure
 
 
