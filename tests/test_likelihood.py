@@ -81,14 +81,14 @@ def test_a_shared_component_is_a_dense_covariance_across_terms():
     parameters = 0.1 * np.random.default_rng(1).standard_normal(posterior.size)
     linearization = posterior.linearized(parameters)
 
-    without = plain.linearized(np.delete(parameters, posterior.amplitudes))
+    without = plain.linearized(np.delete(parameters, slice(posterior.prior.size, -1)))
     own = plain.variances.at(np.zeros(plain.hyperparameters))
     rotated = np.hstack([term.rotation.apply(one) for term, one in pairs])
     covariance = np.diag(own[:20]) + np.e * rotated.T @ rotated + (without.jacobian * own[20:]) @ without.jacobian.T
     data = without.residuals[:20] + without.jacobian @ without.parameters
     expected = own[20:] * (without.jacobian.T @ np.linalg.solve(covariance, data))
     np.testing.assert_allclose(
-        np.delete(linearization.gaussian(variances).mean, posterior.amplitudes), expected, atol=1e-8
+        np.delete(linearization.gaussian(variances).mean, slice(posterior.prior.size, -1)), expected, atol=1e-8
     )
     weights = linearization.residuals / variances
     gradient = weights[:20] @ linearization.jacobian + weights[20:]

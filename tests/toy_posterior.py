@@ -1,7 +1,5 @@
 """A posterior of two parameters, one of them rough, whose exact draws come from weighting draws of its prior."""
 
-from types import SimpleNamespace
-
 import numpy as np
 from scipy import stats
 
@@ -48,22 +46,23 @@ class ToyLikelihood:
     def __init__(self, predict, sigma):
         self.predict, self.sigma = predict, sigma
         self.count = len(predict(0.0, 0.0))
-        self.shared, self.patterns = [], np.empty((self.count, 0))
-        self.terms = [
-            SimpleNamespace(components=[VarianceComponent("noise", np.full(self.count, sigma**2), NOISE_SPREAD)])
-        ]
+        self.size = 1  # a nuisance parameter without effect
 
-    def residuals(self, model, gain):
+    def components(self):
+        noise = VarianceComponent("noise", np.append(np.full(self.count, self.sigma**2), 0.0), NOISE_SPREAD)
+        return [noise, VarianceComponent("gain", np.eye(self.count + 1)[-1], 0.0)]
+
+    def residuals(self, model, nuisance):
         return -np.array(self.predict(*model))
 
-    def linearize(self, model, gain, directions=None, chain=None):
+    def linearize(self, model, nuisance, directions=None, chain=None):
         """By a complex step."""
         slopes = [np.imag(self.predict(*(model + 1e-20j * unit))) / 1e-20 for unit in np.eye(2)]
-        return self.residuals(model, gain), np.column_stack([*slopes, np.zeros(self.count)])
+        return self.residuals(model, nuisance), np.column_stack([*slopes, np.zeros(self.count)])
 
-    def residuals_and_adjoint(self, model, gain):
-        residuals, jacobian = self.linearize(model, gain)
-        return residuals, lambda weights: (weights @ jacobian[:, :2], 0.0)
+    def residuals_and_adjoint(self, model, nuisance):
+        residuals, jacobian = self.linearize(model, nuisance)
+        return residuals, lambda weights: (weights @ jacobian[:, :2], np.zeros(1))
 
 
 def toy(predict, sigma):

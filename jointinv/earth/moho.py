@@ -13,6 +13,7 @@ _REACH = 4.0  # km on either side of a boundary over which Vs is averaged
 _STEP = 0.25  # km
 _GRID = np.arange(0.0, 110.0, _STEP)
 _ACROSS = np.arange(-3.5, 3.6, 0.5)  # km about a rise
+_KEPT = 0.6  # of the largest rise: an expected Moho with this much stays the Moho
 _THIN = 24.0  # km; the thinnest crust that those lengths suit
 
 
@@ -57,10 +58,11 @@ def _spans(top: float, bottom: float) -> tuple[Array, Array, Array]:
     return upper, lower, (lower - upper) * _STEP
 
 
-def shallowest_moho(model: LayeredModel) -> float:
-    """The middle of the first large rise of Vs to mantle values, km; NaN if there is none.
+def _rises(model: LayeredModel) -> Array:
+    """The rise of Vs (km/s) across each depth of the grid, as far as it leads from crust to mantle.
 
-    Unlike `moho_depth`, it passes over a larger rise beneath mantle rock, as at the base of a slab's crust.
+    Beneath a depth, Vs must be that of mantle. Above it, no rock may be faster than a mafic lower crust, unless the
+    rock beneath is clearly faster still. And slow rock beneath mantle, such as a slab's crust, is not the crust.
     """
     depth = _GRID
     bounds = np.append(model.top, 1e4)
@@ -73,12 +75,27 @@ def shallowest_moho(model: LayeredModel) -> float:
 
     above = mean(-_REACH, 0.0)
     fastest_above = np.maximum.accumulate(mean(-9.0, -3.0) * (depth > 3))
-    is_mantle = np.clip((mean(1.0, 9.0) - 3.9) / 0.3, 0, 1)
-    is_crust = np.clip((4.35 - fastest_above) / 0.2, 0, 1) * ((fastest_above < 4.12) | (above > fastest_above - 0.2))
+    beneath = mean(1.0, 9.0)
+    is_mantle = np.clip((beneath - 3.9) / 0.3, 0, 1)
+    is_crust = np.clip((np.clip(beneath - 0.1, 4.35, 4.55) - fastest_above) / 0.2, 0, 1)
+    is_crust *= (fastest_above < 4.12) | (above > fastest_above - 0.2)
     is_in_range = (depth >= MOHO_DEPTHS[0]) & (depth <= MOHO_DEPTHS[1])
-    rises = (mean(0.0, _REACH) - above) * is_mantle * is_crust * is_in_range
+    return (mean(0.0, _REACH) - above) * is_mantle * is_crust * is_in_range
+
+
+def shallowest_moho(model: LayeredModel, top: float = np.nan, bottom: float = np.nan) -> float:
+    """The middle of the first large rise of Vs to mantle values, km; NaN if there is none.
+
+    Unlike `moho_depth`, it passes over a larger rise beneath mantle rock, as at the base of a slab's crust. If the Moho
+    is expected from `top` to `bottom` km, and Vs rises nearly as much there, it is the middle of those. Among similar
+    models, the Moho then does not jump between two steps of about the same size.
+    """
+    depth = _GRID
+    rises = _rises(model)
     if rises.max() < LEAST_MOHO_STEP / 2:
         return np.nan
+    if rises[(depth >= top - _STEP) & (depth <= bottom + _STEP)].max(initial=0.0) >= _KEPT * rises.max():
+        return (top + bottom) / 2
     near = np.maximum(rises - 0.7 * rises.max(), 0) * (np.abs(depth - depth[rises.argmax()]) < 1.5 * _REACH)
     return float(depth @ near / near.sum())
 

@@ -6,8 +6,7 @@ Up to a constant,
     ln p(x, h, λ) = −½ Σᵢ [eᵢ² / (λᵢ vᵢ(h)) + ln(λᵢ vᵢ(h))] − ½ |h|² + ln p(λ)
 
 with the variances v of `Variances`. λ is 1 except for the prior's rough parameters, where it is 1.5/χ²₃: that makes
-them Student-t with three degrees of freedom. After the prior's parameters come the likelihood's: the amplitudes a of
-any shared components, whose patterns P make the residuals r − P a; and last that of the traces' gain.
+them Student-t with three degrees of freedom. After the prior's parameters come the likelihood's own.
 """
 
 import math
@@ -48,36 +47,27 @@ class Posterior:
     def __init__(self, prior: Prior, likelihood: Likelihood) -> None:
         self.prior = prior
         self.likelihood = likelihood
-        self.size = prior.size + likelihood.patterns.shape[1] + 1  # of x
+        self.size = prior.size + likelihood.size  # of x
         self.count = likelihood.count  # of r
         self.earth = slice(prior.size)  # the prior's part of x
-        self.amplitudes = slice(prior.size, -1)
-        self.variances = Variances.of(
-            [*(term.components for term in likelihood.terms), self._components_of_parameters()]
-        )
+        self.nuisance = slice(prior.size, None)  # and the likelihood's
+        self.variances = Variances.of([self._components()])
         self.hyperparameters = len(self.variances.inferred)  # the size of h
         self.is_rough = np.zeros(self.count + self.size, bool)
         self.is_rough[self.count :][self.earth] = self.variances.fixed[self.count :][self.earth] == 0
 
-    def _components_of_parameters(self) -> list[VarianceComponent]:
-        """The variances of x: of the gain, of each shared component's amplitudes, and of the prior's parameters."""
-        components = [VarianceComponent("gain", np.eye(1, self.size, self.size - 1)[0], 0.0)]
-        start = self.prior.size
-        for shared in self.likelihood.shared:
-            variances = np.zeros(self.size)
-            variances[start : start + len(shared.patterns)] = 1.0
-            components.append(VarianceComponent(shared.name, variances, shared.spread))
-            start += len(shared.patterns)
-        padding = 0, self.size - self.prior.size
-        return components + [one._replace(variances=np.pad(one.variances, padding)) for one in self.prior.components()]
+    def _components(self) -> list[VarianceComponent]:
+        """The likelihood's, and then the prior's, each with a variance for every row of e."""
+        components = []
+        for one in self.likelihood.components():
+            components.append(one._replace(variances=np.insert(one.variances, self.count, np.zeros(self.prior.size))))
+        for one in self.prior.components():
+            components.append(one._replace(variances=np.pad(one.variances, (self.count, self.likelihood.size))))
+        return components
 
     def completed(self, of_prior: Array) -> Array:
         """x, from the prior's parameters, with the likelihood's at 0."""
         return np.pad(of_prior, (0, self.size - len(of_prior)))
-
-    def _with_prior(self, of_data: Array, parameters: Array) -> Array:
-        """e = (r − P a, −x)."""
-        return np.concatenate([of_data - self.likelihood.patterns @ parameters[self.amplitudes], -parameters])
 
     def packed(self, parameters: Array) -> Array:
         """The model, as the kernels take it."""
@@ -85,15 +75,15 @@ class Posterior:
 
     def predictions(self, parameters: Array) -> list[Array]:
         """`[set, sample]` of each term; NaN where there is none."""
-        return self.likelihood.predictions(self.packed(parameters), parameters[-1])
+        return self.likelihood.predictions(self.packed(parameters), parameters[self.nuisance])
 
     def fitted(self, parameters: Array) -> list[Array]:
         """The predictions as a result shows them."""
-        return self.likelihood.fitted(self.packed(parameters), parameters[-1])
+        return self.likelihood.fitted(self.packed(parameters), parameters[self.nuisance])
 
     def residuals(self, parameters: Array) -> Array:
         """e."""
-        return self._with_prior(self.likelihood.residuals(self.packed(parameters), parameters[-1]), parameters)
+        return np.append(self.likelihood.residuals(self.packed(parameters), parameters[self.nuisance]), -parameters)
 
     def evaluate(self, parameters: Array) -> Evaluation:
         """e, with the gradient ∂ ln p / ∂x = Jᵀ (r/v) − x/v, where J = −∂r/∂x."""
@@ -102,25 +92,23 @@ class Posterior:
             return nothing
         local = self.prior.local(parameters[self.earth])
         try:
-            of_data, adjoint = self.likelihood.residuals_and_adjoint(local.model, parameters[-1])
+            of_data, adjoint = self.likelihood.residuals_and_adjoint(local.model, parameters[self.nuisance])
         except ForwardError:
             return nothing
-        residuals = self._with_prior(of_data, parameters)
+        residuals = np.concatenate([of_data, -parameters])
 
         def gradient(variances: Array) -> Array:
             weights = residuals[: self.count] / variances[: self.count]
-            by_layer, by_gain = adjoint(weights)
-            of_likelihood = np.concatenate([local.chain(by_layer), weights @ self.likelihood.patterns, [by_gain]])
-            return of_likelihood - parameters / variances[self.count :]
+            by_layer, by_nuisance = adjoint(weights)
+            return np.concatenate([local.chain(by_layer), by_nuisance]) - parameters / variances[self.count :]
 
         return Evaluation(residuals, gradient)
 
     def linearized(self, parameters: Array) -> Linearization:
         """e and J at some parameters."""
         _, model, directions, chain = self.prior.local(parameters[self.earth])
-        of_data, jacobian = self.likelihood.linearize(model, parameters[-1], directions, chain)
-        jacobian = np.hstack([jacobian[:, :-1], self.likelihood.patterns, jacobian[:, -1:]])
-        return Linearization(parameters, self._with_prior(of_data, parameters), jacobian)
+        of_data, jacobian = self.likelihood.linearize(model, parameters[self.nuisance], directions, chain)
+        return Linearization(parameters, np.concatenate([of_data, -parameters]), jacobian)
 
     def draw_scales(self, random: np.random.Generator, squares: Array | None = None) -> Array:
         """λ from its prior, 1.5/χ²₃; or, given each e²/v, from its conditional, (1.5 + e²/v)/χ²₄."""

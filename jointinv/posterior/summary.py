@@ -8,6 +8,7 @@ import numpy as np
 from jointinv.data import store_sets
 from jointinv.earth.model import LayeredModel, unpacked
 from jointinv.posterior.likelihood.likelihood import Likelihood, gain_of
+from jointinv.posterior.likelihood.traces import SCATTERING
 from jointinv.posterior.mixture import Mixture, worst
 from jointinv.posterior.priors.prior import DepthGrid, Quantities, Site
 from jointinv.posterior.profiles import (
@@ -44,13 +45,13 @@ class Draws(NamedTuple):
     likelihood: Likelihood
     mixture: Mixture
     models: Array  # packed
-    gains: Array  # the likelihood's parameter
+    nuisance: Array  # the likelihood's parameters
     noise_factors: Array  # [draw, inferred component of the likelihood]
     log_density: Array
     monitored: Array  # [draw, quantity] on which chains must agree
     quantities: Quantities  # those of the prior, with the main one first
     grid: DepthGrid
-    best: tuple[Array, float]  # the packed model that stands for the posterior's peak, and its gain
+    best: tuple[Array, Array]  # the packed model that stands for the posterior's peak, and its nuisance
     prior_models: Callable[[int, np.random.Generator], Array]
 
     def mean_model(self) -> tuple[LayeredModel, Array]:
@@ -96,20 +97,23 @@ def _fitted(draws: Draws, draw: int) -> Array:
     """One draw's predictions of all sets, end to end."""
     model = draws.models[draw]
     down_to_half_space = model[:, : 1 + np.count_nonzero(model[0])].copy()
-    return np.concatenate([rows.ravel() for rows in draws.likelihood.fitted(down_to_half_space, draws.gains[draw])])
+    return np.concatenate([rows.ravel() for rows in draws.likelihood.fitted(down_to_half_space, draws.nuisance[draw])])
 
 
 def _noise_quantities(draws: Draws) -> Quantities:
-    """Any gain, each term's noise, and the part of that noise which its traces share, as standard deviations."""
+    """Any gain; and as standard deviations, each term's noise, the part that its traces share, and their scattering."""
     terms = draws.likelihood.terms
-    found: Quantities = {"rf_gain": (gain_of(draws.gains), "1")} if any(term.has_gain for term in terms) else {}
+    found: Quantities = (
+        {"rf_gain": (gain_of(draws.nuisance[:, -1]), "1")} if any(term.has_gain for term in terms) else {}
+    )
     inferred = iter(draws.noise_factors.T)
     for index, term in enumerate(terms):
         name = f"noise_{term.family}_{sum(other.family == term.family for other in terms[:index])}"
         variances: dict[str, Array] = {}
         for component in term.components:
-            key = f"{name}_common" if component.name.startswith("common") else name
-            factor = next(inferred) if component.spread else np.ones(len(draws.gains))
+            kind = component.name.split("_")[0]
+            key = f"{name}_{kind}" if kind in ("common", SCATTERING) else name
+            factor = next(inferred) if component.spread else np.ones(len(draws.nuisance))
             variances[key] = variances.get(key, 0) + (component.size * factor) ** 2
         found |= {key: (np.sqrt(total), term.sets[0].units) for key, total in variances.items()}
     return found

@@ -18,12 +18,13 @@ from jointinv.io.model_files import read_completed
 from jointinv.io.text import read_bytes, recording_reads
 from jointinv.io.trace_files import without_companions
 from jointinv.methods import warn_of_idle_keys
+from jointinv.methods.azimuthal.flatness import warn_if_not_flat
 from jointinv.methods.problem import Entry, Inputs
 from jointinv.methods.tables import stage_tables
 from jointinv.posterior.priors.preset import NAMES as PRESETS
 from jointinv.results.netcdf import FILE_NAME, is_stored_result, load_result
 from jointinv.results.result import Result
-from jointinv.rf.analysis.harmonics import FEWEST_EVENTS, warn_of_harmonics
+from jointinv.rf.analysis.harmonics import FEWEST_EVENTS
 from jointinv.rf.archive import transverse_beside
 from jointinv.rf.computing.station import GROUP
 from jointinv.workflow.config import Config, read_toml
@@ -104,7 +105,7 @@ def gather_inputs(config: Config) -> Gathered:
             inputs.entries += entries
             if sum(getattr(entry.data, "back_azimuth", None) is not None for entry in entries) >= FEWEST_EVENTS:
                 with naming(label):
-                    warn_of_harmonics([entry.data for entry in entries], _transverse(table, config))
+                    warn_if_not_flat([entry.data for entry in entries], _transverse(table, config))
         inputs.model = _read_model("model.file", config.model.file, config, inputs)
         inputs.reference = _read_model("prior.reference", config.prior.reference, config, inputs)
         inputs.preset = _read_preset(config)

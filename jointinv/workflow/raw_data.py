@@ -8,8 +8,8 @@ from jointinv.errors import Doubt, InputError, cast_doubt, collect_warnings, nam
 from jointinv.io.files import expand_folders
 from jointinv.io.raw_files import split_raw
 from jointinv.io.text import note_read
+from jointinv.methods.azimuthal.flatness import warn_if_not_flat
 from jointinv.results.group import Group
-from jointinv.rf.analysis.harmonics import warn_of_harmonics
 from jointinv.rf.computing.arrivals import BodyWaveSurvey
 from jointinv.rf.computing.config import ComputeConfig
 from jointinv.rf.computing.processing import process
@@ -50,7 +50,7 @@ class Records(NamedTuple):
         if 0 < len(station.rfs) < _FEWEST:
             count = f"{len(station.rfs)} of {len(station.events)}"
             cast_doubt(f"{self.name}: only {count} events can be used, too few to show a faulty one; add events")
-        warn_of_harmonics(station.rfs, station.transverse)
+        warn_if_not_flat(station.rfs, station.transverse)
         keys = {key: value for key, value in self.table.given().items() if key in _OF_TRACES}
         keys[self.table.objects_key] = station.rfs
         return type(self.table)(**keys), as_group(station)

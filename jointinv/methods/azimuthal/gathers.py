@@ -14,10 +14,10 @@ from jointinv.forward.receiver_function.azimuthal import ratios, surface_spectra
 from jointinv.forward.receiver_function.transforms import ROUGH, Recording, long_transform
 from jointinv.posterior.likelihood.noise import noise_of
 from jointinv.posterior.likelihood.traces import resampled
-from jointinv.rf.analysis.pairs import Pair
 from jointinv.rf.analysis.stacking import fact
 from jointinv.vectors import Array
 
+GAUSS_LIMITS = (0.9, 1.8)  # the largest Gaussian widths of the two rounds; sharper pulses are mostly scattered
 _BIN = (15.0, 0.015)  # degrees, and s/km
 _PERIODS = 3.0  # of the transform, in windows
 _FAINTEST = 1e-3  # ray, against the incident wave
@@ -41,11 +41,11 @@ class Gather(NamedTuple):
     weights: Array
 
     @classmethod
-    def of(cls, pairs: Sequence[Pair], end: float, gauss_limit: float) -> "Gather":
+    def of(cls, pairs: Sequence[Sequence[ReceiverFunction]], end: float, gauss_limit: float) -> "Gather":
         """The noise-weighted mean of the events in each bin, up to `end` s, at a Gaussian width of at most
-        `gauss_limit`.
+        `gauss_limit`. Events may have R alone.
         """
-        rfs = [rf for rf, _ in pairs]
+        rfs = [pair[0] for pair in pairs]
         gauss = min(rfs[0].gauss, gauss_limit)
         start = max(-3 / gauss, *(rf.time[0] for rf in rfs))
         time = np.arange(start, min(end, *(rf.time[-1] for rf in rfs)), ROUGH.interval(gauss))

@@ -17,16 +17,15 @@ from jointinv.earth.model import LayeredModel
 from jointinv.earth.moho import moho_depth
 from jointinv.earth.thresholds import NO_MOHO
 from jointinv.errors import InputError, warn
-from jointinv.methods.azimuthal.gathers import Gather, Whitening, without_the_flat_part
+from jointinv.methods.azimuthal.flatness import has_harmonics, is_not_flat
+from jointinv.methods.azimuthal.gathers import GAUSS_LIMITS, Gather, Whitening, without_the_flat_part
 from jointinv.methods.azimuthal.hypotheses import DELAY, RATIO, FlatLayers, Hypothesis, hypotheses_for
 from jointinv.parallel import one_blas_thread
 from jointinv.results.result import Result
-from jointinv.rf.analysis.harmonics import covers_enough, fit_harmonics
 from jointinv.rf.analysis.pairs import Pair, paired
 from jointinv.vectors import Array
 
 _FEWEST = 4  # bins
-_GAUSS_LIMITS = (0.9, 1.8)  # the largest Gaussian widths of the two rounds; sharper pulses are mostly scattered
 _RATIO_STARTS = (-2.0, -1.0, 1.0, 2.0)
 _GAIN = 0.1  # the spread of its logarithm
 _TURN = 20.0  # degrees; the spread of the sensor's, about a first estimate
@@ -228,12 +227,10 @@ def _report_text(one: dict[str, Any]) -> str:
     )
 
 
-def _verdict(
-    probabilities: dict[str, float], hypotheses: list[dict[str, Any]], leaves_harmonics: bool
-) -> tuple[str, str]:
+def _verdict(probabilities: dict[str, float], hypotheses: list[dict[str, Any]], has_lobes: bool) -> tuple[str, str]:
     """The verdict and the sentence of a `Structure`."""
     best, *others = (one for one in hypotheses if one["kind"] != "flat")
-    if probabilities["flat"] >= _NOT_FLAT and leaves_harmonics:
+    if probabilities["flat"] >= _NOT_FLAT and has_lobes:
         return "undecided", "R and T change with back-azimuth, but no one dip or anisotropy explains how."
     if probabilities["flat"] >= _NOT_FLAT:
         hint = f", though they hint that {_report_text(best)}" if probabilities["flat"] < 1 / 3 else ""
@@ -312,7 +309,7 @@ def _selected(pairs: Sequence[Pair], layers: FlatLayers) -> tuple[Structure, boo
 
     A finalist's probability is proportional to its evidence over the number of hypotheses of its kind.
     """
-    smooth, gather = (Gather.of(pairs, layers.last_multiple + 5, gauss_limit) for gauss_limit in _GAUSS_LIMITS)
+    smooth, gather = (Gather.of(pairs, layers.last_multiple + 5, gauss_limit) for gauss_limit in GAUSS_LIMITS)
     if len(set(gather.back_azimuth.round(-1))) < _FEWEST:
         raise InputError(
             f"the events come from fewer than {_FEWEST} directions, which cannot tell dip from a turned sensor"
@@ -329,9 +326,9 @@ def _selected(pairs: Sequence[Pair], layers: FlatLayers) -> tuple[Structure, boo
     probabilities = {kind: sum(one["probability"] for one in hypotheses if one["kind"] == kind) for kind in alike}
     fitter, mode = finalists[order[0]]
     observed, predicted = (without_the_flat_part(gather, traces) for traces in fitter.traces(mode.unknowns))
-    leaves_harmonics = _has_harmonics(observed - predicted, gather)
+    leaves_harmonics = has_harmonics(observed - predicted, gather)
     found = Structure(
-        *_verdict(probabilities, hypotheses, leaves_harmonics),
+        *_verdict(probabilities, hypotheses, is_not_flat(pairs)),
         probabilities,
         hypotheses,
         fitter.model(mode.unknowns),
@@ -341,12 +338,3 @@ def _selected(pairs: Sequence[Pair], layers: FlatLayers) -> tuple[Structure, boo
         predicted,
     )
     return found, leaves_harmonics
-
-
-def _has_harmonics(traces: Array, gather: Gather) -> bool:
-    """Whether `traces[(R, T), bin, sample]` change significantly with back-azimuth; False if too few bins tell."""
-    if not covers_enough(gather.back_azimuth, gather.weights):
-        return False
-    like = gather.like
-    tests = fit_harmonics(traces, like.time, gather.back_azimuth, gather.slowness, gather.weights, like.gauss)[2]
-    return any(test.is_significant for test in tests.values())

@@ -257,9 +257,12 @@ class Bayesian(Method[OwnTables]):
 
     def _best_fit(self, draws: Draws) -> Fit:
         """Of the model that stands for the posterior's peak. Draws of the prior are compared with the data too."""
-        rows, gain = draws.best
-        likelihood = draws.likelihood if draws.likelihood.terms else self.likelihood(self.stages[-1])
-        predictions = [row for of_term in likelihood.fitted(rows, gain) for row in of_term]
+        rows, nuisance = draws.best
+        likelihood = draws.likelihood
+        if not likelihood.terms:
+            likelihood = self.likelihood(self.stages[-1])
+            nuisance = np.zeros(likelihood.size)
+        predictions = [row for of_term in likelihood.fitted(rows, nuisance) for row in of_term]
         return Fit(_problem_of(likelihood.terms, self.problem), unpacked(rows, self.problem.spherical), predictions)
 
     def solve(self, runner: Runner) -> Findings:

@@ -56,20 +56,21 @@ class SharpDraws:
         from jointinv.kernels.sharp_layers import GAIN
 
         target = self.target
-        gains = self.states[:, 0, GAIN]
+        nuisance = np.zeros((len(self.states), target.likelihood.size))  # this sampler leaves out the relief
+        nuisance[:, -1] = self.states[:, 0, GAIN]
         best = int(self.log_likelihood.argmax())
         return Draws(
             site=target.site,
             likelihood=target.likelihood,
             mixture=self.mixture,
             models=self.models,
-            gains=gains,
+            nuisance=nuisance,
             noise_factors=target.noise.factors(np.concatenate(self._drawn("levels", self.first))),
             log_density=self.log_likelihood.ravel(),
             monitored=self.monitored,
             quantities=self._quantities(),
             grid=crustal_grid(target.prior.base, target.site),
-            best=(without_repeats(self.models[best]), gains[best]),
+            best=(without_repeats(self.models[best]), nuisance[best]),
             prior_models=self.prior_models,
         )
 

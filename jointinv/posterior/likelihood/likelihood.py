@@ -1,8 +1,11 @@
 """The likelihood of a layered model: Gaussian terms, each with its data, its forward code and its covariance.
 
-A term's rotated residuals are r = A (d − g F(m)) B, with the data d, the forward code F, the model m and the
-`Rotation` (A, B). They are independent, with the variances of the term's components. The gain g is 1 for curves. For
-traces it is the likelihood's own parameter, since deconvolution shrinks a trace by an unknown factor.
+A term's rotated residuals are r = A (d − g F(m) − P a) B, with the data d, the forward code F, the model m and the
+`Rotation` (A, B). They are independent, with the variances of the term's components.
+
+The likelihood has parameters of its own, the nuisance parameters. First come the amplitudes a of any shared patterns P.
+Then, with P receiver functions, those of the delays by `relief`, which F includes. The last sets the gain g, since
+deconvolution shrinks a trace by an unknown factor. For curves, g is 1.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -19,9 +22,10 @@ from jointinv.earth.parameterization import Direction
 from jointinv.errors import ForwardError
 from jointinv.forward import codes as forward
 from jointinv.forward.predictors import Rotation
+from jointinv.posterior.likelihood import relief
 from jointinv.posterior.likelihood.curves import curve_terms
 from jointinv.posterior.likelihood.term import SharedComponent, Term, VarianceComponent
-from jointinv.posterior.likelihood.traces import trace_terms
+from jointinv.posterior.likelihood.traces import SCATTERING, trace_terms
 from jointinv.vectors import Array, rms
 
 GAIN = 0.98  # the median of g
@@ -30,8 +34,8 @@ _SLOWEST = 0.02  # km/s
 _LEVEL_SPREAD = 0.7  # of the noise of a data type that has no term of its own
 _PROPERTIES = 5  # ln thickness, ln Vp, ln Vs, ln density and ln ξ
 
-# From weights w on the rotated residuals to the gradient of −w·r: by [property, layer], and by the gain's parameter.
-Adjoint = Callable[[Array], tuple[Array, float]]
+# From weights w on the rotated residuals to the gradient of −w·r: by [property, layer], and by the nuisance.
+Adjoint = Callable[[Array], tuple[Array, Array]]
 
 
 def gain_of(parameter: Any) -> Any:
@@ -69,7 +73,7 @@ def is_physical(vp: Array, vs: Array) -> bool:
 
 
 class Likelihood:
-    """Terms, and the forward code of each data type. Throughout, `gain` is the parameter z of `gain_of`."""
+    """Terms, and the forward code of each data type. Throughout, `nuisance` is its own parameters."""
 
     def __init__(self, terms: Sequence[Term], codes: Mapping[str, forward.Code], spherical: bool) -> None:
         self.terms = terms
@@ -80,6 +84,41 @@ class Likelihood:
         self.count = int(ends[-1])
         self.shared = list({one.name: one for term in terms for one in term.shared}.values())
         self.patterns = np.hstack([np.empty((self.count, 0)), *map(self._rotated_patterns, self.shared)])
+        # The term whose scattering sets the size of the relief's delays: the sharpest of those that are delayed.
+        self._sharpest = max(
+            (term for term in terms if term.relief), key=lambda term: term.gaussian_width, default=None
+        )
+        self.amplitudes = slice(self.patterns.shape[1])
+        self.relief = slice(self.amplitudes.stop, self.amplitudes.stop + (relief.AMPLITUDES if self._sharpest else 0))
+        self.size = self.relief.stop + 1  # of the nuisance parameters
+        self._delays = [
+            relief.delay_patterns(term.sets[0].points, self._sharpest.relief)
+            if term.relief and self._sharpest
+            else None
+            for term in terms
+        ]
+
+    def components(self) -> list[VarianceComponent]:
+        """The variances of r and, after those, of the nuisance parameters."""
+
+        def placed(values: Array | float, rows: slice) -> Array:
+            variances = np.zeros(self.count + self.size)
+            variances[rows] = values
+            return variances
+
+        components = []
+        for term, rows in zip(self.terms, self.rows, strict=True):
+            for one in term.components:
+                variances = placed(one.variances, rows)
+                if term is self._sharpest and one.name == SCATTERING:
+                    variances[self.count :][self.relief] = 1.0
+                components.append(one._replace(variances=variances))
+        start = self.count
+        for shared in self.shared:
+            rows = slice(start, start + len(shared.patterns))
+            components.append(VarianceComponent(shared.name, placed(1.0, rows), shared.spread))
+            start = rows.stop
+        return [*components, VarianceComponent("gain", placed(1.0, slice(-1, None)), 0.0)]
 
     def _rotated_patterns(self, component: SharedComponent) -> Array:
         """`[residual, pattern]` of a shared component over all terms; 0 in those that do not have it."""
@@ -99,77 +138,101 @@ class Likelihood:
         """Other terms, with the same forward codes."""
         return Likelihood(terms, self.codes, self.spherical)
 
-    def predictions(self, model: Array, gain: float) -> list[Array]:
+    def _delay(self, index: int, nuisance: Array) -> relief.Delay | None:
+        """What relief does to the predictions of a term, if anything."""
+        patterns = self._delays[index]
+        return None if patterns is None else relief.Delay.of(nuisance[self.relief], patterns)
+
+    def predictions(self, model: Array, nuisance: Array) -> list[Array]:
         """g F(m) for a packed model, as `[set, sample]` of each term; NaN where there is none."""
         if not is_physical(model[1], model[2]):
             return [term.observed * np.nan for term in self.terms]
         predictions = []
-        for term in self.terms:
+        for index, term in enumerate(self.terms):
             code = self.codes[term.family]
-            rows = [forward.predict_many(code, model[None], self.spherical, data) for data in term.sets]
-            predictions.append(np.vstack(rows) * _factor(term, gain))
+            rows = np.vstack([forward.predict_many(code, model[None], self.spherical, data) for data in term.sets])
+            if delay := self._delay(index, nuisance):
+                rows = rows @ delay.matrix
+            predictions.append(rows * _factor(term, nuisance))
         return predictions
 
-    def fitted(self, model: Array, gain: float) -> list[Array]:
+    def fitted(self, model: Array, nuisance: Array) -> list[Array]:
         """The predictions as a result shows them, with whatever their terms leave to the data."""
-        return list(map(Term.with_free_part, self.terms, self.predictions(model, gain)))
+        return list(map(Term.with_free_part, self.terms, self.predictions(model, nuisance)))
 
-    def residuals(self, model: Array, gain: float) -> Array:
+    def residuals(self, model: Array, nuisance: Array) -> Array:
         """r of all terms, end to end, for a packed model."""
-        pairs = zip(self.terms, self.predictions(model, gain), strict=True)
-        return np.concatenate([[], *(term.rotation.apply(term.residuals(predicted)) for term, predicted in pairs)])
+        pairs = zip(self.terms, self.predictions(model, nuisance), strict=True)
+        rotated = [term.rotation.apply(term.residuals(predicted)) for term, predicted in pairs]
+        return np.concatenate([[], *rotated]) - self.patterns @ nuisance[self.amplitudes]
 
-    def residuals_and_adjoint(self, model: LayeredModel, gain: float) -> tuple[Array, Adjoint]:
+    def residuals_and_adjoint(self, model: LayeredModel, nuisance: Array) -> tuple[Array, Adjoint]:
         """r, and the way to the gradient of any weighted sum of it, which costs far less than its Jacobian.
 
         Raises `ForwardError` for a model without a prediction.
         """
         if not is_physical(model.vp, model.vs):
             raise ForwardError("the model is not physical")
-        residuals = np.empty(self.count)
+        residuals = -self.patterns @ nuisance[self.amplitudes]
         passes = []
-        for term, rows in zip(self.terms, self.rows, strict=True):
-            predicted, gradient_of = forward.differentiated(self.codes[term.family], model, term.sets)
-            if not np.isfinite(predicted.sum()):
+        for index, (term, rows) in enumerate(zip(self.terms, self.rows, strict=True)):
+            flat, gradient_of = forward.differentiated(self.codes[term.family], model, term.sets)
+            if not np.isfinite(flat.sum()):
                 raise ForwardError("a mode does not exist")
-            predicted *= _factor(term, gain)
-            residuals[rows] = term.rotation.apply(term.residuals(predicted))
-            passes.append((term, rows, predicted, gradient_of))
+            flat *= _factor(term, nuisance)
+            delay = self._delay(index, nuisance)
+            predicted = flat @ delay.matrix if delay else flat
+            residuals[rows] += term.rotation.apply(term.residuals(predicted))
+            passes.append((flat, delay, predicted, gradient_of))
 
-        def adjoint(weights: Array) -> tuple[Array, float]:
+        def adjoint(weights: Array) -> tuple[Array, Array]:
             by_layer = np.zeros((_PROPERTIES, len(model)))
-            by_gain = 0.0
-            for term, rows, predicted, gradient_of in passes:
+            by_nuisance = np.zeros(self.size)
+            by_nuisance[self.amplitudes] = weights @ self.patterns
+            for term, rows, (flat, delay, predicted, gradient_of) in zip(self.terms, self.rows, passes, strict=True):
                 by_sample = term.rotation.transposed(weights[rows]) * term.sets[0].residual_slope(predicted)
-                of_term = gradient_of(by_sample)
-                by_layer[: len(of_term)] += _factor(term, gain) * of_term
                 if term.has_gain:
-                    by_gain += GAIN_SPREAD * np.vdot(by_sample, predicted)
-            return by_layer, by_gain
+                    by_nuisance[-1] += GAIN_SPREAD * np.vdot(by_sample, predicted)
+                if delay:
+                    by_nuisance[self.relief] += np.sum(by_sample * delay.by_amplitudes(flat), axis=(1, 2))
+                    by_sample = by_sample @ delay.matrix.T
+                of_term = gradient_of(by_sample)
+                by_layer[: len(of_term)] += _factor(term, nuisance) * of_term
+            return by_layer, by_nuisance
 
         return residuals, adjoint
 
     def linearize(
-        self, model: LayeredModel, gain: float, directions: Sequence[Direction], chain: Callable[[Array], Array]
+        self, model: LayeredModel, nuisance: Array, directions: Sequence[Direction], chain: Callable[[Array], Array]
     ) -> tuple[Array, Array]:
-        """r, and J = −∂r/∂x as `[residual, parameter]`: by the parameters that `chain` leads to, and then the gain's.
+        """r, and J = −∂r/∂x as `[residual, parameter]`: by the parameters that `chain` leads to, and then the nuisance.
 
         A mode that does not exist has its data type's stand-in, so that an optimization can carry on.
         """
         parts = []
-        for term in self.terms:
-            factor = _factor(term, gain)
+        for index, term in enumerate(self.terms):
+            factor = _factor(term, nuisance)
+            delay = self._delay(index, nuisance)
             of_sets = []
             for data in term.sets:
                 values, jacobians = self.jacobians(model, data, directions)
-                by_gain = GAIN_SPREAD * factor * values if term.has_gain else np.zeros(len(values))
-                residuals = data.residuals(factor * data.completed(model, values))
-                of_sets.append(np.vstack([factor * chain(jacobians).T, by_gain, residuals]))
+                values = factor * data.completed(model, values)
+                by_earth = factor * chain(jacobians).T
+                by_nuisance = np.zeros((self.size, len(values)))
+                if delay:
+                    by_nuisance[self.relief] = delay.by_amplitudes(values[None])[:, 0]
+                    by_earth = by_earth @ delay.matrix
+                    values = values @ delay.matrix
+                if term.has_gain:
+                    by_nuisance[-1] = GAIN_SPREAD * values
+                of_sets.append(np.vstack([by_earth, by_nuisance, data.residuals(values)]))
             parts.append(term.rotation.apply(np.stack(of_sets, axis=1)))
         whole = np.hstack(parts)
         if not np.isfinite(whole).all():
             raise ForwardError("the Jacobian is not finite")
-        return whole[-1], whole[:-1].T
+        jacobian = whole[:-1].T
+        jacobian[:, -self.size :][:, self.amplitudes] = self.patterns
+        return whole[-1] - self.patterns @ nuisance[self.amplitudes], jacobian
 
     def jacobians(self, model: LayeredModel, data: DataSet, directions: Sequence[Direction]) -> tuple[Array, Array]:
         """One set's F(m), and how fast its residuals fall, `[direction, sample, layer]`."""
@@ -177,5 +240,5 @@ class Likelihood:
         return values, data.slopes(model, values, jacobians, directions)
 
 
-def _factor(term: Term, gain: float) -> float:
-    return float(gain_of(gain)) if term.has_gain else 1.0
+def _factor(term: Term, nuisance: Array) -> float:
+    return float(gain_of(nuisance[-1])) if term.has_gain else 1.0

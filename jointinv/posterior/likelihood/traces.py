@@ -13,7 +13,8 @@ from jointinv.errors import InputError, naming
 from jointinv.forward.predictors import Rotation
 from jointinv.forward.receiver_function.transforms import ROUGH
 from jointinv.io.producers import NOISE, WATER
-from jointinv.posterior.likelihood.noise import leading_modes, noise_of
+from jointinv.posterior.likelihood.noise import FilteredNoise, leading_modes, noise_of
+from jointinv.posterior.likelihood.scattering import Directions, measured_scattering
 from jointinv.posterior.likelihood.term import Term, VarianceComponent
 from jointinv.vectors import Array, rms
 
@@ -30,6 +31,10 @@ _RINGING = 0.02  # of a unit spike's peak
 _AFTER_P = 1.4  # the noise after P over that before it
 _FLOOR = 0.002  # of a unit spike's peak: the least noise that the stacks share
 _COMMON = 0.004  # and how much they usually share
+SCATTERING = "scattering"  # the name of that component
+_SCATTERING = 0.005  # of a unit spike's peak: the first guess at it, unless the traces show more
+_SCATTERING_SPREADS = (1.0, 0.7)  # about that guess, and about a measurement
+_LEAST_OWN = 0.2  # of the variance of the traces' scatter: what is first taken as their own noise, at least
 
 
 class _Stack(ReceiverFunction):
@@ -150,12 +155,17 @@ def _term(rfs: Sequence[ReceiverFunction], start: float, end: float, gauss: floa
     if len(time) < 4:
         raise InputError(f"{rfs[0].name}: {start:g} to {end:g} s holds too little of the trace; widen `window`")
     traces = np.array([resampled(rf, time, gauss) for rf in rfs])
-    weights = _first_guesses(rfs, traces, gauss) ** -2.0
+    noise = _first_guesses(rfs, traces, gauss)
+    directions = Directions.of(rfs)
+    measured = measured_scattering(traces, noise, directions, gauss * np.ptp(time) * np.sqrt(2 / np.pi))
+    weights = 1 / (noise**2 + measured**2 * directions.neighbours())  # events that share their scattering count less
     shape = 1 + np.exp(-((time / max(1.0, 1.5 / gauss)) ** 2))  # twice as large at the direct wave
     stacks: list[Any] = []
-    for members in _bins(np.array([rf.slowness for rf in rfs]), weights, gauss, rfs[0].phase):
+    bins = _bins(np.array([rf.slowness for rf in rfs]), weights, gauss, rfs[0].phase)
+    shares = np.zeros((len(bins), len(rfs)))
+    for row, members in zip(shares, bins, strict=True):
         first = rfs[members[0]]
-        share = weights[members] / weights[members].sum()
+        row[members] = share = weights[members] / weights[members].sum()
         slowness, incidence = share @ [(rfs[i].slowness, rfs[i].incidence or 0.0) for i in members]
         stacks.append(
             _Stack(
@@ -179,14 +189,20 @@ def _term(rfs: Sequence[ReceiverFunction], start: float, end: float, gauss: floa
         choice += " (smoothed to that)"
     if len(stacks) < len(rfs):
         choice += f", in {len(stacks)} slowness stacks weighted by noise"
-    term = Term(stacks, *_noise(stacks, shape), [choice], gaussian_width=gauss, has_gain=True)
+    own_share = max(1 - measured**2 * np.mean(noise**-2.0), _LEAST_OWN)
+    rotation, components = _noise(stacks, shape, np.sqrt(own_share * shares**2 @ noise**2))
+    size = max(measured, _SCATTERING * peak_to_area(gauss))
+    spread = _SCATTERING_SPREADS[measured > 0]
+    components.append(_scattering(stacks[0], shape, rotation, directions.between_stacks(shares), size, spread))
+    relief = size / peak_to_area(gauss) if first.phase == "P" else 0.0
+    term = Term(stacks, rotation, components, [choice], gaussian_width=gauss, has_gain=True, relief=relief)
     return _with_ringing(term, rfs[0].meta[WATER]) if WATER in rfs[0].meta else term
 
 
-def _noise(stacks: list[ReceiverFunction], shape: Array) -> tuple[Rotation, list[VarianceComponent]]:
+def _noise(stacks: list[ReceiverFunction], shape: Array, levels: Array) -> tuple[Rotation, list[VarianceComponent]]:
     """The covariance of the stacks, as a rotation and the variances of the rotated residuals.
 
-    Between sample s of stack i and sample t of stack j, with the stacks' noise levels σ and the `shape` u,
+    Between sample s of stack i and sample t of stack j, with the stacks' noise `levels` σ and the `shape` u,
 
         C = u(s) u(t) [σᵢ² δᵢⱼ (own K + 0.1 own_long_period K⁹ + 0.001 own_white I)
                        + (a²/π) (0.004² (common K + common_long_period K⁹) + 0.002² K)]
@@ -196,12 +212,12 @@ def _noise(stacks: list[ReceiverFunction], shape: Array) -> tuple[Rotation, list
     the samples. The stacks are rotated so that the first, their weighted mean, holds all that they share.
     """
     powers, vectors = leading_modes(noise_of(stacks[0]).correlate(np.eye(len(shape), 1)).tobytes())
-    precision = np.array([shape[0] / stack.errors[0] for stack in stacks])
+    precision = 1 / levels
     rotation = np.linalg.qr(np.column_stack([precision, np.eye(len(stacks))]))[0].T
     own = np.ones(len(stacks))
     shared = np.eye(len(stacks))[0] * (precision @ precision)
     low = powers * (powers / powers.max()) ** 8  # as if filtered with a third of the Gaussian width
-    level = rms(1 / precision)
+    level = rms(levels)
     peak = peak_to_area(stacks[0].gauss)
     components = [
         VarianceComponent("own", np.kron(own, powers), 0.7, level),
@@ -214,6 +230,21 @@ def _noise(stacks: list[ReceiverFunction], shape: Array) -> tuple[Rotation, list
         VarianceComponent("common_floor", (_FLOOR * peak) ** 2 * np.kron(shared, powers), 0.0, _FLOOR * peak),
     ]
     return Rotation(rotation * precision, vectors / shape[:, None]), components
+
+
+def _scattering(
+    stack: ReceiverFunction, shape: Array, rotation: Rotation, between_stacks: Array, size: float, spread: float
+) -> VarianceComponent:
+    """The diagonal, after the `rotation`, of the covariance size² (W ρ Wᵀ)ᵢⱼ u(s) u(t) K′(s, t).
+
+    K′ is the correlation of noise whose power grows in proportion to frequency, and has passed the trace's filters:
+    long waves pass over small bodies.
+    """
+    spectrum = FilteredNoise(shape, False, stack.dt, stack.memory, lambda omega: np.sqrt(omega) * stack.response(omega))
+    vectors = rotation.across_samples * shape[:, None]
+    of_samples = np.sum(vectors * spectrum.correlate(vectors), axis=0)
+    of_stacks = np.diag(rotation.across_sets @ between_stacks @ rotation.across_sets.T)
+    return VarianceComponent(SCATTERING, size**2 * np.kron(of_stacks, of_samples), spread, size)
 
 
 def _with_ringing(term: Term, water: float) -> Term:

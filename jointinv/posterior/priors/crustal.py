@@ -130,7 +130,9 @@ class CrustalPrior(CrustalModels, Prior):
     def moho_of(self, model: Array) -> float:
         """The Moho of a packed model, km: the nominal one, unless the profile has its Moho elsewhere."""
         nominal, width = self.nominal_moho(model[0])
-        found = at_any_scale(shallowest_moho, unpacked(model[:4], self.site.spherical), nominal - self.site.water)
+        elastic = unpacked(model[:4], self.site.spherical)
+        span = nominal - width / 2, nominal + width / 2
+        found = at_any_scale(shallowest_moho, elastic, nominal - self.site.water, *span)
         low, high = self.preset.moho_range
         is_elsewhere = abs(found - nominal) > min(_ELSEWHERE[0], _ELSEWHERE[1] * nominal) + width / 2
         return found if is_elsewhere and low <= found <= high else nominal

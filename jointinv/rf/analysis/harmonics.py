@@ -14,16 +14,16 @@ import numpy as np
 from jointinv.data import ReceiverFunction
 from jointinv.data.receiver_function.stacks import mean_trace, noise_weights
 from jointinv.data.receiver_function.trace import peak_to_area
-from jointinv.errors import InputError, cast_doubt
+from jointinv.errors import InputError
 from jointinv.rf.analysis.pairs import paired
-from jointinv.rf.analysis.stacking import fact, moveout, of_usual_kind
+from jointinv.rf.analysis.stacking import fact, moveout
 from jointinv.vectors import Array
 
 TERMS = ("constant", "cos", "sin", "cos2", "sin2")  # of the back-azimuth, and of twice that
 _DEGREES = {"two": [1, 2], "four": [3, 4]}  # the terms of the first (two-lobed) and second (four-lobed) harmonics
 FEWEST_EVENTS = 7
 _INFLATION = 4.0  # how much larger a part's error may be than if the events came evenly from all round
-_TESTED = (-1.0, 8.0)  # s; later, moveout misplaces the multiples, and so slowness could pass for back-azimuth
+TESTED = (-1.0, 8.0)  # s; later, moveout misplaces the multiples, and so slowness could pass for back-azimuth
 _SHUFFLES = 1999
 _CHANCE = 0.005
 _NOTICEABLE = 0.03  # of a unit spike's peak: a quarter of a usual Moho's conversion
@@ -118,7 +118,7 @@ def fit_harmonics(
     variance = np.sum(((traces - design @ parts) * roots) ** 2, axis=1) / freedom
     variance = (freedom * variance + _POOLED * variance.mean(axis=1, keepdims=True)) / (freedom + _POOLED)
     errors = np.linalg.norm(solver, axis=1)[:, None] * np.sqrt(variance)[:, None]
-    tested = (time >= _TESTED[0]) & (time <= _TESTED[1])
+    tested = (time >= TESTED[0]) & (time <= TESTED[1])
     tests = {}
     for name, own in _DEGREES.items():
         sizes = np.hypot(*parts[:, own].swapaxes(0, 1)) - np.hypot(*errors[:, own].swapaxes(0, 1))
@@ -208,26 +208,3 @@ def harmonics(rfs: Sequence[ReceiverFunction], transverse: Sequence[ReceiverFunc
     <Harmonics of 12 events: a four-lobed part of 0.07 at unit peak>
     """
     return _decomposed(list(zip(*paired(rfs, transverse), strict=True)))
-
-
-def warn_of_harmonics(rfs: Sequence[Any], transverse: Sequence[ReceiverFunction]) -> None:
-    """Say if the most numerous kind of P receiver functions change with back-azimuth, if their directions show it.
-
-    T is used too, if every one of them has it.
-    """
-    rfs = [rf for rf in rfs if getattr(rf, "back_azimuth", None) is not None and rf.phase == "P"]
-    if len(rfs) < FEWEST_EVENTS:
-        return
-    rfs = of_usual_kind(rfs)
-    if not covers_enough(np.array([rf.back_azimuth for rf in rfs]), noise_weights(rfs)):
-        return
-    try:
-        found = harmonics(rfs, [rf for rf in transverse if np.isclose(rf.gauss, rfs[0].gauss)])
-    except InputError:  # they do not pair up
-        found = _decomposed([rfs])
-    if any(test.is_significant for test in found.tests.values()):
-        cast_doubt(
-            f"{rfs[0].name} and the traces beside it change with back-azimuth, by {found.describe()}, so the "
-            "layers dip or are anisotropic, and a flat profile is only their mean; "
-            "`jointinv rf structure` tells which"
-        )
