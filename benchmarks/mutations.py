@@ -16,7 +16,9 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent.parent
 HMC, LOOP, EVIDENCE = (f"methods/bayesian/{name}.py" for name in ("hmc", "convergence_loop", "evidence"))
 POSTERIOR, MIXTURE, DIAGNOSTICS = (f"posterior/{name}.py" for name in ("posterior", "mixture", "diagnostics"))
-CURVES, TRACES, LIKELIHOOD = (f"posterior/likelihood/{name}.py" for name in ("curves", "traces", "likelihood"))
+CURVES, TRACES, LIKELIHOOD, SCATTERING = (
+    f"posterior/likelihood/{name}.py" for name in ("curves", "trace_covariance", "likelihood", "scattering")
+)
 MODELS, FIELDS, SOIL = (f"posterior/priors/{name}.py" for name in ("crustal_models", "random_fields", "soil"))
 
 # name: the file, its text, the faulty text, and the tests that should fail
@@ -73,8 +75,23 @@ FAULTS = {
     "uncorrelated curve errors": (CURVES, "np.exp(-0.5 * lags**2) *", "np.eye(len(lags)) *", "likelihood"),
     "no common trace noise": (TRACES, "[0] * (precision @ precision)", "[0] * 0.0", "likelihood"),
     "white trace noise": (TRACES, '"own", np.kron(own, powers)', '"own", np.kron(own, powers**0)', "likelihood"),
-    "no gain": (LIKELIHOOD, "float(gain_of(gain)) if term.has_gain else 1.0", "1.0", "likelihood"),
-    "no gradient by the gain": (LIKELIHOOD, "by_gain += GAIN_SPREAD", "by_gain += 0", "likelihood"),
+    "no gain": (LIKELIHOOD, "float(gain_of(nuisance[-1])) if term.has_gain else 1.0", "1.0", "likelihood"),
+    "no gradient by the gain": (LIKELIHOOD, "[-1] += GAIN_SPREAD", "[-1] += 0", "likelihood"),
+    "no gradient by the relief": (LIKELIHOOD, "[self.relief] += np.sum", "[self.relief] += 0 * np.sum", "likelihood"),
+    "relief whatever the scattering": (
+        LIKELIHOOD,
+        "and one.name == SCATTERING:\n                    v",
+        'and one.name == "own":\n                    v',
+        "heterogeneity",
+    ),
+    "white scattering": (TRACES, "np.sqrt(omega) * stack", "stack", "heterogeneity"),
+    "scattering that stacks away": (SCATTERING, "by_direction @ self.correlation @", "by_direction @", "heterogeneity"),
+    "moveout taken for scattering": (
+        SCATTERING,
+        "(slowness[:, None] - slowness) ** 2)",
+        "(slowness[:, None] - slowness) ** 0)",
+        "heterogeneity",
+    ),
     "Gaussian roughness": (POSTERIOR, "SUM_OF_SQUARES / random.chisquare(FREEDOM, count)", "1.0", "likelihood"),
     "no chain rule for a range of Vp/Vs": (MODELS, "rate / ratio", "1.0", "likelihood"),
     "soil layers that do not thicken": (SOIL, "by_vs + by_thickness +", "by_vs +", "likelihood"),

@@ -44,6 +44,7 @@ def test_the_covariance_of_a_curve():
 def test_the_covariance_of_traces():
     sigma = np.array([0.004, 0.009])
     (term,) = method_for([trace(0.05, sigma[0]), trace(0.07, sigma[1])]).stages[-1]
+    term = term._replace(components=[one for one in term.components if one.name != "scattering"])
     time = term.sets[0].time
     hyperparameters = [0.3, 1.0, 1.2, 0.8, -0.4]
     own, own_long, white, common, common_long = np.exp(np.multiply([0.7, 1.2, 1.2, 1.0, 1.0], hyperparameters)) ** 2

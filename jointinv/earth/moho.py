@@ -78,7 +78,7 @@ def _rises(model: LayeredModel) -> Array:
     beneath = mean(1.0, 9.0)
     is_mantle = np.clip((beneath - 3.9) / 0.3, 0, 1)
     is_crust = np.clip((np.clip(beneath - 0.1, 4.35, 4.55) - fastest_above) / 0.2, 0, 1)
-    is_crust *= (fastest_above < 4.12) | (above > fastest_above - 0.2)
+    is_crust *= (fastest_above < 4.12) | (np.minimum(above, mean(-9.0, -3.0)) > fastest_above - 0.2)
     is_in_range = (depth >= MOHO_DEPTHS[0]) & (depth <= MOHO_DEPTHS[1])
     return (mean(0.0, _REACH) - above) * is_mantle * is_crust * is_in_range
 

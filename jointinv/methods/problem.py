@@ -202,6 +202,20 @@ class Fit:
         """Whether every set is fitted about as well as its errors allow."""
         return all(chi2 < 2 * len(data.values) for chi2, data in zip(self.chi2, self.problem.data, strict=True))
 
+    def warn_if_unexplained(self) -> None:
+        """Doubt a type's fit that is far from perfect, unless the errors account for that and some signal is left."""
+        measures = self.measures(0.5)
+        for kind, own in self.problem.by_type.items():
+            measure = kind.fit_measure
+            shortfall = abs(measures[measure.name] - measure.perfect) / measure.tolerable
+            if shortfall > (2.0 if self.is_within_errors else 1.0):
+                more = f" and {len(own) - 1} more" if len(own) > 1 else ""
+                cast_doubt(
+                    f"{self.problem.data[own[0]].name}{more}: the {measure.label} is only {measures[measure.name]:.0f} "
+                    f"{measure.units}, so the data are mostly noise or misread; leave out noisy ones, add events, and "
+                    "look at what `jointinv check` recognised"
+                )
+
     def measures(self, influence: float) -> dict[str, float]:
         """Each type's measure of fit, and the misfit: Eq. 2 of Chrapkiewicz et al., 1 at the noise level."""
         measures = {one.name: np.nan for one in FIT_MEASURES if one.is_always_listed}

@@ -11,6 +11,7 @@ from jointinv.earth.thresholds import BASEMENT_VS
 from jointinv.methods import METHODS
 from jointinv.plot.fit_figures import stored_sets
 from jointinv.plot.summary_figure import fitted_group
+from jointinv.posterior.moho_steps import base_of_crust_in_words
 from jointinv.results.result import ROOT, Result, groups_of
 from jointinv.rf.computing.station import GROUP
 
@@ -67,6 +68,7 @@ def _of_earth(summary: Mapping[str, Any]) -> list[str]:
         return ["The data do not reach the Moho, so its depth is not reported."]
     beneath = "sea level" if summary.get("water_depth_km") else "the station"
     said = [f"The Moho lies {estimate(moho, 1, ' km')} beneath {beneath}." if moho else "No Moho was found."]
+    said += [f"{clause[0].upper()}{clause[1:]}." for clause in base_of_crust_in_words(summary)]
     for rival in summary.get("solutions", [])[1:]:
         if rival["probability"] >= _RIVAL:
             chance = 100 * rival["probability"]

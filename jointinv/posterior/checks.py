@@ -1,8 +1,5 @@
 """What the residuals say: outliers, data types that disagree, and data that no Earth of the prior explains."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 
 from jointinv.errors import cast_doubt
@@ -18,7 +15,6 @@ _OUTLYING = 4.5  # robust standard deviations
 _NEIGHBOURS = 5
 _DISAGREEMENT = 6.0  # how much less probable, in its logarithm, one Earth is than one for each data type
 _UNEXPLAINED = 4.0  # how many times larger than expected the noise has to be
-_OPEN = 0.45  # the width of the Moho's interval over its depth
 _LEADING = 2  # parameters of a prior: those of the crustal one place the sediments and the Moho
 _FAR = 3.7  # standard deviations of the prior
 
@@ -84,16 +80,6 @@ def warn_of_residuals(posterior: Posterior, best: Mode) -> dict[str, float]:
     return facts
 
 
-def warn_of_moho(depth: Mapping[str, Any]) -> None:
-    """Say so if receiver functions, which should show the Moho, leave its depth open."""
-    low, high = depth["interval_90"]
-    if high - low > _OPEN * depth["median"]:
-        cast_doubt(
-            f"the Moho is weak or has rivals, and may lie anywhere from {low:.0f} to {high:.0f} km; "
-            "add events or dispersion, or give prior.moho_depth"
-        )
-
-
 def odds_of_anisotropy(isotropic: Posterior, best: Mode, free: Posterior) -> float:
     """How much more probable the data are if ξ is free, as a logarithm. Both get the same outliers."""
     same = Posterior(isotropic.prior, isotropic.likelihood.with_terms(free.likelihood.terms))
@@ -144,7 +130,6 @@ def _unexplained(posterior: Posterior, mode: Mode) -> list[str]:
             causes.append(f"{_names(term)} is misfitted in a way that noise is not")
     if abs(parameters[-1]) > _FAR:
         causes.append(f"the receiver functions would have to be {gain_of(parameters[-1]):.2f} times their proper size")
-    causes += posterior.prior.strains(parameters[posterior.earth])
     of_roughness = mode.hyperparameters[posterior.hyperparameters + 1 - len(posterior.prior.components()) :]
     strain = np.sum(parameters**2 / posterior.variances.at(mode.hyperparameters)[posterior.count :]) + np.sum(
         of_roughness**2

@@ -8,8 +8,10 @@ import numpy as np
 from jointinv.data import store_sets
 from jointinv.earth.model import LayeredModel, unpacked
 from jointinv.posterior.likelihood.likelihood import Likelihood, gain_of
-from jointinv.posterior.likelihood.traces import SCATTERING
+from jointinv.posterior.likelihood.scattering import beneath_the_station
+from jointinv.posterior.likelihood.trace_covariance import SCATTERING
 from jointinv.posterior.mixture import Mixture, worst
+from jointinv.posterior.moho_steps import moho_steps
 from jointinv.posterior.priors.prior import DepthGrid, Quantities, Site
 from jointinv.posterior.profiles import (
     at_depths,
@@ -76,6 +78,11 @@ def summarize(draws: Draws, seed: int) -> Findings:
             summary[_OWN_KEYS[name]] = interval(values[stored])
     if draws.site.sees_lid:
         summary |= lid_summary(models, quantities[MOHO][0][stored.ravel()])
+    if MOHO in quantities:
+        mohos = quantities[MOHO][0][stored.ravel()]
+        summary["moho_steps"] = [step._asdict() for step in moho_steps(models, mohos, draws.site.water)]
+        scattering = draws.likelihood.scattering(draws.noise_factors[stored.ravel()])
+        models = beneath_the_station(models, mohos, scattering, np.random.default_rng([seed, 5]))
     root = _profile(draws, models, seed)
     summary |= {
         "constrained_to_km": constrained_depth(root["depth"], root["narrowing"]),
@@ -189,4 +196,4 @@ def without_moho(summary: dict[str, Any]) -> dict[str, Any]:
     parameters = [one for one in summary["parameters"] if one["name"] not in OF_MOHO]
     if "modes" in kept:
         kept["modes"] = [{key: value for key, value in row.items() if key != _OWN_KEYS[MOHO]} for row in kept["modes"]]
-    return kept | {_OWN_KEYS[MOHO]: None, "solutions": [], "parameters": parameters}
+    return kept | {_OWN_KEYS[MOHO]: None, "solutions": [], "moho_steps": [], "parameters": parameters}

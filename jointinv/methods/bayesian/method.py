@@ -27,10 +27,11 @@ from jointinv.methods.sampling.sampler import (
 )
 from jointinv.methods.tables import ModelSource, StageTable, stage_tables
 from jointinv.parallel import Runner, TaskOutput
-from jointinv.posterior import checks
+from jointinv.posterior import checks, doubts
 from jointinv.posterior.likelihood.likelihood import Likelihood, terms_of
 from jointinv.posterior.likelihood.term import Term
 from jointinv.posterior.modes import Mode, find_modes
+from jointinv.posterior.moho_steps import base_of_crust_in_words
 from jointinv.posterior.posterior import Posterior
 from jointinv.posterior.priors.choosing import PresetKeys, chosen_preset, name_for
 from jointinv.posterior.priors.crustal import CrustalPrior
@@ -265,6 +266,16 @@ class Bayesian(Method[OwnTables]):
         predictions = [row for of_term in likelihood.fitted(rows, nuisance) for row in of_term]
         return Fit(_problem_of(likelihood.terms, self.problem), unpacked(rows, self.problem.spherical), predictions)
 
+    def _doubt(self, best: Fit, summary: Mapping[str, Any], profile: Group) -> None:
+        """Say if the fit is poor, or if the crust is too loose or at odds with its prior."""
+        best.warn_if_unexplained()
+        if not isinstance(self.preset, CrustPreset):
+            return
+        if summary["moho_depth_km"] and any(data.is_trace for data in self.problem.data):
+            doubts.doubt_moho(summary, self.preset)
+        doubts.doubt_bounds(summary, self.preset)
+        doubts.doubt_far_values(summary, profile, self.preset)
+
     def solve(self, runner: Runner) -> Findings:
         search = None if self.config.inversion.prior_only else self.searched(runner)
         draws, (summary, groups) = self.findings(search, runner)
@@ -276,12 +287,11 @@ class Bayesian(Method[OwnTables]):
         if MOHO not in draws.quantities or (search and reach < summary["moho_depth_km"]["interval_90"][0]):
             summary = without_moho(summary)
         summary |= self.inputs.site() | {"choices": self.choices(draws.likelihood.terms)}
+        measures = best.measures(self.config.inversion.influence)
         if search:
-            if summary["moho_depth_km"] and any(term.gaussian_width for term in draws.likelihood.terms):
-                checks.warn_of_moho(summary["moho_depth_km"])
             summary |= checks.warn_of_anisotropy(search.odds, draws.site.is_anisotropic, summary["choices"])
             summary |= checks.warn_of_residuals(search.posterior, search.modes[0])
-        measures = best.measures(self.config.inversion.influence)
+            self._doubt(best, summary, groups[ROOT])
         return Findings({"method": self.name, **measures, **summary}, groups)
 
     def estimate(self, runner: Runner) -> Estimate:
@@ -302,6 +312,7 @@ class Bayesian(Method[OwnTables]):
             parts.append("Vp/Vs {:.2f} ({:.2f} to {:.2f})".format(ratio["median"], *ratio["interval_90"]))
         if xi := summary.get("mantle_xi"):
             parts.append("ξ in the mantle {:.2f} ({:.2f} to {:.2f})".format(xi["median"], *xi["interval_90"]))
+        parts += base_of_crust_in_words(summary)
         for other in summary["solutions"][1:]:
             parts.append(f"another Moho at {other['moho_depth_km']:.1f} km ({other['probability']:.0%})")
         return parts

@@ -16,7 +16,7 @@ import numpy as np
 
 from jointinv.data.data_set import DataSet, Range
 from jointinv.data.period_curve import PeriodCurve
-from jointinv.data.receiver_function.trace import ReceiverFunction
+from jointinv.data.receiver_function.trace import ReceiverFunction, peak_to_area
 from jointinv.earth.model import MAX_VELOCITY, MIN_VP_VS, LayeredModel
 from jointinv.earth.parameterization import Direction
 from jointinv.errors import ForwardError
@@ -25,7 +25,8 @@ from jointinv.forward.predictors import Rotation
 from jointinv.posterior.likelihood import relief
 from jointinv.posterior.likelihood.curves import curve_terms
 from jointinv.posterior.likelihood.term import SharedComponent, Term, VarianceComponent
-from jointinv.posterior.likelihood.traces import SCATTERING, trace_terms
+from jointinv.posterior.likelihood.trace_covariance import SCATTERING
+from jointinv.posterior.likelihood.traces import trace_terms
 from jointinv.vectors import Array, rms
 
 GAIN = 0.98  # the median of g
@@ -85,18 +86,11 @@ class Likelihood:
         self.shared = list({one.name: one for term in terms for one in term.shared}.values())
         self.patterns = np.hstack([np.empty((self.count, 0)), *map(self._rotated_patterns, self.shared)])
         # The term whose scattering sets the size of the relief's delays: the sharpest of those that are delayed.
-        self._sharpest = max(
-            (term for term in terms if term.relief), key=lambda term: term.gaussian_width, default=None
-        )
+        delayed = [term for term in terms if term.delays is not None]
+        self._sharpest = max(delayed, key=lambda term: term.gaussian_width, default=None)
         self.amplitudes = slice(self.patterns.shape[1])
         self.relief = slice(self.amplitudes.stop, self.amplitudes.stop + (relief.AMPLITUDES if self._sharpest else 0))
         self.size = self.relief.stop + 1  # of the nuisance parameters
-        self._delays = [
-            relief.delay_patterns(term.sets[0].points, self._sharpest.relief)
-            if term.relief and self._sharpest
-            else None
-            for term in terms
-        ]
 
     def components(self) -> list[VarianceComponent]:
         """The variances of r and, after those, of the nuisance parameters."""
@@ -120,6 +114,14 @@ class Likelihood:
             start = rows.stop
         return [*components, VarianceComponent("gain", placed(1.0, slice(-1, None)), 0.0)]
 
+    def scattering(self, factors: Array) -> Array:
+        """Its size over a unit spike's peak, for `factors[draw, inferred component]`; 0 without P traces."""
+        inferred = [(term, one) for term in self.terms for one in term.components if one.spread]
+        for (term, one), values in zip(inferred, factors.T, strict=False):
+            if term is self._sharpest and one.name == SCATTERING:
+                return values * one.size / peak_to_area(term.gaussian_width)
+        return np.zeros(len(factors))
+
     def _rotated_patterns(self, component: SharedComponent) -> Array:
         """`[residual, pattern]` of a shared component over all terms; 0 in those that do not have it."""
         columns = np.zeros((self.count, len(component.patterns)))
@@ -138,20 +140,19 @@ class Likelihood:
         """Other terms, with the same forward codes."""
         return Likelihood(terms, self.codes, self.spherical)
 
-    def _delay(self, index: int, nuisance: Array) -> relief.Delay | None:
+    def _delay(self, term: Term, nuisance: Array) -> relief.Delay | None:
         """What relief does to the predictions of a term, if anything."""
-        patterns = self._delays[index]
-        return None if patterns is None else relief.Delay.of(nuisance[self.relief], patterns)
+        return None if term.delays is None else relief.Delay.of(nuisance[self.relief], term.delays)
 
     def predictions(self, model: Array, nuisance: Array) -> list[Array]:
         """g F(m) for a packed model, as `[set, sample]` of each term; NaN where there is none."""
         if not is_physical(model[1], model[2]):
             return [term.observed * np.nan for term in self.terms]
         predictions = []
-        for index, term in enumerate(self.terms):
+        for term in self.terms:
             code = self.codes[term.family]
             rows = np.vstack([forward.predict_many(code, model[None], self.spherical, data) for data in term.sets])
-            if delay := self._delay(index, nuisance):
+            if delay := self._delay(term, nuisance):
                 rows = rows @ delay.matrix
             predictions.append(rows * _factor(term, nuisance))
         return predictions
@@ -175,12 +176,12 @@ class Likelihood:
             raise ForwardError("the model is not physical")
         residuals = -self.patterns @ nuisance[self.amplitudes]
         passes = []
-        for index, (term, rows) in enumerate(zip(self.terms, self.rows, strict=True)):
+        for term, rows in zip(self.terms, self.rows, strict=True):
             flat, gradient_of = forward.differentiated(self.codes[term.family], model, term.sets)
             if not np.isfinite(flat.sum()):
                 raise ForwardError("a mode does not exist")
             flat *= _factor(term, nuisance)
-            delay = self._delay(index, nuisance)
+            delay = self._delay(term, nuisance)
             predicted = flat @ delay.matrix if delay else flat
             residuals[rows] += term.rotation.apply(term.residuals(predicted))
             passes.append((flat, delay, predicted, gradient_of))
@@ -210,9 +211,9 @@ class Likelihood:
         A mode that does not exist has its data type's stand-in, so that an optimization can carry on.
         """
         parts = []
-        for index, term in enumerate(self.terms):
+        for term in self.terms:
             factor = _factor(term, nuisance)
-            delay = self._delay(index, nuisance)
+            delay = self._delay(term, nuisance)
             of_sets = []
             for data in term.sets:
                 values, jacobians = self.jacobians(model, data, directions)

@@ -3,11 +3,12 @@
 Ps leaves the Moho some 10 km from the station, and its multiples 30 km or more. Where interfaces and velocities vary,
 each arrives a little earlier or later than the Earth beneath the station predicts. The prediction F(t) becomes
 
-    F(t − δ(t)),        δ(t) = t ε(t) = t Σₖ aₖ bₖ(t)
+    F(t − δ(t)),        δ(t) = 0.35 s u(t) √(1 + 3 R²) t Σₖ aₖ bₖ(t)
 
-The stretch ε is a smooth random function of ln t, with the principal components bₖ and the amplitudes aₖ. A flat model
-could absorb any such delay, so residuals cannot show it. Its size is therefore tied to that of the scattering, which
-the same heterogeneity causes, and which they do show.
+The sum is a smooth random function of ln t, with the principal components bₖ and the amplitudes aₖ. A flat model could
+absorb any such delay, so residuals cannot show it. Its size is therefore tied to what they do show: the scattering
+s u(t), as a share of a unit spike's peak, which the same heterogeneity causes. R is the length of the events' mean
+direction, from 0 to 1: the delays by a dip cancel between opposite sides, and those by a bend do not.
 """
 
 from functools import cache, lru_cache
@@ -18,28 +19,30 @@ import numpy as np
 from jointinv.vectors import Array
 
 AMPLITUDES = 4
-STRETCH = 0.3  # the standard deviation of ε, over that of the scattering as a share of a unit spike's peak
-_LOG_TIMES = np.linspace(np.log(1.0), np.log(40.0), 40)  # ε is constant before 1 s and after 40 s
+# These two are fitted to finite-difference synthetics, as benchmarks/random_lines.py makes them.
+_STRETCH = 0.35
+_ONE_SIDED = 3.0
+_LOG_TIMES = np.linspace(np.log(1.0), np.log(40.0), 40)  # b is constant before 1 s and after 40 s
 _LOG_LENGTH = 0.9  # Ps and PpPs then correlate by 0.4, and PpPs and PpSs by 0.96
 _APART = 1e-6  # samples; the interpolation divides by the distance from a sample
 
 
 @cache
 def _components() -> Array:
-    """b `[amplitude, ln t]`, so that ε has unit variance."""
+    """b `[amplitude, ln t]`, so that Σₖ bₖ² is 1."""
     variances, vectors = np.linalg.eigh(np.exp(-0.5 * ((_LOG_TIMES[:, None] - _LOG_TIMES) / _LOG_LENGTH) ** 2))
     components = (vectors * np.sqrt(np.abs(variances)))[:, -AMPLITUDES:].T
     return components * np.sign(components[:, -1:]) / np.linalg.norm(components, axis=0)
 
 
-def delay_patterns(time: Array, scattering: float) -> Array:
+def delay_patterns(time: Array, scattering: Array | float, one_sidedness: float) -> Array:
     """The delay of each sample for each unit amplitude, `[amplitude, sample]`, in samples.
 
-    `time` is evenly spaced, in s. `scattering` is a share of a unit spike's peak.
+    `time` is evenly spaced, in s. `scattering` is s u(t), and `one_sidedness` is R.
     """
     after = np.maximum(time, 1e-9)
     stretch = np.array([np.interp(np.log(after), _LOG_TIMES, one) for one in _components()])
-    return STRETCH * scattering * stretch * after / (time[1] - time[0])
+    return _STRETCH * scattering * np.sqrt(1 + _ONE_SIDED * one_sidedness**2) * stretch * after / (time[1] - time[0])
 
 
 @lru_cache(maxsize=16)

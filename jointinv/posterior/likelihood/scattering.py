@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jointinv.data.receiver_function.trace import ReceiverFunction
+from jointinv.earth.model import tops
 from jointinv.vectors import Array
 
 _LENGTH = 0.02  # s/km; over this, a conversion point at the Moho moves by about 3 km
@@ -20,6 +21,8 @@ _CELL = 0.001  # s/km; events this close count as one direction, so that the mat
 _MOVEOUT = 0.015  # s/km over which the traces of flat layers stay alike
 _FEWEST = 5  # traces
 _SIGNIFICANT = 2.0  # standard errors
+_UNSEEN = 0.8  # fitted to finite-difference synthetics, as benchmarks/random_lines.py makes them
+_BODY_LENGTH = 3.0  # km
 
 
 class Directions(NamedTuple):
@@ -27,6 +30,7 @@ class Directions(NamedTuple):
 
     members: Array  # [direction, trace]: 1 where the trace came from there
     slowness: Array  # of each direction, s/km
+    bearing: Array  # exp(i back-azimuth) of each direction; 0 if unknown
     correlation: Array  # ρ between the directions
 
     @classmethod
@@ -34,15 +38,20 @@ class Directions(NamedTuple):
         """From the traces' slownesses and back-azimuths."""
         slowness = np.array([rf.slowness for rf in rfs])
         if any(rf.back_azimuth is None for rf in rfs):
-            return cls(np.eye(len(rfs)), slowness, np.eye(len(rfs)))
+            return cls(np.eye(len(rfs)), slowness, np.zeros(len(rfs)), np.eye(len(rfs)))
         vectors = slowness * np.exp(1j * np.radians([float(rf.back_azimuth or 0.0) for rf in rfs]))
         cells, cell_of = np.unique(_CELL * np.round(vectors / _CELL), return_inverse=True)
         members = 1.0 * (cell_of == np.arange(len(cells))[:, None])
-        return cls(members, np.abs(cells), np.exp(-np.abs(cells[:, None] - cells) / _LENGTH))
+        correlation = np.exp(-np.abs(cells[:, None] - cells) / _LENGTH)
+        return cls(members, np.abs(cells), np.exp(1j * np.angle(cells)), correlation)
 
     def neighbours(self) -> Array:
         """Σⱼ ρᵢⱼ − 1: with how many other traces each one shares its scattering."""
         return self.members.sum(axis=1) @ self.correlation @ self.members - 1
+
+    def one_sidedness(self, weights: Array) -> float:
+        """The length of the traces' weighted mean direction: 1 if all came from one side."""
+        return float(np.abs(self.bearing @ self.members @ weights) / weights.sum())
 
     def between_stacks(self, shares: Array) -> Array:
         """W ρ Wᵀ: the covariance over s² of stacks with the `shares[stack, trace]` W."""
@@ -78,3 +87,21 @@ def measured_scattering(traces: Array, noise: Array, directions: Directions, ind
     variance = inverse[0] @ design @ products.ravel()
     error = np.sqrt(2 * inverse[0, 0] / independent_samples)
     return float(np.sqrt(variance)) if variance > _SIGNIFICANT * error else 0.0
+
+
+def beneath_the_station(models: Array, mohos: Array, scattering: Array, random: np.random.Generator) -> Array:
+    """Packed models that the data see, with the small bodies that lie beneath the station itself.
+
+    Waves average the crust over several km sideways, so the bodies that scatter them are missing from any flat model
+    that fits. Each draw gets its own: above its Moho (km), ln Vp and ln Vs gain a random field along depth, with an
+    exponential correlation, and a standard deviation of 0.8 times the draw's `scattering` over a unit spike's peak.
+    """
+    thickness = models[:, 0]
+    correlation = np.exp(-(thickness[:, 1:] + thickness[:, :-1]) / (2 * _BODY_LENGTH))  # of each layer with the next
+    field = random.standard_normal(thickness.shape)
+    for layer, kept in enumerate(correlation.T):
+        field[:, layer + 1] = kept * field[:, layer] + np.sqrt(1 - kept**2) * field[:, layer + 1]
+    is_crust = (tops(thickness) + thickness / 2 < mohos[:, None]) & (models[:, 2] > 0) & (thickness > 0)
+    local = models.copy()
+    local[:, 1:3] *= np.exp(_UNSEEN * scattering[:, None] * field * is_crust)[:, None]
+    return local

@@ -79,7 +79,7 @@ class Term(NamedTuple):
     with_least_errors: Callable[[Array], "Term"] | None = None
     free: Array | None = None  # [sample, sample]; projects residuals on what the processing has shaped, not the Earth
     shared: tuple[SharedComponent, ...] = ()
-    relief: float = 0.0  # of traces that relief delays: the first guess at their scattering, over a unit spike's peak
+    delays: Array | None = None  # `relief.delay_patterns`, for a factor of 1 on the scattering
 
     @property
     def family(self) -> str:

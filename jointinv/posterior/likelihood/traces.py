@@ -1,4 +1,4 @@
-"""Likelihood terms of receiver functions: a few slowness stacks, and their covariance."""
+"""Likelihood terms of receiver functions: their windows, and a few slowness stacks."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -10,12 +10,17 @@ import numpy as np
 from jointinv.data.data_set import Range
 from jointinv.data.receiver_function.trace import ReceiverFunction, peak_to_area, smoothed
 from jointinv.errors import InputError, naming
-from jointinv.forward.predictors import Rotation
 from jointinv.forward.receiver_function.transforms import ROUGH
 from jointinv.io.producers import NOISE, WATER
-from jointinv.posterior.likelihood.noise import FilteredNoise, leading_modes, noise_of
+from jointinv.posterior.likelihood.relief import delay_patterns
 from jointinv.posterior.likelihood.scattering import Directions, measured_scattering
-from jointinv.posterior.likelihood.term import Term, VarianceComponent
+from jointinv.posterior.likelihood.term import Term
+from jointinv.posterior.likelihood.trace_covariance import (
+    noise_components,
+    noise_shape,
+    scattering_component,
+    with_ringing,
+)
 from jointinv.vectors import Array, rms
 
 _END = 35.0  # s; the last multiple of a 65 km crust
@@ -25,15 +30,7 @@ _BIN = {"P": 0.01, "S": 0.005}  # s/km; across a wider bin the late pulses would
 _LATE = {"P": 0.2, "S": 0.06}  # of a unit spike's peak: the Moho's multiples together, and the Sp from 100 km
 _MOVEOUT = {"P": 23.0, "S": 140.0}  # s by which they move for each s/km
 _UNSEEN = 1.5  # in χ²
-_SOUND = 1.5  # km/s
-_ECHOES = 6.0  # crossings of the water over which the envelope of its ringing holds
-_RINGING = 0.02  # of a unit spike's peak
 _AFTER_P = 1.4  # the noise after P over that before it
-_FLOOR = 0.002  # of a unit spike's peak: the least noise that the stacks share
-_COMMON = 0.004  # and how much they usually share
-SCATTERING = "scattering"  # the name of that component
-_SCATTERING = 0.005  # of a unit spike's peak: the first guess at it, unless the traces show more
-_SCATTERING_SPREADS = (1.0, 0.7)  # about that guess, and about a measurement
 _LEAST_OWN = 0.2  # of the variance of the traces' scatter: what is first taken as their own noise, at least
 
 
@@ -159,126 +156,53 @@ def _term(rfs: Sequence[ReceiverFunction], start: float, end: float, gauss: floa
     directions = Directions.of(rfs)
     measured = measured_scattering(traces, noise, directions, gauss * np.ptp(time) * np.sqrt(2 / np.pi))
     weights = 1 / (noise**2 + measured**2 * directions.neighbours())  # events that share their scattering count less
-    shape = 1 + np.exp(-((time / max(1.0, 1.5 / gauss)) ** 2))  # twice as large at the direct wave
-    stacks: list[Any] = []
     bins = _bins(np.array([rf.slowness for rf in rfs]), weights, gauss, rfs[0].phase)
-    shares = np.zeros((len(bins), len(rfs)))
+    shape = noise_shape(time, gauss, traces, noise, bins)
+    shares = np.zeros((len(bins), len(rfs)))  # of each trace in each stack
+    stacks: list[Any] = []
     for row, members in zip(shares, bins, strict=True):
-        first = rfs[members[0]]
-        row[members] = share = weights[members] / weights[members].sum()
-        slowness, incidence = share @ [(rfs[i].slowness, rfs[i].incidence or 0.0) for i in members]
-        stacks.append(
-            _Stack(
-                time,
-                share @ traces[members],
-                slowness,
-                gauss,
-                sigma=shape / np.sqrt(weights[members].sum()),
-                sigma_estimated=True,
-                component=first.component,
-                incidence=None if first.incidence is None else incidence,
-                phase=first.phase,
-                band=first.band,
-                name=first.name if len(members) == 1 else f"stack of {len(members)} at {slowness:.4f} s/km",
-                notes=first.notes,
-            )
-        )
-    noun = "receiver functions" if len(rfs) > 1 else "receiver function"
-    choice = f"{len(rfs)} {first.ratio_name} {noun} from {start:.3g} to {end:.3g} s, at a Gaussian width of {gauss:.3g}"
-    if any(rf.gauss > 1.01 * gauss for rf in rfs):
-        choice += " (smoothed to that)"
-    if len(stacks) < len(rfs):
-        choice += f", in {len(stacks)} slowness stacks weighted by noise"
+        row[members] = weights[members] / weights[members].sum()
+        errors = shape / np.sqrt(weights[members].sum())
+        stacks.append(_stack([rfs[i] for i in members], row[members], time, row @ traces, errors, gauss))
+
     own_share = max(1 - measured**2 * np.mean(noise**-2.0), _LEAST_OWN)
-    rotation, components = _noise(stacks, shape, np.sqrt(own_share * shares**2 @ noise**2))
-    size = max(measured, _SCATTERING * peak_to_area(gauss))
-    spread = _SCATTERING_SPREADS[measured > 0]
-    components.append(_scattering(stacks[0], shape, rotation, directions.between_stacks(shares), size, spread))
-    relief = size / peak_to_area(gauss) if first.phase == "P" else 0.0
-    term = Term(stacks, rotation, components, [choice], gaussian_width=gauss, has_gain=True, relief=relief)
-    return _with_ringing(term, rfs[0].meta[WATER]) if WATER in rfs[0].meta else term
+    rotation, components = noise_components(stacks, shape, np.sqrt(own_share * shares**2 @ noise**2))
+    scattering = scattering_component(stacks[0], shape, rotation, directions.between_stacks(shares), measured)
+    delays = None
+    if rfs[0].phase == "P":
+        delays = delay_patterns(time, shape * scattering.size / peak_to_area(gauss), directions.one_sidedness(weights))
+    choice = _in_words(rfs, start, end, gauss, len(stacks))
+    term = Term(stacks, rotation, [*components, scattering], [choice], gauss, has_gain=True, delays=delays)
+    return with_ringing(term, rfs[0].meta[WATER]) if WATER in rfs[0].meta else term
 
 
-def _noise(stacks: list[ReceiverFunction], shape: Array, levels: Array) -> tuple[Rotation, list[VarianceComponent]]:
-    """The covariance of the stacks, as a rotation and the variances of the rotated residuals.
-
-    Between sample s of stack i and sample t of stack j, with the stacks' noise `levels` σ and the `shape` u,
-
-        C = u(s) u(t) [σᵢ² δᵢⱼ (own K + 0.1 own_long_period K⁹ + 0.001 own_white I)
-                       + (a²/π) (0.004² (common K + common_long_period K⁹) + 0.002² K)]
-
-    where each name stands for the square of that component's factor. K is the correlation of noise that has passed
-    the trace's filters, and K⁹ = K (K/‖K‖)⁸ is that of a third of the Gaussian width a. The eigenvectors of K rotate
-    the samples. The stacks are rotated so that the first, their weighted mean, holds all that they share.
-    """
-    powers, vectors = leading_modes(noise_of(stacks[0]).correlate(np.eye(len(shape), 1)).tobytes())
-    precision = 1 / levels
-    rotation = np.linalg.qr(np.column_stack([precision, np.eye(len(stacks))]))[0].T
-    own = np.ones(len(stacks))
-    shared = np.eye(len(stacks))[0] * (precision @ precision)
-    low = powers * (powers / powers.max()) ** 8  # as if filtered with a third of the Gaussian width
-    level = rms(levels)
-    peak = peak_to_area(stacks[0].gauss)
-    components = [
-        VarianceComponent("own", np.kron(own, powers), 0.7, level),
-        VarianceComponent("own_long_period", 0.1 * np.kron(own, low), 1.2, 0.18 * level),
-        VarianceComponent("own_white", 1e-3 * np.kron(own, np.ones(len(powers))), 1.2, 0.03 * level),
-        VarianceComponent("common", (_COMMON * peak) ** 2 * np.kron(shared, powers), 1.0, _COMMON * peak),
-        VarianceComponent(
-            "common_long_period", (_COMMON * peak) ** 2 * np.kron(shared, low), 1.0, 0.58 * _COMMON * peak
-        ),
-        VarianceComponent("common_floor", (_FLOOR * peak) ** 2 * np.kron(shared, powers), 0.0, _FLOOR * peak),
-    ]
-    return Rotation(rotation * precision, vectors / shape[:, None]), components
+def _stack(
+    rfs: Sequence[ReceiverFunction], shares: Array, time: Array, values: Array, errors: Array, gauss: float
+) -> _Stack:
+    """The mean of some traces, at their mean slowness and angle of rotation."""
+    first = rfs[0]
+    slowness, incidence = shares @ [(rf.slowness, rf.incidence or 0.0) for rf in rfs]
+    return _Stack(
+        time,
+        values,
+        slowness,
+        gauss,
+        sigma=errors,
+        sigma_estimated=True,
+        component=first.component,
+        incidence=None if first.incidence is None else incidence,
+        phase=first.phase,
+        band=first.band,
+        name=first.name if len(rfs) == 1 else f"stack of {len(rfs)} at {slowness:.4f} s/km",
+        notes=first.notes,
+    )
 
 
-def _scattering(
-    stack: ReceiverFunction, shape: Array, rotation: Rotation, between_stacks: Array, size: float, spread: float
-) -> VarianceComponent:
-    """The diagonal, after the `rotation`, of the covariance size² (W ρ Wᵀ)ᵢⱼ u(s) u(t) K′(s, t).
-
-    K′ is the correlation of noise whose power grows in proportion to frequency, and has passed the trace's filters:
-    long waves pass over small bodies.
-    """
-    spectrum = FilteredNoise(shape, False, stack.dt, stack.memory, lambda omega: np.sqrt(omega) * stack.response(omega))
-    vectors = rotation.across_samples * shape[:, None]
-    of_samples = np.sum(vectors * spectrum.correlate(vectors), axis=0)
-    of_stacks = np.diag(rotation.across_sets @ between_stacks @ rotation.across_sets.T)
-    return VarianceComponent(SCATTERING, size**2 * np.kron(of_stacks, of_samples), spread, size)
-
-
-def _with_ringing(term: Term, water: float) -> Term:
-    """The term, with further noise at the frequencies at which the water leaves Z empty.
-
-    R/Z rings for ever at those, and every deconvolution keeps its own share of that: all of it, or a fading half on
-    either side of the P wave. The differences are the same notes under slowly changing envelopes.
-    """
-    from scipy.linalg import toeplitz
-
-    stack: Any = term.sets[0]
-    crossing = water * np.sqrt(_SOUND**-2 - stack.slowness**2)  # s
-    notes = np.arange(0.5, 3.5 * stack.gauss * crossing / np.pi + 1) * np.pi / crossing
-    lags = stack.time - stack.time[0]
-    envelope = (1 + lags / (_ECHOES * crossing)) * np.exp(-lags / (_ECHOES * crossing))
-    covariance = toeplitz(envelope * (np.cos(np.outer(lags, notes)) @ stack.response(notes) ** 2))
-    size = term.rotation.across_samples.shape[1]
-    of_noise = [one.variances.reshape(-1, size) for one in term.components]
-    powers = of_noise[0][0]
-    whitened = term.rotation.across_samples / np.sqrt(powers)
-    ringing = whitened.T @ covariance @ whitened
-    turn = np.linalg.eigh(ringing + 1e-3 * np.diag(powers / powers.max()))[1]  # the rest stays in order of frequency
-    rung = np.maximum(np.sum(turn * (ringing @ turn), axis=0), 0.0)
-    components = [
-        one._replace(variances=((own / powers) @ turn**2).ravel())
-        for one, own in zip(term.components, of_noise, strict=True)
-    ]
-    ones = np.ones(len(term.sets))
-    shared = np.eye(len(ones))[0] * np.sum(term.rotation.across_sets**2)
-    height = _RINGING * peak_to_area(stack.gauss) / np.sqrt(len(notes))
-    components.append(VarianceComponent("common_ringing", height**2 * np.kron(shared, rung), 1.5, 0.0))
-    components.append(VarianceComponent("own_ringing", np.kron(ones, rung), 1.5, 0.0))
-    across = whitened @ turn
-    is_free = rung > 0.01 * rung.max()
-    term.choices.append(f"the ringing of {water:g} km of water, with as much of it left to the data as they need")
-    free = across[:, is_free] @ np.linalg.pinv(across)[is_free]
-    return term._replace(rotation=term.rotation._replace(across_samples=across), components=components, free=free)
+def _in_words(rfs: Sequence[ReceiverFunction], start: float, end: float, gauss: float, stacks: int) -> str:
+    noun = "receiver functions" if len(rfs) > 1 else "receiver function"
+    words = f"{len(rfs)} {rfs[0].ratio_name} {noun} from {start:.3g} to {end:.3g} s, at a Gaussian width of {gauss:.3g}"
+    if any(rf.gauss > 1.01 * gauss for rf in rfs):
+        words += " (smoothed to that)"
+    if stacks < len(rfs):
+        words += f", in {stacks} slowness stacks weighted by noise"
+    return words

@@ -39,7 +39,6 @@ _REFIT_ERROR = 0.02  # in ln Vs, when a profile is carried to other layers
 _ELSEWHERE = (1.5, 0.1)  # km, or a share of its depth if that is less, by which a Moho differs from the nominal one
 _SLOWER = 0.92  # of the basement's Vs: sediments are at least this much slower
 _FASTEST_SEDIMENTS = 3.2  # km/s
-_FAR = 3.7  # standard deviations
 
 
 class CrustalPrior(CrustalModels, Prior):
@@ -182,9 +181,3 @@ class CrustalPrior(CrustalModels, Prior):
     def describe_layers(self) -> str:
         model = self.model(np.zeros(self.size))
         return f"{len(model)} layers that stretch with the interfaces, to about {model.top[-1]:.0f} km"
-
-    def strains(self, parameters: Array) -> list[str]:
-        if abs(parameters[CRUST_VP]) <= _FAR:
-            return []
-        model = self.model(parameters)
-        return [f"the crust's Vp/Vs would be {np.mean(model.vp[self.crust] / model.vs[self.crust]):.2f}"]

@@ -122,7 +122,3 @@ class Prior(Parameterization, ABC):
     @abstractmethod
     def describe_layers(self) -> str:
         """In words."""
-
-    def strains(self, parameters: Array) -> list[str]:
-        """In words, any quantity that is far out in the prior."""
-        return []

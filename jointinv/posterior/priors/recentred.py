@@ -72,6 +72,3 @@ class Recentred(Prior):
 
     def describe_layers(self) -> str:
         return self.base.describe_layers()
-
-    def strains(self, parameters: Array) -> list[str]:
-        return self.base.strains(self._to_base(parameters))
