@@ -1,7 +1,7 @@
 """Do the Bayesian default's error bars hold?
 
     python benchmarks/blind_tests.py random [EARTHS] [FIGURE]    our own Earths, shared among nine kinds of data
-    python benchmarks/blind_tests.py folder FOLDER               stations in folders, listed in FOLDER/truth.csv
+    python benchmarks/blind_tests.py folder FOLDER...            stations in folders, listed in FOLDER/truth.csv
 
 With METHOD=transdimensional in the environment, it tests that method; half of its time is then that on two cores.
 Each station is inverted from its data alone, on one core. A line for each goes to stderr, and the table to stdout.
@@ -19,7 +19,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 from random_earths import DATA, KINDS, station
-from scoring import HEADING, LEVELS, scores, table_row
+from scoring import HEADING, LEVELS, moho_line, scores, table_row
 
 import jointinv as ji
 
@@ -49,6 +49,11 @@ def stored_station(folder, moho):
     return folder.parent.name, scored(folder.name, files, ji.read_model(folder / "true_model.txt"), moho)
 
 
+def listed(folder):
+    rows = csv.DictReader((folder / "truth.csv").read_text(encoding="utf-8").splitlines())
+    return [(folder / row["station"], float(row["moho_km"])) for row in rows]
+
+
 def calibration_plot(groups, path):
     figure = Figure(figsize=(7.2, 4.2), layout="constrained")
     axes = figure.subplots()
@@ -65,11 +70,7 @@ def calibration_plot(groups, path):
 def main(what, *arguments):
     with Pool() as pool:
         if what == "folder":
-            folder = Path(arguments[0])
-            listed = csv.DictReader((folder / "truth.csv").read_text(encoding="utf-8").splitlines())
-            found = pool.starmap(
-                stored_station, [(folder / row["station"], float(row["moho_km"])) for row in listed], 1
-            )
+            found = pool.starmap(stored_station, [one for folder in arguments for one in listed(Path(folder))], 1)
         else:
             found = pool.map(random_station, range(int(arguments[0]) if arguments else 200), 1)
     groups = defaultdict(list)
@@ -78,7 +79,8 @@ def main(what, *arguments):
     print(HEADING, *(table_row(name, rows) for name, rows in groups.items()), sep="\n")
     if len(groups) > 1:
         print(table_row("all", [row for _, row in found]))
-    if len(arguments) > 1:
+    print(moho_line([row for _, row in found]))
+    if what == "random" and len(arguments) > 1:
         calibration_plot(groups, arguments[1])
 
 

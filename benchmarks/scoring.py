@@ -23,13 +23,15 @@ def scores(result, truth, moho):
         "calibration": [np.mean(np.abs(below - 0.5) <= level / 2) for level in LEVELS],
         "moho_error": abs(found["median"] - moho),
         "moho_held": found["interval_90"][0] - 0.5 <= moho <= found["interval_90"][1] + 0.5,
+        "moho_inside": found["interval_90"][0] <= moho <= found["interval_90"][1],
+        "moho_width": found["interval_90"][1] - found["interval_90"][0],
         "converged": summary["converged"],
-        "warned": bool(summary["warnings"]),
+        "warned": bool(summary["doubts"]),
     }
 
 
 HEADING = (
-    "| | Earths | rms (km/s) | coverage (%) | score | Moho error (km) | Moho held (%) | converged (%) | warned "
+    "| | Earths | rms (km/s) | coverage (%) | score | Moho error (km) | Moho held (%) | converged (%) | doubtful "
     + "| median time (s) |\n"
     + "| --- " * 10
     + "|"
@@ -52,3 +54,10 @@ def table_row(name, rows):
         f"{np.median([row['seconds'] for row in rows]):.0f}",
     ]
     return f"| {' | '.join(cells)} |"
+
+
+def moho_line(rows):
+    """With no allowance: how often the Moho is inside its interval, and how often it is far off without a doubt."""
+    inside, width = (np.mean([row[key] for row in rows]) for key in ("moho_inside", "moho_width"))
+    unwarned = sum(row["moho_error"] > 3 and not row["warned"] for row in rows)
+    return f"Moho inside its interval at {inside:.0%}, of {width:.2f} km; over 3 km off without a doubt at {unwarned}"
