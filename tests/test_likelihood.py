@@ -193,3 +193,13 @@ def test_a_wild_step_has_no_density_and_raises_nothing():
     variances = posterior.variances.at(np.zeros(posterior.hyperparameters))
     for step in np.kron([[190], [-190], [2000], [-2000]], np.eye(4, posterior.size)):
         assert log_density(posterior.evaluate(step).residuals, variances, np.zeros(1)) < -1e4
+
+
+def test_the_density_has_no_jump_as_the_mantle_grows_fast():
+    """A jump would stop the chains. Brocher's density, as CPS continues it, has one at a Vp of 8.5 km/s."""
+    posterior = method_for([trace()]).posteriors[-1]
+    direction = np.zeros(posterior.size)
+    direction[posterior.prior.where("lithosphere")] = 1.0
+    models = np.array([posterior.packed(size * direction) for size in np.linspace(0, 3, 300)])
+    assert models[0, 1, 70] < 8.5 < models[-1, 1, 70]
+    assert np.abs(np.diff(models, 2, axis=0)).max() < 1e-4

@@ -9,7 +9,7 @@ import numpy as np
 
 from jointinv.earth.model import ANISOTROPY, LOSSES, WATER, extended, unpacked
 from jointinv.earth.parameterization import LocalEarth, by_logarithms
-from jointinv.earth.relations import brocher_density, brocher_vp
+from jointinv.earth.relations import brocher_vp, continuous_density
 from jointinv.posterior.priors.crustal_fields import CRUST_VP, EXTENTS, SEDIMENTS, TOP_LAYER, USUAL_CRUST, CrustalFields
 from jointinv.vectors import Array
 
@@ -126,7 +126,7 @@ class CrustalModels(CrustalFields):
 
         rows = np.empty(fields.shape)
         rates = np.zeros((RATES, fields.shape[1]))
-        relations = _SEDIMENT_VP[self.preset.sediment_vp], brocher_density.terms
+        relations = _SEDIMENT_VP[self.preset.sediment_vp], continuous_density.terms
         return rows, rates, fill_layers(self.parts, self.means, fields, *relations, rows, rates)
 
     def _layers(self, parameters: Array) -> tuple[Array, Array, Array]:
