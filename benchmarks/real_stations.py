@@ -56,7 +56,7 @@ def kaapvaal(cases):
         widths = [np.ptp(one["moho_depth_km"]["interval_90"]) for one in group]
         errors = np.abs([one["moho_depth_km"]["median"] - published.get(one["code"], np.nan) for one in group])
         print(
-            f"{name}: {len(group)} stations; Moho intervals of {np.mean(widths):.1f} km, and at most {max(widths):.1f}; "
+            f"{name}: {len(group)} stations; Moho intervals of {np.mean(widths):.1f} km, at most {max(widths):.1f}; "
             f"{np.sum(errors <= 3)} of {np.isfinite(errors).sum()} published depths within 3 km"
         )
 

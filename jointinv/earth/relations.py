@@ -44,7 +44,7 @@ class _Brocher:
 
 brocher_vp = _Brocher([0.9408, 2.0947, -0.8206, 0.2683, -0.0251], 4.84, 8.5, 3.5 / 1.83)
 brocher_density = _Brocher([0.0, 1.6612, -0.4721, 0.0671, -0.0043, 0.000106], 8.5, 3.45, 1.32 / 3.5)
-# That density drops by 0.026 g/cm³ at 8.5 km/s. Over a fast mantle, the jump would stop a sampler that follows gradients.
+# That density drops by 0.026 g/cm³ at 8.5 km/s. Over a fast mantle, the jump would stop the default's chains.
 continuous_density = brocher_density.continuous()
 
 
