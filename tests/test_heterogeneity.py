@@ -37,7 +37,7 @@ def scattering_of(term):
 
 def test_a_delay_moves_a_pulse_and_its_slopes_are_its_derivative():
     time = np.arange(0, 30, 0.28)
-    patterns = relief.delay_patterns(time, 0.026, 0.0)
+    patterns = relief.delay_patterns(time, 0.02, 0.0)
     amplitudes = np.array([0.5, -1.0, 1.5, 2.0])
     delay = relief.Delay.of(amplitudes, patterns)
     late = time - 0.28 * (amplitudes @ patterns)
@@ -56,8 +56,8 @@ def test_relief_is_a_share_of_each_time_in_proportion_to_the_scattering():
     np.testing.assert_allclose(rows, [np.e**2] * 4 + [1])
     time = np.arange(0, 35, 0.25)
     ps, multiple = 0.25 * relief.delay_patterns(time, 0.02, 0.0)[:, [20, 68]].T
-    assert np.linalg.norm([ps, multiple], axis=1) == pytest.approx(0.007 * np.array([5, 17]), rel=1e-3)
-    assert ps @ multiple / (0.007**2 * 5 * 17) == pytest.approx(0.4, abs=0.03)
+    assert np.linalg.norm([ps, multiple], axis=1) == pytest.approx(0.009 * np.array([5, 17]), rel=1e-3)
+    assert ps @ multiple / (0.009**2 * 5 * 17) == pytest.approx(0.4, abs=0.03)
 
 
 def test_relief_delays_events_from_one_side_twice_as_much():

@@ -3,7 +3,7 @@
 Ps leaves the Moho some 10 km from the station, and its multiples 30 km or more. Where interfaces and velocities vary,
 each arrives a little earlier or later than the Earth beneath the station predicts. The prediction F(t) becomes
 
-    F(t − δ(t)),        δ(t) = 0.35 s u(t) √(1 + 3 R²) t Σₖ aₖ bₖ(t)
+    F(t − δ(t)),        δ(t) = 0.45 s u(t) √(1 + 3 R²) t Σₖ aₖ bₖ(t)
 
 The sum is a smooth random function of ln t, with the principal components bₖ and the amplitudes aₖ. A flat model could
 absorb any such delay, so residuals cannot show it. Its size is therefore tied to what they do show: the scattering
@@ -20,7 +20,7 @@ from jointinv.vectors import Array
 
 AMPLITUDES = 4
 # These two are fitted to finite-difference synthetics, as benchmarks/random_lines.py makes them.
-_STRETCH = 0.35
+_STRETCH = 0.45
 _ONE_SIDED = 3.0
 _LOG_TIMES = np.linspace(np.log(1.0), np.log(40.0), 40)  # b is constant before 1 s and after 40 s
 _LOG_LENGTH = 0.9  # Ps and PpPs then correlate by 0.4, and PpPs and PpSs by 0.96
