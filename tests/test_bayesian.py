@@ -7,14 +7,12 @@ import numpy as np
 import pytest
 import xarray as xr
 from ranks import method_for, p_values, ranks
-from scipy.optimize import least_squares
 from support import earth, public_case, rms
 
 import jointinv as ji
 from jointinv.errors import collect_warnings
 from jointinv.methods.bayesian import convergence_loop
 from jointinv.methods.bayesian.hmc import Chain
-from jointinv.methods.bayesian.resolution import resolution_at
 from jointinv.parallel import Runner
 from jointinv.posterior.approximation import Approximation
 from jointinv.posterior.checks import warn_of_residuals
@@ -188,36 +186,6 @@ def test_data_of_two_places_are_said_to_disagree():
 def test_no_flat_earth_fits_a_trace_that_is_upside_down():
     flipped = replace(trace(), values=-trace().values)
     assert "no flat Earth within the prior fits" in doubts([flipped, curve()])
-
-
-@pytest.mark.long
-def test_resolution_and_the_recovery_of_cells_fall_with_depth(one_start):
-    tables = config([curve()], bayesian={"draws": 600})
-    table = ji.resolution_matrix(tables, workers=1)["resolution"]
-    weight = table.matrix.values.sum(axis=1)  # the response to a change at all depths
-    assert weight[np.searchsorted(table.top, [15, 70])] == pytest.approx(1, abs=0.25)
-    assert weight[-1] < 0.7
-    board = ji.checkerboard(tables, size=60, amplitude=0.04, model=TRUTH, workers=1).table
-    share = board.recovered / board.input
-    shallow, deep = (share[board.depth.between(*span)].mean() for span in ((8, 25), (75, 105)))
-    assert 0.3 < deep < shallow < 1.1
-
-
-def test_resolution_predicts_the_best_fit_to_a_checkerboard(one_start):
-    """SciPy fits the change of the data, with the noise and the roughness held as they are at the mode."""
-    method, mode = best_mode([curve()])
-    posterior = method.posteriors[-1]
-    model, _, matrix, _ = resolution_at(posterior, mode)
-    cells = 0.002 * np.where(model.top // 60 % 2, -1, 1)
-    changed = ji.LayeredModel(model.thickness, *(1 + cells) * np.array([model.vp, model.vs, model.rho]))
-    before, after = (ji.synthetic_dispersion(one, PERIODS).values for one in (model, changed))
-    offsets = -posterior.residuals(mode.parameters)
-    offsets[: posterior.count] += posterior.likelihood.terms[0].rotation.apply((after - before)[None, None])[0]
-    deviations = np.sqrt(posterior.variances.at(mode.hyperparameters))
-    fit = least_squares(lambda x: (posterior.residuals(x) + offsets) / deviations, mode.parameters, "3-point")
-    recovered = posterior.prior.local(fit.x[posterior.earth]).model.vs / model.vs - 1
-    np.testing.assert_allclose(matrix @ (cells * model.vs) / model.vs, recovered, atol=0.02 * 0.002)
-    assert recovered.max() > 0.5 * 0.002
 
 
 @pytest.mark.long

@@ -85,7 +85,7 @@ def test_checkerboards_on_the_craton(craton, tmp_path, window, lowest, highest):
 def test_scores_of_a_known_recovery():
     pattern, depth = Pattern(10, 0.02, 20, 180), sample_depths(200)
     found = np.outer([1, -1], pattern.at(depth)) * np.where(depth < 100, 0.5, 0)
-    recovery = Recovery(pattern, depth, found, np.zeros(200))
+    recovery = Recovery(pattern, depth, found, np.zeros(200), np.zeros(200))
     scores = recovery.by_depth()
     np.testing.assert_allclose(scores[:, :, 50], [[1, 1], [0.5, 0.5]])
     assert np.isnan(scores[:, :, :20]).all()

@@ -54,13 +54,14 @@ def checkerboard(
 
 @with_shared_options
 def resolution(config: ConfigFile, shared: Shared, model: Background = None) -> None:
-    """Compute the resolution matrix, kernel widths, errors and sensitivities."""
+    """Compute the resolution matrix, its widths, errors and sensitivities."""
     with shared.options(config, "_resolution") as options:
         summary = ji.resolution_matrix(config, model=model, **options).summary
-    shared.conclude(
+    of_iterations = (
         f"Of {summary['layers']} layers, the inversion resolves {summary['resolved_parameters_iterated']:.1f} "
         f"independent combinations, and its last step {summary['resolved_parameters']:.1f}."
     )
+    shared.conclude(summary.get("sentence", of_iterations))
 
 
 def _axis(text: str) -> tuple[str, list[Any]]:

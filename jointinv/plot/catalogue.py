@@ -97,17 +97,16 @@ def _checkerboard(result: Result, max_depth: float | None) -> Iterator[Plate]:
 
 def _resolution(result: Result, max_depth: float | None) -> Iterator[Plate]:
     group = groups_of(result)["resolution"]
+    widths = "Averaging kernels of all iterations, their widths"
+    if resolution_figures.has_cell_widths(group):
+        widths = "Averaging kernels, the smallest cells that are resolved"
     for name, caption, draw in (
         (
             "matrix",
             "Each row shows which true depths are averaged into one recovered layer.",
             resolution_figures.matrices,
         ),
-        (
-            "kernels",
-            "Averaging kernels of all iterations, their widths, and the errors that the noise causes.",
-            resolution_figures.kernels,
-        ),
+        ("kernels", f"{widths}, and the errors that the noise causes.", resolution_figures.kernels),
         ("sensitivity", "What each data type is sensitive to.", resolution_figures.sensitivities),
     ):
         yield Plate(f"resolution_{name}", caption, partial(draw, group, max_depth))

@@ -50,6 +50,8 @@ def answer(result: Result) -> list[str]:
     summary = result.summary
     if result.kind == "checkerboard":
         return [test["sentence"] for test in summary["tests"]]
+    if result.kind == "resolution" and "sentence" in summary:
+        return [summary["sentence"]]
     if result.kind == "resolution":
         resolved = summary["resolved_parameters_iterated"]
         return [f"Of {summary['layers']} layers, the inversion resolves {resolved:.1f} independent combinations."]

@@ -58,15 +58,29 @@ def _bottom(group: Group, max_depth: float | None) -> float:
     return max_depth or min(group["top"][-1] + group["thickness"][-1], _DEFAULT_DEPTH)
 
 
+def has_cell_widths(group: Group) -> bool:
+    """Whether the widths are the smallest cells that are resolved, as the Bayesian default's are."""
+    return group.attrs.get("width") == "smallest_cell"
+
+
+def _answers(group: Group) -> dict[str, str]:
+    """The suffix and the label of each distinct matrix. The Bayesian default has no iterations, and so only one."""
+    if np.array_equal(group["matrix"], group["matrix_iterated"]):
+        return {"": ""}
+    return {"": "One step", "_iterated": "All iterations"}
+
+
 def matrices(group: Group, max_depth: float | None) -> Figure:
-    """The resolution matrix of one step, and of all iterations."""
+    """The resolution matrix of one step and of all iterations; or the only one, whole and for the crust."""
     figure = new_figure(8.6, 4.0)
     bottom = _bottom(group, max_depth)
     edges = np.append(group["top"], group["top"][-1] + group["thickness"][-1])
-    names = {"matrix": "One step", "matrix_iterated": "All iterations"}
-    limit = max(np.percentile(np.abs(group[name]).max(axis=1), 85) for name in names) or 1.0
-    for axes, (name, title) in zip(figure.subplots(1, 2), names.items(), strict=True):
-        mesh = axes.pcolormesh(edges, edges, group[name], cmap="PuOr_r", vmin=-limit, vmax=limit, rasterized=True)
+    panels = [(group[f"matrix{suffix}"], title, bottom) for suffix, title in _answers(group).items()]
+    if len(panels) == 1:
+        panels = [(group["matrix"], "", one) for one in depth_ranges(bottom / 1.05, max_depth)]
+    limit = max(np.percentile(np.abs(matrix).max(axis=1), 85) for matrix, *_ in panels) or 1.0
+    for axes, (matrix, title, bottom) in zip(figure.subplots(1, len(panels), squeeze=False)[0], panels, strict=True):
+        mesh = axes.pcolormesh(edges, edges, matrix, cmap="PuOr_r", vmin=-limit, vmax=limit, rasterized=True)
         axes.set(
             title=title,
             xlabel="True depth (km)",
@@ -100,17 +114,24 @@ def kernels(group: Group, max_depth: float | None) -> Figure:
     bottoms = depth_ranges(_bottom(group, max_depth) / 1.05, max_depth)[::-1]
     figure = new_figure(8.6, 1.4 + 3.4 * len(bottoms))
     top = group["top"]
+    answers = _answers(group)
+    width_label = "Smallest cell\nresolved (km)" if has_cell_widths(group) else "Kernel width (km)"
     rows = figure.subplots(len(bottoms), 3, sharey="row", width_ratios=[2, 1, 1], squeeze=False)
     for (shapes, widths, errors), bottom in zip(rows, bottoms, strict=True):
         _averaging_kernels(shapes, group, bottom)
-        for suffix, style, label in (("", "--", "One step"), ("_iterated", "-", "All iterations")):
+        for suffix, label in answers.items():
+            style = "--" if label and not suffix else "-"
             widths.plot(*staircase(top, group[f"width{suffix}"], bottom), style, color=ACCENT, linewidth=1, label=label)
             errors.plot(*staircase(top, group[f"error{suffix}"], bottom), style, color=ACCENT, linewidth=1)
-        widths.set(xlabel="Kernel width (km)", xscale="log")
+        widths.set(xlabel=width_label, xscale="log")
         errors.set(xlabel="Error of Vs from\nthe noise (km/s)", xlim=(0, None))
         log_axis(widths.xaxis)
+        if np.isnan(group["width"]).all():
+            widths.tick_params(axis="x", which="both", bottom=False, labelbottom=False)
+            widths.text(0.5, 0.5, "None", ha="center", transform=widths.transAxes)
         errors.locator_params(axis="x", nbins=4)
-    legend_beneath(figure, widths)
+    if len(answers) > 1:
+        legend_beneath(figure, widths)
     return figure
 
 

@@ -7,9 +7,9 @@ from typing import Any, Unpack
 import numpy as np
 
 from jointinv import limits
-from jointinv.earth.model import LayeredModel, cut_at, depth_grid
+from jointinv.earth.model import LayeredModel, cut_at, depth_grid, layer_at
 from jointinv.errors import InputError, warn
-from jointinv.methods import prepare
+from jointinv.methods import is_idle, prepare
 from jointinv.methods.method import required
 from jointinv.parallel import Runner
 from jointinv.results.group import Group
@@ -27,6 +27,9 @@ from jointinv.studies.reruns import (
 from jointinv.vectors import Array, as_vector
 from jointinv.workflow.config import Config, ConfigLike
 from jointinv.workflow.job import Options, OutPath, execute, station_job
+
+_STRONGEST = 0.5  # the largest amplitude of cells
+_CLEAR = 3.0  # times the sampling error: the amplitude of cells whose scores it does not spoil
 
 
 def checkerboard(
@@ -89,7 +92,10 @@ def checkerboard(
         (tests,) = recover([(synthetic, background)], tried, sample_depths(inversion.base), noise, runner)
         scores = [test.by_depth() for test in tests]
         facts = [test.summary(score) for test, score in zip(tests, scores, strict=True)]
-        _flag_asymmetry(inversion.config, facts)
+        if is_idle("ensemble", type(inversion)):  # a sampler, which has no starts to centre
+            _flag_sampling_error(tests)
+        else:
+            _flag_asymmetry(inversion.config, facts)
         summary = {"method": inversion.name, "noise": noise, "rf_window": rf_window, "tests": facts}
         return Findings(summary, {ROOT: model_group(background), "checkerboard": _group(tests, np.array(scores))})
 
@@ -124,8 +130,8 @@ def patterns(
         raise InputError(f"each size must be at least {depth_grid(base)[1]:g} km, the spacing of the profile")
     if spikes and depths:
         raise InputError("a depth range is for checkerboards; spikes have their own depths")
-    if not amplitudes or not all(0 < abs(amplitude) <= 0.5 for amplitude in amplitudes):
-        raise InputError("each amplitude is a fraction of Vs, up to 0.5; write 0.01 for 1 %")
+    if not amplitudes or not all(0 < abs(amplitude) <= _STRONGEST for amplitude in amplitudes):
+        raise InputError(f"each amplitude is a fraction of Vs, up to {_STRONGEST}; write 0.01 for 1 %")
     if not all(0 <= depth < base for depth in spikes):
         raise InputError(f"each spike must lie above the model's base, {base:g} km")
     limits.require_at_most((bottom - top) / min(sizes), limits.LAYERS, "cells", "raise the size")
@@ -163,15 +169,19 @@ def recover(
         models = (pattern.applied(background, polarity) for pattern in tried for polarity in POLARITIES)
         reruns.append(on_synthetics(inversion, background, None))
         reruns += [on_synthetics(inversion, model, random) for model in models]
-    found = [required(estimate).model.vs_at(depth) for estimate in estimate_all(reruns, runner, "Checkerboard")]
+    found = map(required, estimate_all(reruns, runner, "Checkerboard"))
     recoveries = []
-    for (_, background), profiles in zip(trials, np.split(np.array(found), len(trials)), strict=True):
+    for _, background in trials:
         vs = background.vs_at(depth)
-        change = profiles / np.where(vs > 0, vs, np.nan) - 1
-        responses = (change[1:] - change[0]).reshape(len(tried), len(POLARITIES), -1)
-        recoveries.append(
-            [Recovery(pattern, depth, one, change[0]) for pattern, one in zip(tried, responses, strict=True)]
-        )
+        vs = np.where(vs > 0, vs, np.nan)
+        plain = next(found)
+        bias = plain.model.vs_at(depth) / vs - 1
+        spread = plain.spread[layer_at(plain.model.top, depth)] / vs
+        own = []
+        for pattern in tried:
+            profiles = np.array([next(found).model.vs_at(depth) for _ in POLARITIES])
+            own.append(Recovery(pattern, depth, profiles / vs - 1 - bias, bias, spread))
+        recoveries.append(own)
     return recoveries
 
 
@@ -200,6 +210,18 @@ def _flag_asymmetry(config: Config, tests: list[dict[str, Any]]) -> None:
         warn(
             f"polarity asymmetry for cells of {', '.join(sizes)} km: the inversion's own bias favours one polarity, "
             f"as it does when the starts are off-centre; centre them on the result{starts}, or use a weighted mean"
+        )
+
+
+def _flag_sampling_error(tests: list[Recovery]) -> None:
+    """Name an amplitude that stands clear of it, where the cells do not."""
+    weak = [test for test in tests if test.pattern.amplitude < _CLEAR * test.sampling_error()[0]]
+    if weak:
+        amplitudes = dict.fromkeys(f"{100 * test.pattern.amplitude:g}" for test in weak)
+        error, bound = np.max([test.sampling_error() for test in weak], axis=0)
+        warn(
+            f"cells of {', '.join(amplitudes)} % are too weak to be scored: the posterior's mean has a sampling error "
+            f"of {100 * error:.2g} %; raise the amplitude to {min(np.ceil(100 * _CLEAR * bound) / 100, _STRONGEST):g}"
         )
 
 

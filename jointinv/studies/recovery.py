@@ -7,14 +7,13 @@ import numpy as np
 
 from jointinv.earth.model import LayeredModel, centres, split_at
 from jointinv.earth.relations import with_vs
+from jointinv.methods.resolving import AMPLITUDE_RATIOS, MIN_CORRELATION, WINDOW_CELLS
 from jointinv.vectors import Array, rms
 
 POLARITIES = (1, -1)
-WINDOW_CELLS = 3
-MIN_CORRELATION = 0.7
-AMPLITUDE_RATIOS = (0.3, 2.0)
 _TRACE = 0.5  # a correlation that shows a trace of the pattern
 _ASYMMETRY = 0.5  # beyond this, one polarity is recovered much worse than the other
+_FEWEST_DRAWS = 40  # independent ones, of a run that has converged
 
 
 @dataclass(frozen=True)
@@ -50,12 +49,16 @@ def agreement(given: Array, recovered: Array) -> tuple[float, float]:
 
 @dataclass(frozen=True)
 class Recovery:
-    """One pattern and what came back of it, `recovered[polarity, depth]`, besides the inversion's `bias`."""
+    """One pattern and what came back of it, `recovered[polarity, depth]`, besides the inversion's `bias`.
+
+    `spread` is that of the draws, or of the members, without the pattern. All are fractions of Vs.
+    """
 
     pattern: Pattern
     depth: Array
     recovered: Array
     bias: Array
+    spread: Array
 
     @property
     def given(self) -> Array:
@@ -112,6 +115,19 @@ class Recovery:
         opposite = (self.recovered[0] - self.recovered[1]) / 2
         enough = where.sum() * self.spacing >= 2 * self.pattern.size
         return rms(common[where]) / rms(opposite[where]) if enough else np.nan
+
+    def sampling_error(self) -> tuple[float, float]:
+        """The error that a sampler's finite draws leave in `recovered`: as it appears, and at most.
+
+        It appears as what both polarities have in common, but so does a nonlinear response; hence the bound. Both are
+        rms values over the best-determined quarter of the pattern's depths.
+        """
+        known = self.inside & np.isfinite(self.bias)
+        if not known.any():
+            return 0.0, 0.0
+        best = known & (self.spread <= np.quantile(self.spread[known], 0.25))
+        bound = rms(self.spread[best]) * np.sqrt(2 / _FEWEST_DRAWS)  # of the difference of two means
+        return min(rms(self.recovered.mean(axis=0)[best]), bound), bound
 
     def summary(self, scores: Array) -> dict[str, Any]:
         """The figures of one pattern, with its `sentence`."""

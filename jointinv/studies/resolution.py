@@ -12,7 +12,7 @@ from jointinv.workflow.job import Options, OutPath, execute, station_job
 def resolution_matrix(
     config: ConfigLike, out: OutPath = None, *, model: ModelLike | None = None, **options: Unpack[Options]
 ) -> Result:
-    """The resolution matrix of the last stage, with kernel widths, linearised errors and sensitivities.
+    """The resolution matrix, with widths, linearised errors and sensitivities.
 
     Parameters
     ----------
@@ -25,7 +25,8 @@ def resolution_matrix(
     -------
     Result
         Its `table` has each layer's `diagonal`, `width` (km) and `error` (km/s); the matrices are in its group
-        `resolution`.
+        `resolution`. For least squares they are of the last stage, and the width is that of the averaging kernel. For
+        the Bayesian default it is the size of the smallest cells that the matrix recovers.
 
     Examples
     --------

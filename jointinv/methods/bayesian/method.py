@@ -18,7 +18,6 @@ from jointinv.methods.bayesian.draws import draws_of_prior
 from jointinv.methods.bayesian.resolution import resolution_at
 from jointinv.methods.method import Estimate, Method
 from jointinv.methods.problem import Fit, Inputs, Problem, build_problem
-from jointinv.methods.resolving import resolution_group
 from jointinv.methods.sampling.sampler import (
     Sampler,
     SamplerTables,
@@ -39,7 +38,7 @@ from jointinv.posterior.priors.prior import Prior, Site
 from jointinv.posterior.priors.soil import SoilPrior
 from jointinv.posterior.summary import MOHO, Draws, describe_modes, summarize, without_moho
 from jointinv.results.group import Group
-from jointinv.results.result import PRIOR, ROOT, Findings, Result, groups_of, model_group
+from jointinv.results.result import PRIOR, Findings, Result, groups_of
 
 _GAUSSIAN_WIDTHS = (0.7, 1.4, 3.0)  # at most, in each stage of the search; the last is that of the result
 _PRIOR_DRAWS = 500  # of each chain
@@ -336,15 +335,10 @@ class Bayesian(Method[OwnTables]):
         )
 
     def linear_resolution(self, given: LayeredModel | None, runner: Runner) -> Findings:
-        """How the heaviest mode answers a change of Vs in one layer: of the real data, or of a given model's."""
+        """How the heaviest mode answers a change of Vs at each depth: of the real data, or of a given model's."""
         inversion = self if given is None else self._of_synthetics(changed(given, spherical=self.problem.spherical))
         posterior, modes, _ = inversion.searched(runner)
-        model, jacobians, matrix, variance = resolution_at(posterior, modes[0])
-        problem = _problem_of(posterior.likelihood.terms, self.problem)
-        group = resolution_group(problem, model, jacobians, {"": (matrix, variance), "_iterated": (matrix, variance)})
-        resolved = np.trace(matrix)
-        summary = {"layers": len(model), "resolved_parameters": resolved, "resolved_parameters_iterated": resolved}
-        return Findings(summary, {ROOT: model_group(model), "resolution": group})
+        return resolution_at(posterior, modes[0]).findings(_problem_of(posterior.likelihood.terms, self.problem))
 
     def _of_synthetics(self, truth: LayeredModel) -> Self:
         truth = self.inputs.with_losses(truth)

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from jointinv.earth.model import LayeredModel
+from jointinv.earth.model import LayeredModel, centres
 from jointinv.earth.parameterization import LayerVelocities
 from jointinv.methods.least_squares.descent import Stage
 from jointinv.methods.least_squares.linear import Linearization, Regularization, damping_at, linearize
-from jointinv.methods.resolving import resolution_group
+from jointinv.methods.resolving import Answer, counted_thickness, kernel_widths, resolution_group
 from jointinv.methods.tables import StepKeys
 from jointinv.posterior.likelihood.noise import noise_of
 from jointinv.results.group import Group
@@ -28,10 +28,11 @@ def stage_resolution(stage: Stage, model: LayeredModel) -> Group:
     for_water = (earth.layers.start, 0)  # a first row and column of zeros, if there is any
     answers = {}
     for suffix, inverse in zip(("", "_iterated"), _inverses(stage.settings, regularization, linear), strict=True):
-        matrix = inverse @ linear.matrix
+        matrix = np.pad(inverse @ linear.matrix, for_water)
+        width = kernel_widths(matrix, centres(model), counted_thickness(model))
         variance = np.sum((inverse @ noise) * inverse, axis=1)
-        answers[suffix] = np.pad(matrix, for_water), np.pad(variance, for_water)
-    group = resolution_group(problem, model, jacobians, answers)
+        answers[suffix] = Answer(matrix, width, np.pad(variance, for_water))
+    group = resolution_group(problem, model, model, jacobians, answers)
     group.attrs |= {"name": stage.name, "weighting": stage.settings.weighting}
     return group
 
