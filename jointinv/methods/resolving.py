@@ -16,6 +16,7 @@ WINDOW_CELLS = 3
 MIN_CORRELATION = 0.7
 AMPLITUDE_RATIOS = (0.3, 2.0)
 _SIZES = 8  # of cells, in each doubling
+_MOST = 6  # of the sizes from one to twice it; single sizes pass by chance, or fail by resonating with the multiples
 _SHIFTS = 16  # positions of the cells' edges
 
 
@@ -77,7 +78,7 @@ def kernel_widths(matrix: Array, depth: Array, thickness: Array) -> Array:
 
 
 def smallest_cells(matrix: Array, layers: LayeredModel) -> Array:
-    """The smallest cells that the matrix recovers in each layer, as it does all up to twice that size, km; or NaN.
+    """The smallest cells that the matrix recovers in each layer, as it does most up to twice that size, km; or NaN.
 
     A checkerboard x, as a fraction of Vs, has the response y = R x. With ⟨⟩ the mean over the positions of its edges,
     a layer's amplitude ratio is ⟨xy⟩. The correlation is ⟨xy⟩ / √⟨y²⟩, with both also averaged over the window of a
@@ -102,5 +103,6 @@ def smallest_cells(matrix: Array, layers: LayeredModel) -> Array:
         window = solid * np.diff(np.clip(edges.T, middles - half, middles + half))  # km of each layer, about each
         is_correlated = window @ ratio >= MIN_CORRELATION * np.sqrt((window @ power) * window.sum(axis=1))
         is_recovered.append(is_correlated & (ratio >= AMPLITUDE_RATIOS[0]))
-    is_resolved = sliding_window_view(is_recovered, _SIZES + 1, axis=0).all(axis=-1)
+    up_to_twice = sliding_window_view(is_recovered, _SIZES + 1, axis=0)
+    is_resolved = up_to_twice[..., 0] & (up_to_twice.sum(axis=-1) >= _MOST)
     return np.where(is_resolved.any(axis=0), sizes[is_resolved.argmax(axis=0)], np.nan)

@@ -72,12 +72,12 @@ def _answers(group: Group) -> dict[str, str]:
 
 def matrices(group: Group, max_depth: float | None) -> Figure:
     """The resolution matrix of one step and of all iterations; or the only one, whole and for the crust."""
-    figure = new_figure(8.6, 4.0)
     bottom = _bottom(group, max_depth)
     edges = np.append(group["top"], group["top"][-1] + group["thickness"][-1])
     panels = [(group[f"matrix{suffix}"], title, bottom) for suffix, title in _answers(group).items()]
     if len(panels) == 1:
         panels = [(group["matrix"], "", one) for one in depth_ranges(bottom / 1.05, max_depth)]
+    figure = new_figure(1.6 + 3.5 * len(panels), 4.0)
     limit = max(np.percentile(np.abs(matrix).max(axis=1), 85) for matrix, *_ in panels) or 1.0
     for axes, (matrix, title, bottom) in zip(figure.subplots(1, len(panels), squeeze=False)[0], panels, strict=True):
         mesh = axes.pcolormesh(edges, edges, matrix, cmap="PuOr_r", vmin=-limit, vmax=limit, rasterized=True)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg.lapack import dpotrs, dtrtrs
-from scipy.special import ndtr
+from scipy.special import log_ndtr, ndtr
 
 from jointinv.earth.model import LayeredModel, layer_at, relayered
 from jointinv.earth.parameterization import LocalEarth
@@ -22,7 +22,7 @@ from jointinv.posterior.profiles import mean_on_layers
 from jointinv.results.result import ROOT, Findings, model_group
 from jointinv.vectors import Array
 
-_EXACT = 1e-9  # km: the standard deviation of a depth that no parameter moves
+_TINY = 1e-12  # stands for a depth, or a standard deviation, of 0
 _FIRST_RANGE = 0.05  # of the model's depth, at least: the first range of depths that a summary names
 
 
@@ -89,11 +89,11 @@ def _sensitivities(posterior: Posterior, mode: Mode, model: LayeredModel, top: A
 def _profile_slopes(posterior: Posterior, earth: LocalEarth, root: Array, edges: Array) -> Array:
     """S: how the posterior's mean Vs between these depths changes with x, as `[layer, parameter]`.
 
-    A model is a sum of steps, Vs(z) = Σⱼ Δⱼ H(z − zⱼ), and x sets both their sizes Δ and their depths. In the posterior
-    a depth has the standard deviation σ, which blurs the step. With the normal density φ and distribution Φ, the
-    integral of the mean profile from the surface to the depth z then changes by
+    Beneath any water, a model is a sum of steps, Vs(z) = Σⱼ Δⱼ H(z − zⱼ), and x sets both their sizes Δ and their
+    depths. In the posterior, ln zⱼ has the standard deviation sⱼ, which blurs the step. With the normal distribution
+    Φ, the integral of the mean profile down to the depth z then changes by
 
-        Σⱼ σⱼ (u Φ(u) + φ(u)) dΔⱼ − Δⱼ Φ(u) dzⱼ,    u = (z − zⱼ) / σⱼ
+        Σⱼ (z Φ(u) − zⱼ w) dΔⱼ − Δⱼ w dzⱼ,    u = ln(z/zⱼ) / sⱼ,    w = exp(sⱼ²/2) Φ(u − sⱼ)
     """
     model = earth.model
 
@@ -105,10 +105,13 @@ def _profile_slopes(posterior: Posterior, earth: LocalEarth, root: Array, edges:
     of_depths = np.cumsum(of_thickness, axis=0) - of_thickness
     of_steps = np.diff(by_parameters([0, 0, 1, 0, 0], model.vs), axis=0, prepend=0.0)
     steps = np.diff(model.vs, prepend=0.0)
-    sigma = np.maximum(np.linalg.norm(dtrtrs(root, of_depths.T, trans=1)[0], axis=0), _EXACT)
-    u = (edges[:, None] - model.top) / sigma
-    ramps = sigma * (u * ndtr(u) + np.exp(-(u**2) / 2) / np.sqrt(2 * np.pi))
-    of_integrals = ramps @ of_steps - (steps * ndtr(u)) @ of_depths
+    water = posterior.prior.site.water
+    depths = np.maximum(model.top - water, _TINY)
+    z = np.maximum(edges[:, None] - water, _TINY)
+    spreads = np.maximum(np.linalg.norm(dtrtrs(root, of_depths.T, trans=1)[0], axis=0) / depths, _TINY)
+    u = np.log(z / depths) / spreads
+    w = np.exp(spreads**2 / 2 + log_ndtr(u - spreads))
+    of_integrals = (z * ndtr(u) - depths * w) @ of_steps - (steps * w) @ of_depths
     return np.diff(of_integrals, axis=0) / np.diff(edges)[:, None]
 
 
