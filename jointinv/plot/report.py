@@ -54,7 +54,7 @@ _LABELS = {one.name: one.heading for one in FIT_MEASURES} | {
     "chi2": "χ²",
     "vs30_km_s": "Vs30 (km/s)",
 }
-_TOLD = ("warnings", "doubts", "tests", "rule", "sentence")  # the keys that the opening has put in words
+_TOLD = ("warnings", "doubts", "tests", "rule", "sentence", "resolved_parameters_iterated")  # in words in the opening
 _LONG = 60  # characters
 
 

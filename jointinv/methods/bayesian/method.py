@@ -39,7 +39,7 @@ from jointinv.posterior.priors.prior import Prior, Site
 from jointinv.posterior.priors.soil import SoilPrior
 from jointinv.posterior.summary import MOHO, Draws, describe_modes, summarize, without_moho
 from jointinv.results.group import Group
-from jointinv.results.result import PRIOR, Findings, Result, groups_of
+from jointinv.results.result import PRIOR, ROOT, Findings, Result, groups_of
 
 _GAUSSIAN_WIDTHS = (0.7, 1.4, 3.0)  # at most, in each stage of the search; the last is that of the result
 _PRIOR_DRAWS = 500  # of each chain
