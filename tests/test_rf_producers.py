@@ -170,6 +170,28 @@ def test_the_angle_that_seispy_searched_for(tmp_path):
     assert inputs({"rf": {"files": path}})[1] == ""
 
 
+@pytest.mark.parametrize(
+    "header",
+    [
+        {"user0": 2.5, "kuser0": "Gaussian", "user2": 0.06, "kuser2": "ray_parm"},
+        {"user0": 91, "kuser0": "fit", "user1": 0.06 * PER_DEGREE, "kuser1": "p(s/deg)", "user2": 2.5, "kuser2": "gw"},
+        {"user0": 3.0, "user1": 2.5, "kuser1": "gwidth", "user2": 0.06 * PER_RADIAN, "kuser2": "SLOWNESS"},
+    ],
+)
+def test_an_unknown_program_is_read_by_its_labels(tmp_path, header):
+    path = sac(tmp_path / "a.sac", RF.values, header | {"b": -10})
+    assert_same(ji.read_rfs(path, amplitude="area")[0], RF)
+    with pytest.raises(ji.InputError, match=r"needed; set `amplitude` [^`]*$"):
+        ji.read_rfs(path)
+
+
+@pytest.mark.parametrize("labels", [{"kuser1": "P"}, {"kuser0": "rayp", "kuser1": "slowness"}, {"kuser2": "rayp"}])
+def test_a_label_that_is_ambiguous_or_has_no_value_tells_nothing(tmp_path, labels):
+    path = sac(tmp_path / "a.sac", RF.values, {"b": -10, "user0": 0.05, "user1": 0.06} | labels)
+    with pytest.raises(ji.InputError, match="set `slowness`"):
+        ji.read_rfs(path, amplitude="area", gauss=2.5)
+
+
 def test_published_stations():
     folder = public_case("stations")
     ears = ji.read_rfs(folder / "Q20A" / "*.itr")

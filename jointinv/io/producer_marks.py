@@ -11,6 +11,10 @@ from jointinv.io.sac import PYGLIMER_TYPES, Waveform
 _BY_KUSER0 = {"rftn": "cps", "rf": "rf", "ray para": "seispy", "% match": "ears"}
 _BY_KUSER0 |= dict.fromkeys(PYGLIMER_TYPES, "pyglimer")
 _BY_SUFFIX = {"EQR": "R", "EQT": "T", "ITR": "R", "ITT": "T", "RI": "R", "TI": "T"}
+_LABELS = {  # as far as the 8 characters of a KUSER hold them, in lower case and without separators
+    "slowness": re.compile(r"slow(ness)?|rayp(ar(am?|m)?)?|(slow|rayp|p)?s/(km|deg|rad)"),
+    "gauss": re.compile(r"gauss(ian|a|w)?|gw(idth)?"),
+}
 _S_PHASES = ("S", "SKS", "SCS", "SS", "SDIFF")
 _GAUSSIAN_WIDTHS = (0.3, 20.0)  # 1/s
 _SLOWNESSES_PER_RADIAN = (100.0, 1300.0)  # s/rad, from PKP to S
@@ -31,7 +35,7 @@ def producer_of(trace: Waveform) -> str | None:
         return "funclab"
     if _is_of_zhu(trace):
         return "zhu"
-    if mark:
+    if mark or len(labelled_slots(header)) == len(_LABELS):
         return None
     used = {key for key in ("user0", "user1", "user2", "user3", "user4") if key in header}
     user0 = header.get("user0", 0.0)
@@ -48,6 +52,17 @@ def producer_of(trace: Waveform) -> str | None:
     if (used == {"user0"} and 0 < user0 < limits.SLOWNESS) or (is_named and not used):
         return "rfpy" if _is_centred(trace, is_named) else None
     return None
+
+
+def labelled_slots(header: dict[str, Any]) -> dict[str, str]:
+    """The slots that hold `slowness` and `gauss`, where KUSERn names what USERn holds, and no other has that name."""
+    labels = {f"user{n}": re.sub(r"[^a-z/]", "", header.get(f"kuser{n}", "").lower()) for n in range(3)}
+    slots = {}
+    for quantity, pattern in _LABELS.items():
+        named = [slot for slot, label in labels.items() if slot in header and pattern.fullmatch(label)]
+        if len(named) == 1:
+            slots[quantity] = named[0]
+    return slots
 
 
 def _is_of_funclab(header: dict[str, Any]) -> bool:

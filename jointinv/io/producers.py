@@ -3,13 +3,13 @@
 import re
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from jointinv.errors import InputError, warn
-from jointinv.io.producer_marks import component_in_header, component_in_name, is_of_s, producer_of
+from jointinv.io.producer_marks import component_in_header, component_in_name, is_of_s, labelled_slots, producer_of
 from jointinv.io.quantities import slowness_of
 from jointinv.io.sac import Waveform
 from jointinv.vectors import Array, rms
@@ -63,7 +63,7 @@ _CONVENTIONS = {
     "funclab": _Convention("FuncLab", "user1", "user0", amplitude="area", unit="s/rad"),
     "pyglimer": _Convention("PyGLImER", "user1", None, "a", unit="s/°"),
     "zhu": _Convention("Zhu's iter_decon", "user0", "user1", amplitude="area", unit=""),
-    None: _Convention("an unknown program"),
+    None: _Convention("an unknown program", unit=""),
 }
 
 
@@ -118,6 +118,10 @@ def interpreted(trace: Waveform, hints: HeaderHints) -> FileTrace:
     rule = _CONVENTIONS[producer]
     if (rule.gauss and hints.slowness_header == rule.gauss) or (rule.slowness and hints.gauss_header == rule.slowness):
         producer, rule = None, _CONVENTIONS[None]  # the slots are not used as that program uses them
+    if producer is None:  # a known program may have kept the labels of a seismogram
+        labelled = labelled_slots(header)
+        free = {key: slot for key, slot in labelled.items() if slot not in hints}
+        rule = replace(rule, slowness=free.get("slowness"), gauss=free.get("gauss"))
     is_own = header.get("kuser1") == OWN_MARK
     facts = FileTrace(
         name=trace.name,
