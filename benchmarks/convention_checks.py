@@ -27,6 +27,8 @@ FAULTS = {
     "R three times too small": ("R", lambda rf: replace(rf, values=rf.values / 3)),
     "R a second late": ("R", lambda rf: replace(rf, time=rf.time + 1)),
     "R a second early": ("R", lambda rf: replace(rf, time=rf.time - 1)),
+    "R five seconds late": ("R", lambda rf: replace(rf, time=rf.time + 5)),
+    "R five seconds early": ("R", lambda rf: replace(rf, time=rf.time - 5)),
     "half the Gaussian width stated": ("R", lambda rf: replace(rf, gauss=rf.gauss / 2)),
     "Q taken for R": ("Q", lambda rf: replace(rf, component="R", incidence=None)),
     "R taken for Q": ("R", lambda rf: replace(rf, component="Q")),

@@ -87,8 +87,11 @@ def is_unmodelled(path: Path) -> bool:
     content = read_bytes(path)
     if not sac.byte_order(content):
         return False
-    with naming(path), collect_warnings(quiet=True):
-        trace = interpreted(sac.parse_sac(path, content), _NO_HINTS)
+    try:
+        with collect_warnings(quiet=True):
+            trace = interpreted(sac.parse_sac(path, content), _NO_HINTS)
+    except InputError:  # whoever reads the trace says so
+        return False
     return trace.component not in _MODELLED[trace.phase]
 
 

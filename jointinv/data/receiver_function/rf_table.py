@@ -2,7 +2,8 @@
 
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -11,9 +12,11 @@ import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field
 
 from jointinv.data.data_set import DataSet, DataTable, Objects, Range
-from jointinv.data.receiver_function.direct_wave import check_direct_waves
+from jointinv.data.receiver_function.direct_wave import check_direct_waves, unusable
+from jointinv.data.receiver_function.screening import screened
 from jointinv.data.receiver_function.stacks import slowness_stacks
 from jointinv.data.receiver_function.trace import (
+    MIRRORED,
     STATED,
     ReceiverFunction,
     check_rf_settings,
@@ -96,42 +99,69 @@ class RFTable(DataTable):
     slowness_header: Header | None = None
     gauss_header: Header | None = None
     onset_header: Header | None = None
+    screen: bool = True
     slowness_bin: Annotated[Positive, Field(le=0.2)] | None = None
     compute: dict[str, Any] = Field(default_factory=dict)  # for raw records, which a run turns into `traces`
 
     def load(self, directory: Path, timing_only: bool = False) -> list[ReceiverFunction]:
         """With `timing_only`, a missing Gaussian width or amplitude convention is no error; `meta` has `unscaled`."""
+        return _all_of(self._read(directory, timing_only))
+
+    def _read(self, directory: Path, timing_only: bool = False) -> list[ReceiverFunction | InputError]:
+        """Each trace of the station or, in its place, why it cannot be read."""
         hints = HeaderHints(*(getattr(self, key) for key in HeaderHints._fields))
-        rfs = []
+        found: list[ReceiverFunction | InputError] = []
+
+        @contextmanager
+        def reading(source: object) -> Iterator[None]:
+            try:
+                with naming(source):
+                    yield
+            except InputError as error:
+                found.append(error)
+
         for path in without_companions(expand(self.files, directory)):
-            with naming(path):
-                rfs += [self._converted(one, timing_only) for one in read_traces(path, hints, self._overrides())]
+            with reading(path):
+                held = read_traces(path, hints, self._overrides())
+                for one in held:
+                    with reading(path if len(held) == 1 else path.parent / one.name):
+                        found.append(self._converted(one, timing_only))
         stream = []
         for trace in self.traces:
             if isinstance(trace, ReceiverFunction):
-                with naming(trace.name):
-                    rfs.append(self._converted(trace.as_file_trace(), timing_only))
+                with reading(trace.name):
+                    found.append(self._converted(trace.as_file_trace(), timing_only))
             elif hasattr(trace, "stats"):
                 stream.append(trace)
             else:
                 raise InputError(f"`traces` takes ReceiverFunctions and ObsPy traces, not {type(trace).__name__}")
         for waveform in radial_waveforms(stream, self.phase):
-            with naming(waveform.name):
-                rfs.append(self._converted(interpreted(waveform, hints), timing_only))
-        return self._of_station(rfs) if self.station else rfs
+            with reading(waveform.name):
+                found.append(self._converted(interpreted(waveform, hints), timing_only))
+        return self._of_station(found) if self.station else found
 
-    def _of_station(self, rfs: list[ReceiverFunction]) -> list[ReceiverFunction]:
-        own = [rf for rf in rfs if rf.station_code() in (self.station, "")]
-        if rfs and not own:
+    def _of_station(self, found: list[ReceiverFunction | InputError]) -> list[ReceiverFunction | InputError]:
+        rfs = [one for one in found if isinstance(one, ReceiverFunction)]
+        others = {rf for rf in rfs if rf.station_code() not in (self.station, "")}
+        if others and len(others) == len(found):
             raise InputError(f"no trace is of the `station` {self.station}, but of {_stations(rfs)}")
-        return own
+        return [one for one in found if one not in others]
+
+    def _checked(self, found: list[ReceiverFunction | InputError]) -> list[ReceiverFunction]:
+        """The traces that are fit to invert, once their conventions are checked."""
+        trusted_onset = self.onset is not None
+        found = [one if isinstance(one, InputError) else unusable(one, trusted_onset) or one for one in found]
+        rfs = screened(found) if self.screen else _all_of(found)
+        check_direct_waves(rfs, trusted_onset, self.scale)
+        return rfs
 
     def prepared(self, directory: Path, seed: int) -> list[ReceiverFunction]:
-        rfs = self.load(directory)
+        found = self._read(directory)
         if self.compute:
             warn("`compute` has no effect, since these are receiver functions and not raw records")
-        if self.files or not all(NOISE in rf.meta for rf in rfs):  # those of raw records have no conventions to doubt
-            check_direct_waves(rfs, trusted_onset=self.onset is not None)
+        # Those of raw records have been selected, and have no conventions to doubt.
+        is_computed = not self.files and all(isinstance(one, ReceiverFunction) and NOISE in one.meta for one in found)
+        rfs = _all_of(found) if is_computed else self._checked(found)
         if len({rf.station_code() for rf in rfs} - {""}) > 1:
             warn(f"{rfs[0].name} and the traces beside it are of {_stations(rfs)}; set `station` to choose one")
         return self._stacked(rfs, self.slowness_bin, seed) if self.slowness_bin else rfs
@@ -208,6 +238,11 @@ class RFTable(DataTable):
         notes = _notes(trace)
         if self.scale != 1:
             notes += (f"scaled by {self.scale:g}",)
+        meta = {key: value for key, value in trace.meta.items() if key != MIRRORED}
+        if trace.mirrored:
+            meta[MIRRORED] = True
+        if self.regularization is not None:
+            meta[STATED] = True
         return ReceiverFunction(
             start + trace.dt * np.arange(len(trace.values)),
             trace.values * scale,
@@ -223,8 +258,18 @@ class RFTable(DataTable):
             back_azimuth=self.back_azimuth,
             name=trace.name,
             notes=notes,
-            meta=trace.meta if self.regularization is None else trace.meta | {STATED: True},
+            meta=meta,
         )
+
+
+def _all_of(found: Sequence[ReceiverFunction | InputError]) -> list[ReceiverFunction]:
+    """The traces, unless an error stands in the place of one."""
+    rfs = []
+    for one in found:
+        if isinstance(one, InputError):
+            raise one
+        rfs.append(one)
+    return rfs
 
 
 def _asking(trace: FileTrace) -> str:
@@ -335,7 +380,7 @@ def read_rfs(source: Any, **keys: Any) -> list[ReceiverFunction]:
     """
     first = source[0] if isinstance(source, list | tuple) and source else source
     keys["files" if isinstance(first, str | os.PathLike) else "traces"] = source
-    return RFTable(**keys).read("slowness_bin", "compute")
+    return RFTable(**keys).read("screen", "slowness_bin", "compute")
 
 
 def write_rf(rf: ReceiverFunction, path: str | os.PathLike[str]) -> None:

@@ -3,12 +3,9 @@
 Programs differ in both, so each convention is tried against simple crusts.
 """
 
-from collections.abc import Sequence
-
 import numpy as np
 
-from jointinv.data.receiver_function.stacks import plain_mean
-from jointinv.data.receiver_function.trace import ReceiverFunction, peak_to_area, smoothed
+from jointinv.data.receiver_function.trace import MIRRORED, ReceiverFunction, peak_to_area, smoothed
 from jointinv.errors import cast_doubt
 from jointinv.forward.receiver_function.transforms import ROUGH
 from jointinv.io.producers import ASSUMED_ANGLE
@@ -16,11 +13,11 @@ from jointinv.io.producers import ASSUMED_ANGLE
 _REACH = 14.0  # s on either side of the S wave
 _CLEARLY = 0.2  # more of the trace's power that another convention must explain
 _NO_DIRECT_WAVE = 0.04  # on L/Q at unit peak: what a rotation that is 2.3° off leaves
-_MENDS = {  # by the direction of time, and the sign
+_FAULTS = {  # by the direction of time, and the sign
     (1, 1): "",
-    (1, -1): "this trace has the other sign, so set `scale = -1`",
-    (-1, 1): "this trace runs backwards, so set `mirrored = true`",
-    (-1, -1): "this trace has a positive Moho at positive times, so set `mirrored = true` and `scale = -1`",
+    (1, -1): "has the other sign",
+    (-1, 1): "runs backwards",
+    (-1, -1): "has a positive Moho at positive times",
 }
 _CRUSTS = np.array(  # packed
     [
@@ -35,12 +32,10 @@ class _Template(ReceiverFunction):
     accuracy = ROUGH
 
 
-def check_s_waves(rfs: Sequence[ReceiverFunction]) -> None:
-    """Doubt the mean of some traces of one kind."""
-    mean = rfs[0].changed(values=plain_mean(rfs))
-    if doubt := _doubt(mean) or _doubt_of_angle(mean):
-        more = f" and {len(rfs) - 1} more" if len(rfs) > 1 else ""
-        cast_doubt(f"{rfs[0].name}{more}: {doubt}")
+def check_s_waves(stack: ReceiverFunction, scale: float) -> None:
+    """Doubt the stack of some traces of one kind. `scale` is what their table has already applied."""
+    if doubt := _doubt(stack, scale) or _doubt_of_angle(stack):
+        cast_doubt(f"{stack.name}: {doubt}")
 
 
 def _doubt_of_angle(rf: ReceiverFunction) -> str:
@@ -54,9 +49,9 @@ def _doubt_of_angle(rf: ReceiverFunction) -> str:
     )
 
 
-def _doubt(rf: ReceiverFunction) -> str:
+def _doubt(rf: ReceiverFunction, scale: float) -> str:
     if not 0.02 < np.abs(rf.values).max() / peak_to_area(rf.gauss) < 3:
-        return "its amplitudes are those of no S receiver function; check `amplitude`, or set `scale`"
+        return "its amplitudes are those of no S receiver function; check `amplitude` and `scale`"
     time = np.arange(-_REACH, _REACH + 0.1, 0.2)
     template = _Template(
         time, 0 * time, rf.slowness, min(rf.gauss, 1.0), phase="S", component=rf.component, band=rf.band
@@ -64,7 +59,7 @@ def _doubt(rf: ReceiverFunction) -> str:
     predicted = np.nan_to_num(template.compute(_CRUSTS, False)[0])
     values = smoothed(rf.values, rf.dt, (1 - rf.gauss**-2) ** -0.5) if rf.gauss > 1.01 else rf.values
     explained = {}
-    for direction, sign in _MENDS:
+    for direction, sign in _FAULTS:
         observed = sign * np.interp(direction * time, rf.time, values, left=np.nan, right=np.nan)
         used = np.isfinite(observed) & (np.abs(time) > 1.5)  # a rotation may have left any direct wave
         sizes = np.linalg.norm(predicted[:, used], axis=1) * np.linalg.norm(observed[used]) + 1e-12
@@ -75,4 +70,13 @@ def _doubt(rf: ReceiverFunction) -> str:
     best = max(explained, key=explained.__getitem__)
     if explained[best] < explained.get((1, 1), -1.0) + _CLEARLY:
         return ""
-    return f"on Z/R the S wave is negative, and on any component so is the Moho's Sp, before it; {_MENDS[best]}"
+    direction, sign = best
+    keys = []
+    if direction < 0:
+        keys.append(f"`mirrored = {str(MIRRORED not in rf.meta).lower()}`")
+    if sign < 0:
+        keys.append(f"`scale = {-scale:g}`")
+    return (
+        "on Z/R the S wave is negative, and on any component so is the Moho's Sp, before it; "
+        f"this trace {_FAULTS[best]}, so set {' and '.join(keys)}"
+    )

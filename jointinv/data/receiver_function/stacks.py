@@ -63,9 +63,12 @@ def kind_of(rf: ReceiverFunction) -> tuple[Any, ...]:
     return float(f"{rf.gauss:.4g}"), rf.component, rf.band, rf.incidence is None, rf.regularization
 
 
-def plain_mean(rfs: Sequence[ReceiverFunction]) -> Array:
-    """The unweighted mean on the first trace's samples. A trace counts as zero beyond its ends."""
-    return np.mean([np.interp(rfs[0].time, rf.time, rf.values, left=0, right=0) for rf in rfs], axis=0)
+def by_kind(rfs: Sequence[ReceiverFunction]) -> list[list[ReceiverFunction]]:
+    """The traces in groups that can be stacked."""
+    groups = defaultdict(list)
+    for rf in rfs:
+        groups[kind_of(rf)].append(rf)
+    return list(groups.values())
 
 
 def mean_trace(

@@ -28,6 +28,7 @@ from jointinv.vectors import Array, rms
 _DEFAULT_WINDOWS = {"P": (-5.0, 30.0), "S": (-30.0, 5.0)}  # s
 _BEFORE_SP = -35.0  # s; the conversions of the upper 250 km come later
 STATED = "regularization_stated"  # in `meta`: the user has said it, even if it is 0
+MIRRORED = "mirrored"  # in `meta`: its time was reversed on reading
 _USUAL_REGULARIZATION = 0.2  # the nearest to iterative deconvolution, under 1 to 5 km of water
 _ERROR_FLOOR = 0.02  # of the peak: deconvolution can leave the time before P empty, whatever the noise
 _ERROR_DEFAULT = 0.05  # of the peak
