@@ -13,7 +13,7 @@ from math import asin, tan
 import numpy as np
 
 from jointinv.data.receiver_function.pulses import LATEST_PS, ROCK_VS, Pulses
-from jointinv.data.receiver_function.robust_stack import Gather
+from jointinv.data.receiver_function.robust_stack import MANY, Gather
 from jointinv.data.receiver_function.s_waves import check_s_waves
 from jointinv.data.receiver_function.stacks import by_kind
 from jointinv.data.receiver_function.trace import ReceiverFunction, peak_to_area
@@ -22,8 +22,7 @@ from jointinv.errors import InputError, cast_doubt, warn
 _S_SLOWNESS = 0.09  # s/km; teleseismic P waves have less, and S waves more
 _USUAL_VS = 3.4  # km/s
 _LEAST_VS = ROCK_VS[0]
-_OF_CLEAR_TRACES = 0.5  # the least correlation with each other at which traces show their conventions
-_OF_NOISE = 0.3  # and that below which radial traces do not even share a direct wave
+_LEAST_RESEMBLANCE = 0.5  # a correlation; traces that are less alike do not show their conventions
 _ONSET = "`onset`, the seconds from the first sample to the direct P wave"
 
 
@@ -92,9 +91,11 @@ def _check_p_waves(stack: _Stack, trusted_onset: bool) -> None:
     doubt = None
     if rf.time[0] <= rf.dt and not is_on_seafloor:
         doubt = _normalised(stack) or _doubt(stack)
-    resemblance = stack.gather.resemblance()
-    lacks_signal = rf.component == "R" and not is_on_seafloor and resemblance < _OF_NOISE
-    if lacks_signal or ((refusal or doubt) and resemblance < _OF_CLEAR_TRACES):
+    seeming_onset = stack.largest_time if refusal else min(stack.peak_time, 0.0)
+    resemblance = stack.gather.resemblance(seeming_onset)
+    can_tell = len(stack.gather.rfs) >= MANY or resemblance < 0  # a few may differ by chance, but are not opposed
+    should_be_alike = rf.component == "R" and not is_on_seafloor and can_tell
+    if resemblance < _LEAST_RESEMBLANCE and (should_be_alike or refusal or doubt):
         cast_doubt(
             f"{rf.name}: the traces have little in common (a median correlation of {resemblance:.2f}), so many may "
             "hold noise alone, which weakens their stack; give only the events that have a clear P wave"
@@ -123,15 +124,15 @@ def _of_s_wave(stack: _Stack) -> str | None:
 
 def _missing(stack: _Stack) -> str | None:
     """A radial trace whose first pulse is not where even a basin could put it."""
-    time, largest = stack.strongest(-np.inf, stack.time[-1] - 3)  # deconvolution often spoils the last samples
+    time = stack.largest_time
     may_be_basin = time > 0 and stack.time[0] < -stack.rf.dt  # a trace that begins at 0 more likely has no time zero
     _, first = stack.strongest(-1.0, LATEST_PS if may_be_basin else 3.0)
-    if stack.rf.component != "R" or abs(first) >= 0.25 * abs(largest):
+    if stack.rf.component != "R" or abs(first) >= 0.25 * abs(stack.largest):
         return None
-    return (
-        f"there is no direct P wave near time zero, and the largest peak is at {time:.3g} s; unless the trace is noise "
-        f'alone, {stack.onset_advice(time)}, or `component = "Q"` if it is that'
-    )
+    fault = f"there is no direct P wave near time zero, and the largest peak is at {time:.3g} s"
+    if stack.is_of_rock(time):
+        return f"{fault}; {stack.onset_advice(time)}"
+    return f'{fault}; unless the trace is noise alone, or is Q and needs `component = "Q"`, {stack.onset_advice(time)}'
 
 
 def _begins_late(stack: _Stack) -> bool:
@@ -159,7 +160,7 @@ def _doubt(stack: _Stack) -> str | None:
         return _sign_of_q(stack) or (None if stack.rf.band else _size_of_q(stack))
     if stack.rf.band:
         return _sign(stack)
-    return _sign(stack) or _time(stack) or _width(stack) or _size(stack) or _side_lobes(stack)
+    return _time(stack) or _sign(stack) or _side_lobes(stack) or _width(stack) or _size(stack)
 
 
 def _sign(stack: _Stack) -> str | None:
@@ -168,8 +169,10 @@ def _sign(stack: _Stack) -> str | None:
         is_reversed = stack.peak < 0 and stack.at_zero < min(0.5 * stack.peak, -3 * stack.noise)
     else:
         areas = stack.areas(LATEST_PS)
-        is_reversed = -areas.min() > max(2 * areas.max(), stack.direct(_LEAST_VS), 3 * stack.area_noise)
-    if not is_reversed:
+        is_hollow = -areas.min() > max(2 * areas.max(), stack.direct(_LEAST_VS), 3 * stack.area_noise)
+        is_reversed = is_hollow and stack.trough(-stack.width, LATEST_PS) > 4 * stack.noise
+    _, earlier = stack.strongest(-20.0, -stack.width)  # if it is the first pulse, a basin's trough may follow at zero
+    if not is_reversed or earlier > 0.5 * abs(stack.peak):
         return None
     fault = "the direct P wave is negative, but R must point away from the source, and Z up"
     return f"{fault}; set `scale = {-stack.scale:g}`"
@@ -178,7 +181,8 @@ def _sign(stack: _Stack) -> str | None:
 def _time(stack: _Stack) -> str | None:
     """Nothing can precede the direct wave, but a late pulse may be a basin's."""
     delay = stack.peak_time
-    if abs(delay) < 0.7 * stack.width + stack.rf.dt or stack.peak < max(5 * stack.noise, stack.direct(_LEAST_VS)):
+    is_clear = stack.peak > max(5 * stack.noise_before(delay), stack.direct(_LEAST_VS))
+    if not is_clear or abs(delay) < 0.7 * stack.width + stack.rf.dt:
         return None
     if delay > 0 and not stack.is_of_rock(delay):
         return None

@@ -25,13 +25,22 @@ class Pulses:
         self.width = 1 / rf.gauss  # s
         self.at_zero = float(np.interp(0.0, self.time, self.values))
         self.peak_time, self.peak = self.strongest(-20.0, LATEST_PS)
+        # Deconvolution often spoils the last samples.
+        self.largest_time, self.largest = self.strongest(-np.inf, self.time[-1] - 3)
         self.is_prompt = abs(self.peak_time) <= 0.3 * self.width + rf.dt / 2
-        before = self.between(-20, min(self.peak_time, 0.0) - 1 - 3 * self.width)
+        self._error = error / peak_to_area(rf.gauss)
+        self.noise = self.noise_before(0.0)
+        self.area_noise = 2 * sqrt(rf.gauss) * self.noise
+
+    def noise_before(self, time: float) -> float:
+        """The rms noise, with the direct wave at `time`, or at zero if the trace begins too late to tell."""
+        before = self.between(-20, min(time, 0.0) - 1 - 3 * self.width)
+        if len(before) <= 4 and time < 0:
+            return self.noise
         late = self.between(20, 60)
         # Iterative deconvolution can leave the time before P empty, whatever the noise.
-        levels = [rms(before) if len(before) > 4 else 0.02, 0.4 * rms(late) if len(late) else 0.0, _LEAST_NOISE]
-        self.noise = min(max(*levels, error / peak_to_area(rf.gauss)), np.abs(self.values).max())
-        self.area_noise = 2 * sqrt(rf.gauss) * self.noise
+        levels = [rms(before) if len(before) > 4 else 0.02, 0.4 * rms(late) if len(late) else 0.0]
+        return min(max(*levels, self._error, _LEAST_NOISE), np.abs(self.values).max())
 
     def between(self, start: float, end: float) -> Array:
         """The samples from one time to another."""
@@ -66,12 +75,13 @@ class Pulses:
         if not self.direct(ROCK_VS[0]) < height < self.direct(ROCK_VS[1]):
             return False
         gaussian = height * np.exp(-(((self.time - time) / self.width) ** 2))
-        reach = max(1.5 * self.width, min(2 * abs(time), _BEFORE_MOHO))  # to a basin's first multiple
-        is_near = (self.time > min(time, 0.0) - self.width) & (self.time < time + reach)
-        excess = (self.values - gaussian)[is_near].max()
+        end = time + 1.5 * self.width
+        is_near = (self.time > min(time, 0.0) - self.width) & (self.time < end)
+        misshapen = np.abs(self.values - gaussian)[is_near].max()
         ringing = self.trough(time, time + min(4 * abs(time) + 1, _LONGEST_RINGING))
+        multiple = self.between(end, time + _BEFORE_MOHO).max(initial=0.0) / 2  # rock has small conversions too
         least_of_basin = np.interp(abs(time), *_SIGNS_OF_BASIN)
-        return bool(max(excess, ringing) + self.noise < least_of_basin * height)
+        return bool(max(misshapen, ringing, multiple) + self.noise_before(time) < least_of_basin * height)
 
     def gaussians(self, time: float) -> tuple[float, float]:
         """The a that a pulse's rise implies, and its fall, each from the time that it takes to halve."""

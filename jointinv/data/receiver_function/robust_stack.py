@@ -7,6 +7,7 @@ import numpy as np
 from jointinv.data.receiver_function.trace import ReceiverFunction
 from jointinv.vectors import Array
 
+MANY = 5  # traces, from which on their scatter is known well enough to act on
 _COMPARED = {"P": (-5.0, 35.0), "S": (-35.0, 5.0)}  # s; what inversions usually fit
 _DIRECT = (-1.0, 3.0)  # s; the direct wave, and the first pulses of a basin
 _FIRST_SECONDS = (-1.0, 8.0)  # s; also the Moho's Ps, since Q has no direct wave
@@ -28,7 +29,9 @@ class Gather:
         self.slowness = usual.slowness  # s/km
         self.gauss = usual.gauss  # 1/s
         self.time = sorted(rfs, key=lambda rf: rf.time[0])[(len(rfs) - 1) // 2].time  # s
-        self.traces = np.array([self._scaled(rf) for rf in rfs])  # NaN beyond a trace's ends
+        self.gains = np.array([usual.slowness / rf.slowness for rf in rfs])
+        resampled = [np.interp(self.time, rf.time, rf.values, left=np.nan, right=np.nan) for rf in rfs]
+        self.traces = self.gains[:, None] * resampled  # NaN beyond a trace's ends
         self.is_compared = self._within(*_COMPARED[usual.phase])
         self.is_direct = self._within(*_DIRECT)
         self.stack = np.nanmedian(self.traces, axis=0)
@@ -38,9 +41,6 @@ class Gather:
             weights = np.maximum(differences, least) ** -2.0
             self.shares = weights / weights.sum()
             self.stack = weights @ np.nan_to_num(self.traces) / (weights @ np.isfinite(self.traces))
-
-    def _scaled(self, rf: ReceiverFunction) -> Array:
-        return np.interp(self.time, rf.time, rf.values, left=np.nan, right=np.nan) * self.slowness / rf.slowness
 
     def _within(self, start: float, end: float) -> Array:
         """Which samples lie between two times; all of them, if none does."""
@@ -56,11 +56,11 @@ class Gather:
         """That of the stack about its direct wave, in 1/s, from the traces' scatter."""
         return float(np.linalg.norm(self.shares * self.differences(self.is_direct)))
 
-    def resemblance(self) -> float:
-        """The median correlation of a trace's first seconds with the stack of the others; 1 for a single trace."""
+    def resemblance(self, onset: float) -> float:
+        """The median correlation of a trace with the stack of the others, just after `onset` (s); 1 if it is alone."""
         if len(self.rfs) == 1:
             return 1.0
-        traces = np.nan_to_num(self.traces[:, self._within(*_FIRST_SECONDS)])
+        traces = np.nan_to_num(self.traces[:, self._within(*np.add(onset, _FIRST_SECONDS))])
         others = self.shares @ traces - self.shares[:, None] * traces
         sizes = np.linalg.norm(traces, axis=1) * np.linalg.norm(others, axis=1)
         return float(np.median(np.sum(traces * others, axis=1) / np.maximum(sizes, 1e-300)))

@@ -1,7 +1,8 @@
 """Leaving out the traces of an unselected archive that are plainly bad.
 
-A trace is plainly bad if it differs from the robust stack of its kind both by far more than the other traces do, and by
-more than a whole receiver function. Neither noise that all share nor a dipping, anisotropic or slow crust does both.
+A bad trace differs from the robust stack of its kind by far more than the other traces do. A lone event from another
+direction can do that too, over a dipping, anisotropic or slow crust. So the difference must also be one that no Earth
+gives: that of a wrong sign, time or gain, or one much larger than the receiver function itself.
 """
 
 from collections import defaultdict
@@ -9,17 +10,20 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from jointinv.data.receiver_function.robust_stack import Gather
+from jointinv.data.receiver_function.robust_stack import MANY, Gather
 from jointinv.data.receiver_function.stacks import by_kind
 from jointinv.data.receiver_function.trace import ReceiverFunction, peak_to_area
 from jointinv.errors import InputError, cast_doubt, warn
 from jointinv.vectors import Array, rms
 
-_FEWEST = 5  # traces of one kind; of fewer, none is left out for differing from the others
-_OUTLYING = 4.0  # times the usual rms difference from the stack
-_ROCK_VS = 3.0  # km/s; the direct wave on such rock is the least that counts as a whole receiver function
+# A trace's least rms difference from the stack, as multiples of the median trace's and of the signal's rms.
+_SUSPECT = (3.0, 0.7)  # for a simple fault to be sought
+_GROSS = (4.0, 1.5)  # for it to be bad, whatever the cause
+_ROCK_VS = 3.0  # km/s; the signal counts as no less than the direct wave on such rock
+_LEAST_SHIFT = 0.5  # s; a basin's first pulse can move by less from one event to the next
+_LEAST_GAIN = 2.5  # a factor
+_UNEXPLAINED = 0.5  # the most that a simple fault may leave of the rms difference
 _TOLERATED = 1 / 3  # the share of bad traces beyond which the rest are in doubt
-_ALIKE = 0.7  # a correlation
 
 
 def screened(found: Sequence[ReceiverFunction | InputError]) -> list[ReceiverFunction]:
@@ -35,7 +39,7 @@ def screened(found: Sequence[ReceiverFunction | InputError]) -> list[ReceiverFun
     is_doubtful = len(errors) > _TOLERATED * len(found)
     for group in by_kind(rfs):
         faults = _faults(group)
-        if len(group) >= _FEWEST:
+        if len(group) >= MANY:
             bad |= faults
             is_doubtful |= len(faults) > _TOLERATED * len(group)
         elif faults:
@@ -65,34 +69,46 @@ def _faults(rfs: Sequence[ReceiverFunction]) -> dict[ReceiverFunction, str]:
     if len(rfs) < 3:  # there is no majority
         return {}
     gather = Gather(rfs)
-    is_bad = _is_outlying(gather, gather.is_compared, noise=0.0)
-    # A wrong direct wave is a small part of a noisy trace, so it is also compared by itself.
-    noise = gather.differences(gather.is_compared & ~gather.is_direct)
-    is_bad |= _is_outlying(gather, gather.is_direct, noise)
-    return {rfs[i]: _described(gather, i) for i in range(len(rfs)) if is_bad[i]}
+    faults = {}
+    magnified = np.maximum(gather.gains, 1)  # scaling a steep ray's trace up also raises its noise and effects of dip
+    for index in np.flatnonzero(_excess(gather, gather.is_compared, *_GROSS) > magnified).tolist():
+        faults[index] = "Noisy, ringing or otherwise unlike the rest"
+    windows = [gather.is_compared]
+    if rfs[0].component in ("R", "Z"):  # a wrong direct wave is a small part of a noisy trace
+        windows.insert(0, gather.is_direct)
+    for window in windows:
+        for index in np.flatnonzero(_excess(gather, window, *_SUSPECT) > 1).tolist():
+            if fault := _simple_fault(gather, index, window):
+                faults[index] = fault
+    return {rfs[index]: faults[index] for index in sorted(faults)}
 
 
-def _is_outlying(gather: Gather, window: Array, noise: Array | float) -> Array:
-    """Which traces are plainly unlike the stack within a window. `noise` is the rms that each may differ by anyway."""
+def _excess(gather: Gather, window: Array, of_usual: float, of_signal: float) -> Array:
+    """Each trace's difference from the stack in a window, over the larger of these multiples."""
     differences = gather.differences(window)
     from_the_others = differences / (1 - gather.shares)  # a trace draws the stack towards itself
-    usual = np.maximum(np.quantile(from_the_others, 0.5, method="lower"), noise)
+    usual = np.quantile(from_the_others, 0.5, method="lower")
     height = 2 * gather.slowness * _ROCK_VS * peak_to_area(gather.gauss)
     direct_wave = height * np.exp(-((gather.gauss * gather.time) ** 2))
-    whole = max(rms(gather.stack[window]), rms(direct_wave[window]))
-    return (differences > _OUTLYING * usual) & (differences > whole)
+    signal = max(rms(gather.stack[window]), rms(direct_wave[window]))
+    return differences / max(of_usual * usual, of_signal * signal)
 
 
-def _described(gather: Gather, index: int) -> str:
-    """How a bad trace differs from the stack."""
-    trace = np.nan_to_num(gather.traces[index, gather.is_compared])
-    stack = gather.stack[gather.is_compared]
-    correlations = np.correlate(trace, stack, "full") / (np.linalg.norm(trace) * np.linalg.norm(stack) + 1e-30)
-    unshifted = correlations[len(stack) - 1]
-    if unshifted < -_ALIKE:
-        return "Reversed"
-    if unshifted > _ALIKE:
-        return "Too large" if rms(trace) > rms(stack) else "Too small"
-    if correlations.max() > _ALIKE:
-        return "Shifted in time"
-    return "Noisy, ringing or otherwise unlike the rest"
+def _simple_fault(gather: Gather, index: int, window: Array) -> str | None:
+    """The wrong sign, time or gain, if any, that explains most of a trace's difference from the stack in a window."""
+    trace = gather.traces[index]
+    stack = gather.stack
+    compared = gather.is_compared & np.isfinite(trace)
+    if not (window & compared).any():
+        return None
+    spoiled = {"Reversed": -stack}
+    lag = np.correlate(trace[compared], stack[compared], "full").argmax() - (compared.sum() - 1)  # samples
+    delay = lag * (gather.time[1] - gather.time[0])
+    if abs(delay) >= _LEAST_SHIFT:
+        spoiled["Shifted in time"] = np.interp(gather.time - delay, gather.time, stack)
+    gain = rms(trace[compared]) / max(rms(stack[compared]), 1e-300)
+    if not 1 / _LEAST_GAIN < gain < _LEAST_GAIN:
+        spoiled["Too large" if gain > 1 else "Too small"] = gain * stack
+    left = {fault: rms((trace - values)[window & compared]) for fault, values in spoiled.items()}
+    best = min(left, key=left.__getitem__)
+    return best if left[best] < _UNEXPLAINED * rms((trace - stack)[window & compared]) else None
