@@ -17,7 +17,8 @@ SPOILED = {
     "early": ("Shifted in time", lambda rf: rf.changed(time=rf.time - 4)),
     "huge": ("Too large", lambda rf: rf.changed(values=5 * rf.values)),
     "dead": ("Too small", lambda rf: rf.changed(values=0.01 * rf.values)),
-    "ringing": (UNLIKE, lambda rf: rf.changed(values=rf.values + 0.6 * np.sin(2 * rf.time))),
+    "ringing": (UNLIKE, lambda rf: rf.changed(values=rf.values + 0.3 * np.sin(2 * rf.time))),
+    "ringing after P": (UNLIKE, lambda rf: rf.changed(values=rf.values + np.sin(2 * rf.time) * (rf.time > 0))),
     "noisy": (UNLIKE, lambda rf: ji.add_noise(rf, 0.6)),
 }
 

@@ -11,6 +11,7 @@ LATEST_PS = 8.0  # s; the conversion at the base of the deepest basins comes ear
 ROCK_VS = (2.3, 4.0)  # km/s at the surface
 _LEAST_NOISE = 0.004  # at unit peak
 _BEFORE_MOHO = 1.5  # s after a direct wave, in which rock has no strong conversion
+_LATER_LEEWAY = 1.5  # for a pulse in that time, since rock has weak ones
 _LONGEST_RINGING = 12.0  # s from a basin's first pulse to its trough; the Moho's trough comes later
 _SIGNS_OF_BASIN = ((1.3, 4.0), (0.15, 0.4))  # a pulse's delays in s, and the least shares of its height that they have
 
@@ -74,12 +75,13 @@ class Pulses:
         height = float(np.interp(time, self.time, self.values))
         if not self.direct(ROCK_VS[0]) < height < self.direct(ROCK_VS[1]):
             return False
-        gaussian = height * np.exp(-(((self.time - time) / self.width) ** 2))
+        rest = self.values - height * np.exp(-(((self.time - time) / self.width) ** 2))
         end = time + 1.5 * self.width
         is_near = (self.time > min(time, 0.0) - self.width) & (self.time < end)
-        misshapen = np.abs(self.values - gaussian)[is_near].max()
+        misshapen = np.abs(rest[is_near]).max()
         ringing = self.trough(time, time + min(4 * abs(time) + 1, _LONGEST_RINGING))
-        multiple = self.between(end, time + _BEFORE_MOHO).max(initial=0.0) / 2  # rock has small conversions too
+        is_later = (self.time >= end) & (self.time < time + _BEFORE_MOHO)
+        multiple = rest[is_later].max(initial=0.0) / _LATER_LEEWAY
         least_of_basin = np.interp(abs(time), *_SIGNS_OF_BASIN)
         return bool(max(misshapen, ringing, multiple) + self.noise_before(time) < least_of_basin * height)
 

@@ -2,7 +2,7 @@
 
 A bad trace differs from the robust stack of its kind by far more than the other traces do. A lone event from another
 direction can do that too, over a dipping, anisotropic or slow crust. So the difference must also be one that no Earth
-gives: that of a wrong sign, time or gain, or one much larger than the receiver function itself.
+gives: that of a wrong sign, time or gain, or noise that is larger than the receiver function itself.
 """
 
 from collections import defaultdict
@@ -16,10 +16,11 @@ from jointinv.data.receiver_function.trace import ReceiverFunction, peak_to_area
 from jointinv.errors import InputError, cast_doubt, warn
 from jointinv.vectors import Array, rms
 
-# A trace's least rms difference from the stack, as multiples of the median trace's and of the signal's rms.
-_SUSPECT = (3.0, 0.7)  # for a simple fault to be sought
-_GROSS = (4.0, 1.5)  # for it to be bad, whatever the cause
-_ROCK_VS = 3.0  # km/s; the signal counts as no less than the direct wave on such rock
+_SUSPECT = 3.0  # times the usual difference from the stack, for a wrong sign, time or gain to be sought
+_PLAIN = 0.7  # and times the signal
+_OUTLYING = 4.0  # times the usual difference, for a trace to be taken as noise
+_GROSS = 2.0  # times the signal; two unrelated receiver functions of one size differ by √2 times it
+_ROCK_VS = 3.0  # km/s
 _LEAST_SHIFT = 0.5  # s; a basin's first pulse can move by less from one event to the next
 _LEAST_GAIN = 2.5  # a factor
 _UNEXPLAINED = 0.5  # the most that a simple fault may leave of the rms difference
@@ -69,29 +70,40 @@ def _faults(rfs: Sequence[ReceiverFunction]) -> dict[ReceiverFunction, str]:
     if len(rfs) < 3:  # there is no majority
         return {}
     gather = Gather(rfs)
-    faults = {}
-    magnified = np.maximum(gather.gains, 1)  # scaling a steep ray's trace up also raises its noise and effects of dip
-    for index in np.flatnonzero(_excess(gather, gather.is_compared, *_GROSS) > magnified).tolist():
-        faults[index] = "Noisy, ringing or otherwise unlike the rest"
+    faults = dict.fromkeys(np.flatnonzero(_is_noise(gather)).tolist(), "Noisy, ringing or otherwise unlike the rest")
     windows = [gather.is_compared]
     if rfs[0].component in ("R", "Z"):  # a wrong direct wave is a small part of a noisy trace
         windows.insert(0, gather.is_direct)
     for window in windows:
-        for index in np.flatnonzero(_excess(gather, window, *_SUSPECT) > 1).tolist():
+        least = max(_SUSPECT * _usual_difference(gather, window), _PLAIN * _signal(gather, window))
+        for index in np.flatnonzero(gather.differences(window) > least).tolist():
             if fault := _simple_fault(gather, index, window):
                 faults[index] = fault
     return {rfs[index]: faults[index] for index in sorted(faults)}
 
 
-def _excess(gather: Gather, window: Array, of_usual: float, of_signal: float) -> Array:
-    """Each trace's difference from the stack in a window, over the larger of these multiples."""
-    differences = gather.differences(window)
-    from_the_others = differences / (1 - gather.shares)  # a trace draws the stack towards itself
-    usual = np.quantile(from_the_others, 0.5, method="lower")
+def _usual_difference(gather: Gather, window: Array) -> float:
+    """The median trace's rms difference from the stack of the others, in 1/s."""
+    from_the_others = gather.differences(window) / (1 - gather.shares)  # a trace draws the stack towards itself
+    return float(np.quantile(from_the_others, 0.5, method="lower"))
+
+
+def _signal(gather: Gather, window: Array) -> float:
+    """The rms of the stack, in 1/s, or that of a direct wave on rock if it is larger."""
     height = 2 * gather.slowness * _ROCK_VS * peak_to_area(gather.gauss)
     direct_wave = height * np.exp(-((gather.gauss * gather.time) ** 2))
-    signal = max(rms(gather.stack[window]), rms(direct_wave[window]))
-    return differences / max(of_usual * usual, of_signal * signal)
+    return max(rms(gather.stack[window]), rms(direct_wave[window]))
+
+
+def _is_noise(gather: Gather) -> Array:
+    """Which traces are outlying, and either dwarf the signal or are as strong before it can have begun."""
+    window = gather.is_compared
+    # Scaling a steep ray's trace up has also raised its noise and its effects of dip.
+    differences = gather.differences(window) / np.maximum(gather.gains, 1)
+    signal = _signal(gather, window)
+    precursors = np.array([rms(part) if len(part := rf.quiet(1.0)) else 0.0 for rf in gather.rfs])
+    is_outlying = differences > _OUTLYING * _usual_difference(gather, window)
+    return is_outlying & ((differences > _GROSS * signal) | (precursors > signal))
 
 
 def _simple_fault(gather: Gather, index: int, window: Array) -> str | None:
