@@ -131,7 +131,7 @@ def _missing(stack: _Stack) -> str | None:
         return None
     fault = f"there is no direct P wave near time zero, and the largest peak is at {time:.3g} s"
     if stack.is_of_rock(time):
-        return f"{fault}; {stack.onset_advice(time)}"
+        return f"{fault}; `onset` counts seconds from the first sample, so {stack.onset_advice(time)}"
     return f'{fault}; unless the trace is noise alone, or is Q and needs `component = "Q"`, {stack.onset_advice(time)}'
 
 
