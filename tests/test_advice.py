@@ -162,6 +162,21 @@ def test_no_onset_is_worked_out_from_the_pulse_of_a_basin():
     assert ("`onset`" in said, advice(said)) == (True, {})
 
 
+@pytest.mark.parametrize("name", ["lossy", "compacted", "mud", "ice"])
+def test_the_trough_of_an_early_basin_is_not_taken_for_a_reversed_direct_wave(name):
+    rf = true_trace(BASINS[name])
+    for shift in np.arange(1.0, 7.0, 0.5):
+        assert advice(outcome({"traces": rf.changed(time=rf.time - shift)})[1]).get("scale", 1) > 0
+
+
+@pytest.mark.parametrize(("direct", "late", "is_fault"), [(0.0, 0.42, True), (0.1, 0.42, False), (0.0, 0.6, False)])
+def test_a_late_pulse_is_a_fault_only_if_it_is_the_first_and_has_the_height_of_rock(direct, late, is_fault):
+    """Heights at unit peak. Attenuation can leave a basin no trough."""
+    spikes = direct * np.exp(-((2.5 * R.time) ** 2)) + late * np.exp(-((2.5 * (R.time - 1.2)) ** 2))
+    said = outcome({"traces": R.changed(values=spikes * 2.5 / np.sqrt(np.pi))})[1]
+    assert (bool(said), "`onset = 11.20`" in said) == (is_fault, is_fault)
+
+
 def test_a_first_pulse_that_needs_a_very_deep_basin_is_mentioned():
     rf = true_trace(cover(1.0, [1.0]))
     said = outcome({"traces": ji.add_noise(rf.changed(time=rf.time + 5), 0.01)})[1]

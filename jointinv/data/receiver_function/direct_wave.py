@@ -171,8 +171,7 @@ def _sign(stack: _Stack) -> str | None:
         areas = stack.areas(LATEST_PS)
         is_hollow = -areas.min() > max(2 * areas.max(), stack.direct(_LEAST_VS), 3 * stack.area_noise)
         is_reversed = is_hollow and stack.trough(-stack.width, LATEST_PS) > 4 * stack.noise
-    _, earlier = stack.strongest(-20.0, -stack.width)  # if it is the first pulse, a basin's trough may follow at zero
-    if not is_reversed or earlier > 0.5 * abs(stack.peak):
+    if not is_reversed:
         return None
     fault = "the direct P wave is negative, but R must point away from the source, and Z up"
     return f"{fault}; set `scale = {-stack.scale:g}`"
