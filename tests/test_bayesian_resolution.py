@@ -17,6 +17,7 @@ from jointinv.parallel import Runner
 from jointinv.plot.report_text import answer
 from jointinv.posterior.priors import crustal
 from jointinv.studies.recovery import Pattern
+from jointinv.studies.reruns import on_synthetics
 
 PLATFORM = earth([1.5, 13.5, 19, 60, 0], [2.2, 3.45, 3.8, 4.55, 4.4], np.array([1.9, 1.8, 1.8, 1.79, 1.79]))
 SHIELD = earth([18, 24, 100, 0], [3.5, 3.8, 4.6, 4.5], 1.76)
@@ -175,3 +176,15 @@ def test_water_has_no_resolution_and_the_rock_beneath_it_has():
     assert np.abs(matrix[0]).max() < 1e-6
     assert np.isnan(result.table.width[0])
     assert matrix[result.table.top.between(15, 60)].sum(axis=1) == pytest.approx(1, abs=0.25)
+
+
+def test_a_checkerboard_has_the_noise_that_the_real_data_show():
+    """The stated errors are a fifth of the truth, so with them a checkerboard would promise far too much."""
+    exact = [ji.synthetic_rf(SHIELD, slowness, 1.3, 0.1, (-8, 22)) for slowness in (0.05, 0.06, 0.07)]
+    noisy = [ji.add_noise(rf, 0.03, seed) for seed, rf in enumerate(exact)]
+    understated = method_for([rf.changed(sigma=0.006) for rf in noisy])
+    ours = on_synthetics(understated.with_inferred_noise(Runner()), PLATFORM, None).posteriors[-1]
+    right = on_synthetics(method_for(noisy), PLATFORM, None).posteriors[-1]
+    inferred, true = (one.variances.at(np.zeros(one.hyperparameters))[: one.count] for one in (ours, right))
+    assert 0.006 * np.sqrt(np.median(inferred)) == pytest.approx(0.03 * np.sqrt(np.median(true)), rel=0.25)
+    np.testing.assert_allclose(ours.likelihood.terms[0].observed, right.likelihood.terms[0].observed, atol=3e-3)

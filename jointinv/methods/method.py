@@ -102,6 +102,10 @@ class Method(ABC, Generic[Tables]):
         """The same inversion with the settings that it was left to choose, so that reruns keep them."""
         return self
 
+    def with_inferred_noise(self, runner: Runner) -> Self:
+        """The same inversion, whose reruns on exact synthetics have the noise levels that the real data show."""
+        return self
+
     def linear_resolution(self, given: LayeredModel | None, runner: Runner) -> Findings:
         """The resolution matrix, in the group `resolution`, at a given model or else at the solution."""
         raise InputError(f"a resolution matrix needs least squares or the Bayesian default, not {self.noun}")

@@ -41,7 +41,8 @@ class Inputs:
     preset: dict[str, Any] | None = None  # the keys in the file that `prior.preset` names
     water: float = 0.0  # km above the station
     attenuation: Attenuation | None = None
-    is_exact: bool = False  # synthetics without noise
+    exact_for: LayeredModel | None = None  # the model of which the data are synthetics without noise
+    real_terms: Any = None  # the likelihood terms that a method inferred from the real data, for such synthetics
     files: dict[Path, str] = field(default_factory=dict)  # the SHA-256 of each file that was read
     in_memory: dict[str, str] = field(default_factory=dict)  # and of each object that was given
     groups: dict[str, Group] = field(default_factory=dict)  # what a result keeps of raw records

@@ -86,6 +86,8 @@ def checkerboard(
     def work(inversion: Inversion, runner: Runner) -> Findings:
         tried = patterns(sizes, amplitudes, depths, spikes, max(inversion.base, given.top[-1] if given else 0))
         inversion = inversion.tuned(runner)
+        if not (given or rf_window or noise):
+            inversion = inversion.with_inferred_noise(runner)
         synthetic = _with_window(inversion, rf_window) if rf_window else inversion
         background = background_model(given, inversion, runner)
         synthetic.problem.check_depth(cut_at(background, inversion.base), "the model")

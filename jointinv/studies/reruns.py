@@ -70,4 +70,6 @@ def on_synthetics(inversion: Inversion, truth: LayeredModel, noise: np.random.Ge
         # Without noise, a sampler must not infer that there is none.
         data = data.changed(sigma_estimated=False) if noise is None else add_noise(data, seed=noise)
         entries.append(entry._replace(data=data))
-    return prepare(inversion.config, replace(inversion.inputs, entries=entries, is_exact=noise is None))
+    return prepare(
+        inversion.config, replace(inversion.inputs, entries=entries, exact_for=truth if noise is None else None)
+    )

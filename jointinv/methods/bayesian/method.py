@@ -180,15 +180,31 @@ class Bayesian(Method[OwnTables]):
     def posteriors(self) -> list[Posterior]:
         """The posterior in each stage of the search, once outliers are weakened."""
         curves = [term for term in self.stages[-1] if not term.gaussian_width]
-        if curves and not self.inputs.is_exact:
+        if curves and not self.inputs.exact_for:
             curves = checks.with_outliers_weakened(Posterior(self._prior(curves), self.likelihood(curves)))
         posteriors = []
         for stage in self.stages:
             terms = [term for term in stage if term.gaussian_width] + curves
-            if self.inputs.is_exact:  # synthetics without noise must not be found to have none
+            if self.inputs.exact_for:  # synthetics without noise must not be found to have none
                 terms = [term.with_fixed_noise() for term in terms]
             posteriors.append(Posterior(self._prior(terms), self.likelihood(terms)))
+        if self.inputs.exact_for and self.inputs.real_terms:
+            exact = [self._predicted(term, self.inputs.exact_for) for term in self.inputs.real_terms]
+            if all(exact):  # the model may lack a mode
+                posteriors[-1] = Posterior(self.prior, self.likelihood([term for term in exact if term]))
         return posteriors
+
+    def _predicted(self, term: Term, model: LayeredModel) -> Term | None:
+        """The term with a model's predictions for its data; None if some do not exist."""
+        values = [predict(self.problem.codes[term.family], model, data) for data in term.sets]
+        if not np.isfinite(values).all():
+            return None
+        return term._replace(sets=[data.changed(values=own) for data, own in zip(term.sets, values, strict=True)])
+
+    def with_inferred_noise(self, runner: Runner) -> Self:
+        posterior, modes, _ = self.searched(runner)
+        terms = posterior.likelihood.held_at(posterior.variances.factors(modes[0].hyperparameters))
+        return type(self)(self.config, replace(self.inputs, real_terms=terms))
 
     @cached_property
     def _twin(self) -> Self | None:
@@ -359,7 +375,7 @@ class Bayesian(Method[OwnTables]):
             entry._replace(data=entry.data.changed(values=own).subset(np.isfinite(own)))
             for entry, own in zip(self.inputs.entries, values, strict=True)
         ]
-        return type(self)(self.config, replace(self.inputs, entries=entries, is_exact=True))
+        return type(self)(self.config, replace(self.inputs, entries=entries, exact_for=truth))
 
 
 def _problem_of(terms: Sequence[Term], like: Problem) -> Problem:

@@ -122,6 +122,17 @@ class Likelihood:
                 return values * one.size / peak_to_area(term.gaussian_width)
         return np.zeros(len(factors))
 
+    def held_at(self, factors: Array) -> list[Term]:
+        """The terms with these factors on their inferred components, which are then fixed."""
+        remaining = iter(factors.tolist())
+        terms = []
+        for term in self.terms:
+            own = {one.name: next(remaining) if one.spread else 1.0 for one in term.components}
+            components = [one._replace(variances=own[one.name] ** 2 * one.variances) for one in term.components]
+            delays = None if term.delays is None else own[SCATTERING] * term.delays
+            terms.append(term._replace(components=components, delays=delays).with_fixed_noise())
+        return terms
+
     def _rotated_patterns(self, component: SharedComponent) -> Array:
         """`[residual, pattern]` of a shared component over all terms; 0 in those that do not have it."""
         columns = np.zeros((self.count, len(component.patterns)))
