@@ -26,6 +26,9 @@ COLUMNS = ("thickness", "vp", "vs", "rho")  # what every layer has, in the order
 # any holds them all in further rows, with 1/Q in place of Q.
 PHYSICS = {"xi": 1.0, "phi": 1.0, "eta": 1.0, "qp": np.inf, "qs": np.inf}
 ANISOTROPY, LOSSES = slice(4, 7), slice(7, 9)  # those rows
+# The Bayesian default's models have a last row, the property `cover_loss`: a further 1/Qs of the sediments, which only
+# receiver functions feel. It is no part of a model that a user gets.
+COVER_LOSS = 9
 WATER = (1.5, 0.0, 1.03)  # Vp, Vs and density
 REFERENCE_FREQUENCY = 1.0  # Hz, at which an attenuating model has its velocities
 _RANGES = {"xi": (0.25, 4.0), "phi": (0.4, 2.0), "eta": (0.2, 2.0), "qp": (4.0, np.inf), "qs": (4.0, np.inf)}
@@ -220,6 +223,15 @@ def extended(models: Array) -> Array:
     whole = np.zeros((*models.shape[:-2], len(COLUMNS) + len(PHYSICS), models.shape[-1]))
     whole[..., : len(COLUMNS), :] = models
     whole[..., ANISOTROPY, :] = 1.0
+    return whole
+
+
+def with_cover_loss(rows: Array, loss: Array) -> Array:
+    """A packed model with all further rows, and then that of each layer's `loss`."""
+    whole = np.zeros((COVER_LOSS + 1, len(loss)))
+    whole[ANISOTROPY] = 1.0
+    whole[: len(rows)] = rows
+    whole[COVER_LOSS] = loss
     return whole
 
 

@@ -36,8 +36,9 @@ class Parameterization(Protocol):
 
 
 def by_logarithms(model: LayeredModel) -> list[Direction]:
-    """The directions of ln thickness, ln Vp, ln Vs and ln density, each alone; and of ln ξ, if the model has it."""
-    return [{name: values} for name, values in columns(model).items() if name in (*COLUMNS, "xi")]
+    """The directions of ln thickness, ln Vp, ln Vs and ln density, each alone; then of any ln ξ and cover's loss."""
+    own = columns(model)
+    return [{name: own[name]} for name in (*COLUMNS, "xi", "cover_loss") if name in own]
 
 
 class LayerVelocities(Parameterization):

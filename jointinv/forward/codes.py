@@ -6,13 +6,24 @@ from typing import Any, ClassVar, Literal, Protocol, Self, TypeVar, runtime_chec
 
 import numpy as np
 
-from jointinv.earth.model import COLUMNS, LayeredModel, changed, columns, extended, packed, unpacked, with_physics
+from jointinv.earth.model import (
+    COLUMNS,
+    COVER_LOSS,
+    LayeredModel,
+    changed,
+    columns,
+    extended,
+    packed,
+    unpacked,
+    with_cover_loss,
+    with_physics,
+)
 from jointinv.earth.parameterization import Direction, by_logarithms
 from jointinv.errors import ForwardError, InputError, require_choice
-from jointinv.forward.gradients import Gradient, summed
+from jointinv.forward.gradients import VARIED, Gradient, summed
 from jointinv.vectors import Array
 
-_VARIED = (*COLUMNS, "xi")  # the properties by which the kernels differentiate
+_VARIED = VARIED[:-1]  # the properties by which every data type has derivatives
 _STEP = 2e-3  # relative; wide enough for codes that work in single precision
 
 
@@ -20,6 +31,7 @@ class Predictable(Protocol):
     """What the forward problem needs of a data set. `data.data_set.DataSet` describes each member."""
 
     family: ClassVar[str]
+    is_trace: ClassVar[bool]
 
     @property
     def name(self) -> str: ...
@@ -57,11 +69,18 @@ class ForwardCode(Protocol):
 Code = ForwardCode | None  # None is the data type's own kernel
 
 
+def _as_felt(model: LayeredModel, data: Predictable) -> Array:
+    """The packed model, with any cover's loss if these data feel it."""
+    if data.is_trace and "cover_loss" in model.properties:
+        return with_cover_loss(with_physics(model), model.properties["cover_loss"])
+    return with_physics(model)
+
+
 def predict(code: Code, model: LayeredModel, data: Predictable) -> Array:
     """The prediction d = g(model): one value for each sample of `data`, in its units."""
     if code is None:
         data.require_predictable(model)
-        return data.compute(with_physics(model)[None], model.spherical)[0][0]
+        return data.compute(_as_felt(model, data)[None], model.spherical)[0][0]
     values = np.asarray(code.predict(model, data), dtype=float)
     if values.shape != data.values.shape:
         raise TypeError(
@@ -89,18 +108,34 @@ def linearize(
     wrapped code's `linearize`, else finite differences.
     """
     names = {name for direction in directions for name in direction}
-    rates = _rates(model, directions, _VARIED if "xi" in names else COLUMNS)
-    if code is None and names <= set(_VARIED):
-        data.require_predictable(model)
-        rows = extended(with_physics(model)) if "xi" in names else with_physics(model)
-        sizes = rows[: rates.shape[1]]
-        values, jacobians = data.compute(rows[None], model.spherical, rates / np.where(sizes > 0, sizes, np.inf))
-        return values[0], jacobians
+    if code is None and names <= set(VARIED):
+        return _by_kernel(model, data, directions, names)
     if (analytic := getattr(code, "linearize", None)) and names <= set(COLUMNS[1:]):
-        pairs = [analytic(model, data, rate[1:]) for rate in rates]
+        pairs = [analytic(model, data, rate[1:]) for rate in _rates(model, directions, COLUMNS)]
         return pairs[0][0], np.array([jacobian for _, jacobian in pairs])
     values = predict(code, model, data)
     return values, np.array([_differences(code, model, data, values, direction) for direction in directions])
+
+
+def _by_kernel(
+    model: LayeredModel, data: Predictable, directions: Sequence[Direction], names: set[str]
+) -> tuple[Array, Array]:
+    """As `linearize`, for directions that change the properties of these `names`."""
+    data.require_predictable(model)
+    rows = _as_felt(model, data)
+    if "xi" in names:
+        rows = extended(rows)
+    varied: Sequence[str] = _VARIED if "xi" in names else COLUMNS
+    sizes = rows[: len(varied)]
+    if len(rows) > COVER_LOSS:
+        varied = VARIED
+        sizes = np.vstack([rows[: len(_VARIED)], rows[COVER_LOSS]])
+    felt = [one for one in directions if not one.keys().isdisjoint(varied)]  # any of the cover's loss comes last
+    rates = _rates(model, felt, varied) / np.where(sizes > 0, sizes, np.inf)
+    values, jacobians = data.compute(rows[None], model.spherical, rates)
+    if len(felt) < len(directions):
+        jacobians = np.concatenate([jacobians, np.zeros((1, *jacobians.shape[1:]))])
+    return values[0], jacobians
 
 
 def _rates(model: LayeredModel, directions: Sequence[Direction], names: Sequence[str]) -> Array:
@@ -118,8 +153,9 @@ def differentiated(code: Code, model: LayeredModel, sets: Sequence[_Data]) -> tu
     A prediction that does not exist is NaN. The gradient is by the logarithms of each layer's properties.
     """
     if code is None:
-        return sets[0].differentiated(sets, with_physics(model), model.spherical)
-    values, jacobians = zip(*(linearize(code, model, data, by_logarithms(model)) for data in sets), strict=True)
+        return sets[0].differentiated(sets, _as_felt(model, sets[0]), model.spherical)
+    directions = [one for one in by_logarithms(model) if "cover_loss" not in one]  # a wrapped code knows none
+    values, jacobians = zip(*(linearize(code, model, data, directions) for data in sets), strict=True)
     return np.array(values), summed(jacobians)
 
 

@@ -9,11 +9,18 @@ from functools import lru_cache, reduce
 
 import numpy as np
 
+from jointinv.earth.model import COLUMNS, COVER_LOSS
 from jointinv.vectors import Array
 
-# From weights w[set, sample] to ∂(Σ w d)/∂m, for m = [(ln thickness, ln Vp, ln Vs, ln ρ, and perhaps ln ξ), layer].
+VARIED = (*COLUMNS, "xi", "cover_loss")  # the properties by which the kernels differentiate; the last two are optional
+# From weights w[set, sample] to ∂(Σ w d)/∂m, for the logarithms m[property, layer] of those.
 Gradient = Callable[[Array], Array]
 NO_DIRECTIONS = np.empty((0, 4, 0))  # asks for predictions without derivatives
+
+
+def varied_in_traces(model: Array) -> int:
+    """How many of the `VARIED` properties the gradient of a packed model's traces has."""
+    return len(VARIED) if len(model) > COVER_LOSS else len(COLUMNS)
 
 
 @lru_cache(maxsize=8)

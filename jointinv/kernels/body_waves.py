@@ -7,14 +7,16 @@ amplitudes. With slowness p, vertical slownesses a and b, m = 2μp and γ = ρ �
 
 so an interface is two real 2 × 2 blocks. No S wave comes up from the half-space: that one row is
 carried to the surface, where it gives R/Z. Frequencies are ω = k Δω − iσ, with time factor exp(iωt).
+The top layers may have the loss of `cover_loss`.
 """
 
 from math import asin, cos, isnan, nan, sin, sqrt
 
 import numpy as np
 
+from jointinv.kernels.cover_loss import LAG_SHIFT, LOSS_RATE, P_SHARE, cover_layers, loss_rate
 from jointinv.kernels.functions import complex_exp, exp
-from jointinv.kernels.jit import Array, inline, internal, kernel, layer_of, scratch
+from jointinv.kernels.jit import COVER_LOSS, Array, inline, internal, kernel, layer_of, scratch
 from jointinv.kernels.simd import WIDTH, SimdComplex, as_complex, fetch, load, real_part, stash, store
 
 Field = tuple[SimdComplex, SimdComplex, SimdComplex, SimdComplex]
@@ -97,6 +99,19 @@ def _start_phases(table: Array, count: int, step: float, damping: float, phases:
                 phases[(2 * slot + 1) * WIDTH + lane] = powers[lane, slot - first].imag
             turns[slot, 0] = powers[WIDTH, slot - first].real
             turns[slot, 1] = powers[WIDTH, slot - first].imag
+
+
+@internal
+def _lossy_phases(
+    model: Array, table: Array, cover: int, minus_i_omega: SimdComplex, lag: SimdComplex, phases: Array
+) -> None:
+    """Replace the phase factors of the first `cover` layers by those with their loss, which follow no recurrence."""
+    for j in range(cover):
+        slowing = lag * minus_i_omega * model[COVER_LOSS, j]
+        of_p = (minus_i_omega - slowing * P_SHARE) * table[j, _P_DELAY]
+        of_s = (minus_i_omega - slowing) * table[j, _S_DELAY]
+        stash(phases, 2 * j, complex_exp(of_s - of_p) * 0.5)
+        stash(phases, 2 * j + 1, complex_exp(of_s + of_p) * 0.5)
 
 
 @inline
@@ -198,6 +213,26 @@ def _descend(
 
 
 @internal
+def _descend_cover(
+    model: Array, table: Array, cover: int, rows: Array, column: Field, lagged: SimdComplex, out: Array
+) -> None:
+    """Keep in `out` what the loss adds to the derivatives by each layer's P and S delay. `lagged` is iω L."""
+    for j in range(cover):
+        row = kept(rows, _SLOTS * j)
+        top = _blocks(column, table, j, _INTERFACE, 0)
+        column = through(top, fetch(rows, _SLOTS * j + 4), fetch(rows, _SLOTS * j + 5))
+        factor = lagged * model[COVER_LOSS, j]
+        stash(out, 2 * j, factor * (row[0] * top[2] + row[2] * top[0]) * P_SHARE)
+        stash(out, 2 * j + 1, factor * (row[1] * top[3] + row[3] * top[1]))
+
+
+@inline
+def _cover_rate(table: Array, directions: Array, number: int, j: int, delay: int) -> float:
+    """What multiplies one of `_descend_cover`'s results along a direction: the change of τ/Q, times Q."""
+    return table[j, (1 + number) * _COLUMNS + delay] + table[j, delay] * loss_rate(directions, number, j)
+
+
+@internal
 def _first_arrival_dominates(table: Array, cos_i: float, sin_i: float) -> bool:
     """Whether the denominator's first arrival outweighs all later ones together, whatever their phases.
 
@@ -278,6 +313,7 @@ def spectra(
     damping: float,
     horizon: float,
     weights: Array,
+    lags: Array,
     directions: Array,
     out: Array,
     jacobians: Array,
@@ -288,6 +324,7 @@ def spectra(
     `incidence` is the angle of rotation in radians: 0 for R/Z, NaN for that of the top layer.
     With `damping`, the spectrum is not valid for models that it marks as `acausal`, if that has room, and layers
     whose Ps conversion arrives after `horizon` are left out. `len(weights)` is a multiple of WIDTH.
+    `lags` are ln(iω/2π)/π at each frequency.
 
     `jacobians[direction, layer, k]` is filled for the last model, down to the number of layers that is
     returned; deeper ones have no effect.
@@ -298,6 +335,7 @@ def spectra(
     turns = np.empty((2 * total, 2))
     phases = scratch(4 * total * WIDTH)
     rows = scratch(2 * _SLOTS * total * WIDTH if wanted else 0)
+    by_cover = scratch(4 * total * WIDTH if wanted else 0)
     lanes = np.arange(float(WIDTH))
     count = 0
     for number in range(len(models)):
@@ -316,8 +354,13 @@ def spectra(
         if damping > 0.0 and len(acausal):
             acausal[number] = not _is_causal(table, step, len(weights), cos_i, sin_i, phases, turns)
 
+        cover = cover_layers(model, count)
         _start_phases(table, count, step, damping, phases, turns)
         for start in range(0, len(weights), WIDTH):
+            minus_i_omega = as_complex(-damping, (load(lanes, 0) + start) * -step)
+            lag = load(lags, start) + LAG_SHIFT
+            if cover:
+                _lossy_phases(model, table, cover, minus_i_omega, lag, phases)
             vertical, radial = _ascend(table, count, phases, turns, rows, wanted)
             weight = load(weights, start)
             inverse = 1.0 / (vertical * cos_i + radial * sin_i)
@@ -328,8 +371,14 @@ def spectra(
             scale = weight * inverse * inverse
             zero = as_complex(0.0, 0.0)
             surface = (zero - radial * scale, zero, vertical * scale, zero)
-            minus_i_omega = as_complex(-damping, (load(lanes, 0) + start) * -step)
             _descend(table, count, rows, surface, minus_i_omega, jacobians, start)
+            _descend_cover(model, table, cover, rows, surface, zero - minus_i_omega * lag, by_cover)
+            for direction in range(len(directions)):
+                for j in range(cover):
+                    of_p = fetch(by_cover, 2 * j) * _cover_rate(table, directions, direction, j, _P_DELAY)
+                    of_s = fetch(by_cover, 2 * j + 1) * _cover_rate(table, directions, direction, j, _S_DELAY)
+                    at = (direction * total + j) * len(weights) + start
+                    store(jacobians, at, load(jacobians, at) + of_p + of_s)
             for direction in range(len(directions) if isnan(incidence) else 0):  # the top layer turns Q too
                 turn = 2.0 * sine * directions[direction, 2, 0] / sqrt(1.0 - sine * sine)
                 at = direction * total * len(weights) + start
@@ -383,12 +432,14 @@ def summed_gradient(
     damping: float,
     horizon: float,
     weights: Array,
+    lags: Array,
     directions: Array,
     out: Array,
 ) -> None:
     """Add to `out[direction, layer]` the derivatives of the real part of Σ `weights[k]` × the spectrum.
 
     The arguments are those of `spectra`, for a model that has a spectrum. No Jacobian is ever formed.
+    The directions leave a cover's loss alone; `out[LOSS_RATE]` gains the derivatives by its logarithm.
     """
     total = model.shape[1]
     table = np.empty((total, (1 + len(directions)) * _COLUMNS))
@@ -402,14 +453,23 @@ def summed_gradient(
     sine = p * model[2, 0]
     angle = 2.0 * asin(sine) if isnan(incidence) else incidence
     count = _layers_within(table, horizon) if damping > 0.0 else total
+    cover = cover_layers(model, count)
+    by_cover = scratch(4 * cover * WIDTH)
+    cover_sums = np.zeros((cover, 2, WIDTH))
     _start_phases(table, count, step, damping, phases, turns)
     for start in range(0, len(weights), WIDTH):
+        minus_i_omega = as_complex(-damping, (load(lanes, 0) + start) * -step)
+        lag = load(lags, start) + LAG_SHIFT
+        _lossy_phases(model, table, cover, minus_i_omega, lag, phases)
         vertical, radial = _ascend(table, count, phases, turns, rows, True)
         inverse = 1.0 / (vertical * cos(angle) + radial * sin(angle))
         scale = load(weights, start) * inverse * inverse
         zero = as_complex(0.0, 0.0)
         surface = (zero - radial * scale, zero, vertical * scale, zero)
-        _accumulate(table, count, rows, surface, as_complex(-damping, (load(lanes, 0) + start) * -step), sums)
+        _accumulate(table, count, rows, surface, minus_i_omega, sums)
+        _descend_cover(model, table, cover, rows, surface, zero - minus_i_omega * lag, by_cover)
+        for slot in range(2 * cover):
+            _add_to(cover_sums, slot, fetch(by_cover, slot))
         _add_to(sums, total * _COLUMNS, (vertical * vertical + radial * radial) * scale)
     by_entry = np.zeros((total + 1, _COLUMNS))
     for j in range(total + 1):
@@ -421,5 +481,13 @@ def summed_gradient(
             factor = _by_change(table, by_entry, j, column)
             for number in range(len(directions)):
                 out[number, j] += factor * table[j, (1 + number) * _COLUMNS + column]
+    for j in range(cover):
+        for wave in range(2):
+            factor = 0.0
+            for lane in range(WIDTH):
+                factor += cover_sums[j, wave, lane]
+            out[LOSS_RATE, j] += factor * table[j, _P_DELAY + wave]
+            for number in range(len(directions)):
+                out[number, j] += factor * table[j, (1 + number) * _COLUMNS + _P_DELAY + wave]
     for number in range(len(directions) if isnan(incidence) else 0):
         out[number, 0] -= by_entry[total, 0] * 2.0 * sine * directions[number, 2, 0] / sqrt(1.0 - sine * sine)

@@ -3,7 +3,7 @@
 That is so for attenuation, for an incident S wave, whose P wave may be evanescent, and on the seafloor. The symbols
 are those of `body_waves`, but rows and columns here hold (u_x, σ_zz, u_z, σ_xz) between the layers. The row that
 is carried up says that one kind of wave does not come from the half-space. A velocity at any frequency is
-v (1 + `lags`/Q), with `lags` = ln(iω/2π)/π.
+v (1 + `lags`/Q), with `lags` = ln(iω/2π)/π. The loss of a cover adds to 1/Q, and is treated exactly here.
 """
 
 from math import nan, sqrt
@@ -12,8 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from jointinv.kernels.body_waves import Field, keep, kept, through
+from jointinv.kernels.cover_loss import LAG_SHIFT, LOSS_RATE, P_SHARE, cover_layers, loss_rate
 from jointinv.kernels.functions import complex_exp, decaying_root, squared_size
-from jointinv.kernels.jit import P_LOSS, S_LOSS, Array, inline, internal, kernel, layer_of, scratch
+from jointinv.kernels.jit import COVER_LOSS, P_LOSS, S_LOSS, Array, inline, internal, kernel, layer_of, scratch
 from jointinv.kernels.simd import WIDTH, SimdComplex, SimdFloat, as_complex, fetch, full, load, real_part, stash, store
 from jointinv.kernels.waves import root
 
@@ -33,6 +34,18 @@ class Sounding(NamedTuple):
     regularization: float  # ε in R Z*/(|Z|² + ε), for a P wave of unit displacement; 0 for the plain ratio
 
 
+@inline
+def _dispersion(model: Array, j: int, lag: SimdComplex) -> tuple[SimdComplex, SimdComplex]:
+    """The factors by which its losses make one layer's Vp and Vs complex."""
+    is_lossy = len(model) > S_LOSS
+    of_p = lag * (model[P_LOSS, j] if is_lossy else 0.0) + 1.0
+    of_s = lag * (model[S_LOSS, j] if is_lossy else 0.0) + 1.0
+    if len(model) <= COVER_LOSS:
+        return of_p, of_s
+    of_cover = (lag + LAG_SHIFT) * model[COVER_LOSS, j]
+    return of_p + of_cover * P_SHARE, of_s + of_cover
+
+
 @internal
 def _tabulate(
     model: Array, first: int, count: int, wave: Sounding, s: SimdComplex, lag: SimdComplex, table: Array
@@ -41,9 +54,9 @@ def _tabulate(
     p = wave.p
     for j in range(first, count):
         h, vp, vs, rho = layer_of(model, j)
-        is_lossy = len(model) > S_LOSS
-        alpha = (lag * (model[P_LOSS, j] if is_lossy else 0.0) + 1.0) * vp
-        beta = (lag * (model[S_LOSS, j] if is_lossy else 0.0) + 1.0) * vs
+        of_p, of_s = _dispersion(model, j, lag)
+        alpha = of_p * vp
+        beta = of_s * vs
         a = decaying_root(1.0 / (alpha * alpha) - p * p)
         b = decaying_root(1.0 / (beta * beta) - p * p)
         m = beta * beta * (2.0 * rho * p)
@@ -157,6 +170,15 @@ def _descend(
         keep(out, 4 * j, (by_p_delay + by_s_delay, by_vp, by_vs, m * by_m + gamma * by_gamma))
 
 
+@internal
+def _by_cover_loss(model: Array, cover: int, count: int, lag: SimdComplex, changes: Array) -> None:
+    """After the changes of all `count` layers, keep those by ln(1/Qs) of the cover, which acts through Vp and Vs."""
+    for j in range(cover):
+        of_p, of_s = _dispersion(model, j, lag)
+        by_velocities = fetch(changes, 4 * j + 1) * P_SHARE / of_p + fetch(changes, 4 * j + 2) / of_s
+        stash(changes, 4 * count + j, by_velocities * (lag + LAG_SHIFT) * model[COVER_LOSS, j])
+
+
 @inline
 def _water(model: Array, p: float, s: SimdComplex) -> tuple[SimdComplex, Field]:
     """σ_zz over the upward motion of the seafloor, and its derivatives by ln(thickness, Vp, Vs, ρ) of the water."""
@@ -225,27 +247,28 @@ def complex_spectra(
     is_wanted = len(directions) > 0 or len(gradient) > 0
     table = scratch(2 * _SLOTS * total * WIDTH)
     rows = scratch(8 * total * WIDTH)
-    changes = scratch(8 * total * WIDTH)
+    changes = scratch(10 * total * WIDTH)
     p_rows = scratch(8 * total * WIDTH if wave.regularization else 0)
-    p_changes = scratch(len(p_rows))
-    sums = np.zeros((len(gradient) and total, 4, WIDTH))
+    p_changes = scratch(len(changes) if wave.regularization else 0)
+    sums = np.zeros((len(gradient) and 5 * total, WIDTH))
     lanes = np.arange(float(WIDTH))
     zero = as_complex(0.0, 0.0)
-    count = 0
+    count = cover = 0
     for number in range(len(models)):
         model = models[number]
         first = int(model[2, 0] == 0.0)
         count = _layers_within(model, first, wave)
         is_lossy = len(model) > S_LOSS and (model[P_LOSS].any() or model[S_LOSS].any())
+        cover = cover_layers(model, count)
         for start in range(0, len(weights), WIDTH):
             if not count:
                 store(out, number * out.shape[1] + start, as_complex(nan, nan))
                 continue
             s = as_complex(-wave.damping, (load(lanes, 0) + start) * -wave.step)
-            if is_lossy or start == 0:
-                _tabulate(model, first, count, wave, s, load(lags, start), table)
-            else:
-                _turn(table, first, count)
+            lag = load(lags, start)
+            elastic = count if is_lossy or start == 0 else max(first, cover)  # the first layer that need only turn
+            _tabulate(model, first, elastic, wave, s, lag, table)
+            _turn(table, elastic, count)
             loading, by_water = _water(model, wave.p, s) if first else (zero, (zero, zero, zero, zero))
             row = _ascend(model, first, count, wave, wave.is_s, table, rows)
             vertical = row[0]
@@ -269,6 +292,7 @@ def complex_spectra(
             _descend(model, first, count, wave, s, table, rows, motion, changes)
             if first:
                 keep(changes, 0, _times(by_water, row[1] * vertical))
+            _by_cover_loss(model, cover, count, lag, changes)
             mix = mixes[number, 0]
             scale = weight * (mix[1] * mix[2] - mix[0] * mix[3]) / (denominator * denominator)
             if wave.regularization:
@@ -276,32 +300,37 @@ def complex_spectra(
                 if first:
                     keep(p_changes, 0, _times(by_water, p_row[1] * vertical))
                 stash(p_changes, 4 * count - 3, fetch(p_changes, 4 * count - 3) - incident)
+                _by_cover_loss(model, cover, count, lag, p_changes)
                 by_size = ratio * weight * (2.0 - 2.0 * passed)
-                for slot in range(4 * count):
+                for slot in range(4 * count + cover):
                     of_z = (fetch(changes, slot) * p_row[0] / vertical - fetch(p_changes, slot)) / incident
                     stash(changes, slot, fetch(changes, slot) * scale + by_size * real_part(of_z))
             else:
-                for slot in range(4 * count):
+                for slot in range(4 * count + cover):
                     stash(changes, slot, fetch(changes, slot) * scale)
             for i in (1, 2):
                 upper, lower = _mixed(mixes[number, i], radial, vertical)
                 slot = 4 * first + i
                 stash(changes, slot, fetch(changes, slot) + (upper - ratio * lower) / denominator * weight)
-            _write(changes, count, directions, start, jacobians, sums)
-    for j in range(len(sums)):
-        for i in range(4):
-            for lane in range(WIDTH):
-                gradient[i, j] += sums[j, i, lane]
+            _write(changes, count, cover, directions, start, jacobians, sums)
+    for slot in range(4 * count + cover if len(sums) else 0):
+        i, j = (slot % 4, slot // 4) if slot < 4 * count else (LOSS_RATE, slot - 4 * count)
+        for lane in range(WIDTH):
+            gradient[i, j] += sums[slot, lane]
     return count
 
 
 @inline
-def _write(changes: Array, count: int, directions: Array, start: int, jacobians: Array, sums: Array) -> None:
-    for slot in range(4 * count if len(sums) else 0):
+def _write(
+    changes: Array, count: int, cover: int, directions: Array, start: int, jacobians: Array, sums: Array
+) -> None:
+    for slot in range(4 * count + cover if len(sums) else 0):
         store(sums, slot * WIDTH, load(sums, slot * WIDTH) + real_part(fetch(changes, slot)))
     for number in range(len(directions)):
         for j in range(count):
             change = as_complex(0.0, 0.0)
             for i in range(4):
                 change += fetch(changes, 4 * j + i) * directions[number, i, j]
+            if j < cover:
+                change += fetch(changes, 4 * count + j) * loss_rate(directions, number, j)
             store(jacobians, (number * jacobians.shape[1] + j) * jacobians.shape[2] + start, change)

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from jointinv.kernels.cache import SafeCache
 
 Array = NDArray[Any]
-XI, PHI, ETA, P_LOSS, S_LOSS = range(4, 9)  # the further rows of a model
+XI, PHI, ETA, P_LOSS, S_LOSS, COVER_LOSS = range(4, 10)  # the further rows of a model
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Only fused multiply-adds are allowed: the other fast-math flags assume that NaN never occurs.

@@ -44,6 +44,7 @@ def _add_transform(
     rays = part_of(plan, 0).reshape((-1, 4))
     step, damping, horizon = part_of(plan, at)
     weights = part_of(plan, at + 1).view(np.complex128)
+    lags = part_of(plan, at + 2).view(np.complex128)
     is_short = horizon < np.inf
     rows = len(traces) // len(rays)
     found = np.zeros((len(traces), len(weights)), np.complex128)
@@ -54,10 +55,10 @@ def _add_transform(
         slopes = found[i * rows + 1 : (i + 1) * rows].reshape((len(directions), models.shape[2], len(weights)))
         verdict = acausal[: int(is_short and at == _HEAD and i == 0)]
         if solid is None:
-            spectra(models, p, angle, step, damping, horizon, weights, directions, out, slopes, verdict)
+            spectra(models, p, angle, step, damping, horizon, weights, lags, directions, out, slopes, verdict)
         else:
             if len(verdict):
-                spectra(solid, p, angle, step, damping, 0.0, weights, directions[:0], out, slopes[:0], verdict)
+                spectra(solid, p, angle, step, damping, 0.0, weights, lags, directions[:0], out, slopes[:0], verdict)
             _any_spectrum(plan, at, models, rays[i], directions, out, slopes)
         if acausal[0]:
             return False

@@ -32,7 +32,7 @@ _LEAST_SOLUTION = 0.03  # probability
 OF_MOHO = (MOHO, "moho_width", "crust_thickness")
 _OWN_KEYS = {  # the quantities that a summary has at its top level, and under which keys
     **{name: f"{name}_km" for name in (MOHO, "moho_width", "sediment_thickness", "ice_thickness", "crust_thickness")},
-    **{name: name for name in ("crust_vp_vs", "rf_gain", "crust_xi", "mantle_xi")},
+    **{name: name for name in ("crust_vp_vs", "rf_gain", "crust_xi", "mantle_xi", "sediment_qs")},
     "vs30": "vs30_km_s",
 }
 

@@ -17,8 +17,7 @@ from math import ceil, log2
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jointinv.earth.model import COLUMNS
-from jointinv.forward.gradients import NO_DIRECTIONS, Gradient
+from jointinv.forward.gradients import NO_DIRECTIONS, Gradient, varied_in_traces
 from jointinv.forward.predictors import Predictor, Rotation, plan_of
 from jointinv.forward.receiver_function.rays import Ray
 from jointinv.forward.receiver_function.transforms import (
@@ -42,8 +41,7 @@ def traces(recording: Recording, models: Array, ray: Ray, directions: Array) -> 
 
     A trace is NaN where the incident wave cannot pass. With any direction there is only one model.
     """
-    if directions.shape[1] > len(COLUMNS):
-        directions = np.ascontiguousarray(directions[:, : len(COLUMNS)])
+    directions = np.ascontiguousarray(directions)
     values, transforms, slopes = _traces(recording, models, ray, directions)
     jacobians = np.zeros((len(directions), models.shape[2], recording.length))
     if not len(directions):
@@ -97,7 +95,7 @@ def traces_and_gradient(recording: Recording, model: Array, rays: Sequence[Ray])
     values, transforms, _ = zip(*(_traces(recording, model[None], ray, NO_DIRECTIONS) for ray in rays), strict=True)
 
     def gradient(weights: Array) -> Array:
-        out = np.zeros((len(COLUMNS), model.shape[1]))
+        out = np.zeros((varied_in_traces(model), model.shape[1]))
         for ray, own, of_ray in zip(rays, weights, transforms, strict=True):
             for transform in of_ray:
                 transform.add_gradient(model, ray, own, out)

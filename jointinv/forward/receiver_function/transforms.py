@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jointinv.earth.model import COLUMNS, LOSSES, REFERENCE_FREQUENCY
-from jointinv.forward.gradients import NO_DIRECTIONS, Gradient, logarithms
+from jointinv.forward.gradients import NO_DIRECTIONS, Gradient, logarithms, varied_in_traces
 from jointinv.forward.receiver_function.band import Band, backward_poles, butterworth
 from jointinv.forward.receiver_function.rays import Ray
 from jointinv.vectors import Array
@@ -63,9 +63,16 @@ class Recording(NamedTuple):
 
 
 def is_plain(models: Array, ray: Ray) -> bool:
-    """Whether a P wave crosses elastic layers to a free surface, which has the faster kernel."""
-    is_lossy = models.shape[1] > len(COLUMNS) and models[:, LOSSES].any()
+    """Whether a P wave crosses layers without `qp` and `qs` to a free surface, which has the faster kernel."""
+    is_lossy = models.shape[1] > len(COLUMNS) and np.count_nonzero(models[:, LOSSES])
     return not (ray.is_s or ray.regularization or is_lossy or models[0, 2, 0] == 0)
+
+
+def _lags(step: float, damping: float, count: int) -> Array:
+    """ln(iωₖ/ω₀)/π, by which a constant Q makes a velocity complex. ω₀ is the reference frequency."""
+    omega = step * np.arange(count) - 1j * damping
+    omega[omega == 0] = -0.2j * step
+    return np.log(1j * omega / (2 * pi * REFERENCE_FREQUENCY)) / pi
 
 
 class Transform(NamedTuple):
@@ -82,6 +89,7 @@ class Transform(NamedTuple):
     damping: float
     horizon: float  # s; later conversions do not matter
     weights: Array
+    lags: Array  # of `_lags`
     samples: slice
     gain: Array
     matrix: Array | None = None  # of `to_time`, on real and imaginary parts, where that is faster than an FFT
@@ -90,12 +98,6 @@ class Transform(NamedTuple):
     def omega(self) -> Array:
         """The complex angular frequencies, rad/s."""
         return self.step * np.arange(len(self.weights)) - 1j * self.damping
-
-    @property
-    def lags(self) -> Array:
-        """ln(iω/ω₀)/π, by which a constant Q makes a velocity complex. ω₀ is the reference frequency."""
-        omega = np.where(self.omega == 0, -0.2j * self.step, self.omega)
-        return np.log(1j * omega / (2 * pi * REFERENCE_FREQUENCY)) / pi
 
     def spectra(self, models: Array, ray: Ray, directions: Array) -> tuple[Array, Array, Array]:
         """The weighted spectra `[model, frequency]` of packed models, the last one's Jacobians, and which are acausal.
@@ -107,13 +109,13 @@ class Transform(NamedTuple):
         out = np.empty((len(models), len(self.weights)), complex)
         slopes = np.empty((len(directions), models.shape[2], len(self.weights)), complex)
         acausal = np.zeros(len(models), bool)
-        grid = (ray.slowness, ray.angle, self.step, self.damping, self.horizon, self.weights)
+        grid = (ray.slowness, ray.angle, self.step, self.damping, self.horizon, self.weights, self.lags)
         if is_plain(models, ray):
             layers = spectra(models, *grid, directions, out, slopes, acausal)
             return out, slopes[:, :layers], acausal
         if self.horizon < inf:  # water leaves Z's zeros as they are, and attenuation hardly moves them
-            solid = np.ascontiguousarray(models[:, :, int(models[0, 2, 0] == 0) :])
-            spectra(solid, *grid[:4], 0.0, self.weights, directions[:0], out, slopes[:0], acausal)
+            solid = np.ascontiguousarray(models[:, : len(COLUMNS), int(models[0, 2, 0] == 0) :])
+            spectra(solid, *grid[:4], 0.0, self.weights, self.lags, directions[:0], out, slopes[:0], acausal)
         layers = self._complex(models, ray, self.weights, directions, out, slopes, _NO_GRADIENT)
         return out, slopes[:, :layers], acausal
 
@@ -132,15 +134,15 @@ class Transform(NamedTuple):
         flattest = max(rays)
         for ray, own in zip(rays, out, strict=True):
             verdict = acausal if ray is flattest else _NO_VERDICT
-            spectra(
-                model[None], ray.slowness, ray.angle, *grid, self.weights, NO_DIRECTIONS, own, _NO_JACOBIANS, verdict
-            )
+            wanted = NO_DIRECTIONS, own, _NO_JACOBIANS, verdict
+            spectra(model[None], ray.slowness, ray.angle, *grid, self.weights, self.lags, *wanted)
 
         def gradient(weights: Array) -> Array:
-            total = np.zeros((len(COLUMNS), model.shape[1]))
+            total = np.zeros((varied_in_traces(model), model.shape[1]))
+            directions = logarithms(model.shape[1])
             factors = (weights @ matrix.T).view(complex).conj() * self.weights
             for ray, own in zip(rays, factors, strict=True):
-                summed_gradient(model, ray.slowness, ray.angle, *grid, own, logarithms(model.shape[1]), total)
+                summed_gradient(model, ray.slowness, ray.angle, *grid, own, self.lags, directions, total)
             return total
 
         return None if acausal[0] else (out[:, 0].view(float) @ matrix, gradient)
@@ -151,8 +153,7 @@ class Transform(NamedTuple):
 
         top = models[:, :, int(models[0, 2, 0] == 0)]
         wave = Sounding(ray.slowness, ray.is_s, self.step, self.damping, self.horizon, ray.regularization)
-        lags = self.lags if models.shape[1] > len(COLUMNS) else np.zeros(len(weights), complex)
-        return complex_spectra(models, wave, ray.mixes(top[:, 1], top[:, 2]), weights, lags, *wanted)
+        return complex_spectra(models, wave, ray.mixes(top[:, 1], top[:, 2]), weights, self.lags, *wanted)
 
     def to_time(self, spectrum: Array, out: Array | None = None) -> Array:
         """The samples (1/s) of weighted spectra, along the last axis."""
@@ -179,7 +180,7 @@ class Transform(NamedTuple):
         factors = self.weights * self.from_time(weights)
         directions = logarithms(model.shape[1])
         if is_plain(model[None], ray):
-            grid = (self.step, self.damping, self.horizon, factors)
+            grid = (self.step, self.damping, self.horizon, factors, self.lags)
             summed_gradient(model, ray.slowness, ray.angle, *grid, directions, out)
         else:
             unused = np.empty((1, len(factors)), complex)
@@ -207,7 +208,8 @@ def long_transform(recording: Recording, period: float, is_damped: bool = False)
     if band is not None:
         weights *= butterworth(band, omega)
     gain = np.exp(damping * dt * np.arange(count))
-    transform = Transform(size, step, damping, inf, weights, slice(0, count * stride, stride), gain)
+    lags = _lags(step, damping, len(weights))
+    transform = Transform(size, step, damping, inf, weights, lags, slice(0, count * stride, stride), gain)
     if len(weights) * count > _SMALL:
         return transform
     return transform._replace(matrix=transform.to_time(np.eye(2 * len(weights)).view(complex)))
@@ -242,6 +244,6 @@ def _of_pole(recording: Recording, period: float, pole: complex, residue: comple
         matrix[2:4] += sign * transform.to_time(np.array([upper + lower, 1j * (upper - lower)]) * transform.weights)
     if np.abs(matrix).max() < 0.1 * recording.accuracy.wrap * recording.gauss:
         return None
-    return Transform(
-        WIDTH, float(pole.imag), float(pole.real), inf, np.ones(WIDTH, complex), slice(0), matrix[0], matrix
-    )
+    step, damping = float(pole.imag), float(pole.real)
+    lags = _lags(step, damping, WIDTH)
+    return Transform(WIDTH, step, damping, inf, np.ones(WIDTH, complex), lags, slice(0), matrix[0], matrix)

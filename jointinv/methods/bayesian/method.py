@@ -107,6 +107,7 @@ class Bayesian(Method[OwnTables]):
             is_anisotropic=bool(config.model.anisotropy),
             sees_lid=any(data.sees_lid for data in inputs.data),
             needs_rotation=any(data.is_rotated_by_model for data in inputs.data),
+            has_traces=any(data.is_trace for data in inputs.data),
             spherical=self.problem.spherical,
         )
         suitable = name_for(self.problem.data, inputs.water)

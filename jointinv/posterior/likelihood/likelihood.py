@@ -28,7 +28,7 @@ GAIN = 0.98  # the median of g
 GAIN_SPREAD = 0.06  # the standard deviation of ln g
 _SLOWEST = 0.02  # km/s
 _LEVEL_SPREAD = 0.7  # of the noise of a data type that has no term of its own
-_PROPERTIES = 5  # ln thickness, ln Vp, ln Vs, ln density and ln ξ
+_PROPERTIES = 6  # ln thickness, ln Vp, ln Vs, ln density, ln ξ and ln of the cover's loss
 
 # From weights w on the rotated residuals to the gradient of −w·r: by [property, layer], and by the gain's parameter.
 Adjoint = Callable[[Array], tuple[Array, float]]

@@ -21,7 +21,13 @@ from jointinv.posterior.priors.crustal_fields import (
     SEDIMENTS,
 )
 from jointinv.posterior.priors.crustal_models import CrustalModels
-from jointinv.posterior.priors.crustal_quantities import crustal_grid, monitored_profiles, rock_quantities, s_delay
+from jointinv.posterior.priors.crustal_quantities import (
+    cover_q,
+    crustal_grid,
+    monitored_profiles,
+    rock_quantities,
+    s_delay,
+)
 from jointinv.posterior.priors.prior import DepthGrid, Peak, Prior, Quantities
 from jointinv.vectors import Array
 
@@ -172,6 +178,8 @@ class CrustalPrior(CrustalModels, Prior):
             sediments = thickness * self._is_sediment(models)
             found["sediment_thickness"] = sediments.sum(axis=1), "km"
             found["sediment_vs"] = sediments.sum(axis=1) / s_delay(models, sediments), "km/s"
+        if self.groups["sediment_q"]:
+            found["sediment_qs"] = cover_q(models, self.sediments), "1"
         return found
 
     def depth_grid(self, models: Array) -> DepthGrid:

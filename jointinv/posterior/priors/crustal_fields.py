@@ -113,6 +113,8 @@ class CrustalFields:
         self.by_xi = self._field_of_xi()  # ln ξ
         of_ratio = self._field_of_mantle_ratio()
         self.groups = dict.fromkeys(_SCALARS, 1) | {"sediment_vs": len(sediments), "lid_vp_vs": of_ratio.shape[1]}
+        self.place_of_q = sum(self.groups.values())
+        self.groups["sediment_q"] = int(site.has_traces and preset.allows_sediments and preset.sediment_q > 0)
         self.first_of_rock = sum(self.groups.values())
         self.groups |= {name: field.shape[1] for name, field in of_rock.items()}
         self.first_of_xi = sum(self.groups.values())
@@ -214,6 +216,6 @@ class CrustalFields:
         by_ratio[:, _CRUST_VP_BENDS] = self._placed(self.crust, preset.crust_vp_vs_curvature * bends)
         is_mantle = self._placed(self.mantle, np.ones(len(self._in_mantle)))
         by_ratio[:, MANTLE_VP] = preset.mantle_vp_vs_spread * is_mantle
-        by_ratio[:, of_sediments.stop :] = of_mantle_ratio
+        by_ratio[:, of_sediments.stop : of_sediments.stop + of_mantle_ratio.shape[1]] = of_mantle_ratio
         by_density[:, MANTLE_DENSITY] = preset.mantle_density_spread * is_mantle
         return fields.reshape(4 * len(self.part_of), -1)

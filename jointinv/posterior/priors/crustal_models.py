@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from math import cosh, exp, log, sinh, sqrt
+from math import cosh, exp, log, log1p, sinh, sqrt
 from statistics import NormalDist
 
 import numpy as np
 
-from jointinv.earth.model import ANISOTROPY, LOSSES, WATER, extended, unpacked
+from jointinv.earth.model import ANISOTROPY, LOSSES, WATER, extended, unpacked, with_cover_loss
 from jointinv.earth.parameterization import LocalEarth, by_logarithms
 from jointinv.earth.relations import brocher_density, brocher_vp
 from jointinv.posterior.priors.crustal_fields import CRUST_VP, EXTENTS, SEDIMENTS, TOP_LAYER, USUAL_CRUST, CrustalFields
@@ -50,6 +50,16 @@ def _capped(median: float, spread: float, cap: float, z: float) -> tuple[float, 
     squeeze = 1 / (1 + (free / cap) ** 2)
     value = free * sqrt(squeeze)
     return value, value * spread * squeeze
+
+
+def _ramp(spread: float, z: float) -> tuple[float, float]:
+    """log₂(1 + 4^(spread z)), and its derivative by z.
+
+    About its median of 1 it is log-normal, but far above that it grows linearly. Data are nearly linear in a loss, so
+    an exponential would meet the chains as a wall, and shorten their steps.
+    """
+    power = 4 ** (spread * min(max(z, -_WILD), _WILD))
+    return log1p(power) / log(2), 2 * spread * power / (1 + power)
 
 
 class CrustalModels(CrustalFields):
@@ -169,9 +179,19 @@ class CrustalModels(CrustalFields):
             return 0.0
         return self.site.attenuation.added_to(self._layers(np.zeros(self.first_of_xi))[0])[LOSSES]
 
+    def _cover_loss(self, vs: Array, parameters: Array) -> tuple[Array, float]:
+        """Each layer's 1/Qs, which is `_ramp` / (`sediment_q` Vs) in sediments; and its logarithm's derivative."""
+        factor, rate = _ramp(self.preset.sediment_q_spread, parameters[self.place_of_q])
+        loss = np.zeros(len(vs))
+        loss[self.sediments] = factor / self.preset.sediment_q / vs[self.sediments]
+        return loss, rate / factor
+
     def packed(self, parameters: Array) -> Array:
         """The model as the kernels take it."""
-        return self._with_physics(self._layers(parameters)[0], parameters)
+        rows = self._with_physics(self._layers(parameters)[0], parameters)
+        if self.groups["sediment_q"]:
+            return with_cover_loss(rows, self._cover_loss(rows[2], parameters)[0])
+        return rows
 
     def local(self, parameters: Array) -> LocalEarth:
         """The model and its chain rule, in which density follows Vp, and Vp follows Vs."""
@@ -182,17 +202,25 @@ class CrustalModels(CrustalFields):
         model = unpacked(rows, self.site.spherical)
         if self.site.is_anisotropic:
             model.properties["xi"] = rows[ANISOTROPY.start]
+        has_q = self.groups["sediment_q"]
+        if has_q:
+            model.properties["cover_loss"], loss_rate = self._cover_loss(model.vs, parameters)
 
         def chain(jacobians: Array) -> Array:
             shape = jacobians.shape[1:-1]  # of the samples; a gradient has none
             jacobians = jacobians.reshape(len(jacobians), -1, len(model))
-            by_layer = np.ascontiguousarray(jacobians[:4].transpose(0, 2, 1))
+            by_layer = jacobians[:4].transpose(0, 2, 1).copy()
+            if has_q:  # the loss is the last property, and falls as Vs rises
+                by_loss = jacobians[-1, :, self.sediments].T
+                by_layer[2, self.sediments] -= by_loss
             by_field = np.empty(by_layer.shape)
             by_setting = np.empty((EXTENTS + 1, by_layer.shape[2]))
             pull_back(self.parts, rates, by_layer, extent_rates, by_field, by_setting)
             by_scalar = self.by_scalars.T @ by_field.reshape(4 * len(model), -1)
             by_scalar[CRUST_VP] *= self._crust_ratio(parameters[CRUST_VP])[1]
             by_scalar[:EXTENTS] += by_setting[:EXTENTS]
+            if has_q:
+                by_scalar[self.place_of_q] = loss_rate * by_loss.sum(axis=0)
             if self.on_top:
                 by_scalar[TOP_LAYER] += self._top_layer(parameters[TOP_LAYER])[1] @ by_layer[1:3, 0]
             by_rock = self.by_rock.T @ by_field[0]

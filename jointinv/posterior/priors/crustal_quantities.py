@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jointinv.earth.model import ANISOTROPY, tops
+from jointinv.earth.model import ANISOTROPY, COVER_LOSS, tops
 from jointinv.posterior.priors.prior import DepthGrid, Quantities, Site
 from jointinv.posterior.profiles import at_depths
 from jointinv.vectors import Array
@@ -30,6 +30,12 @@ def s_delay(models: Array, thickness: Array) -> Array:
     """Σ h/Vs of each model, s, over the thicknesses `[draw, layer]` of some part of it."""
     vs = models[:, 2]
     return np.sum(thickness / np.where(vs > 0, vs, np.inf), axis=1)
+
+
+def cover_q(models: Array, layers: slice) -> Array:
+    """Qs of some layers together: their S wave's delay over its t* = Σ h/(Vs Qs)."""
+    delays = models[:, 0, layers] / models[:, 2, layers]
+    return 1 / np.average(models[:, COVER_LOSS, layers], axis=1, weights=delays)
 
 
 def rock_quantities(models: Array, basement: Array, moho: Array, site: Site, has_ice: bool) -> Quantities:

@@ -62,6 +62,8 @@ class CrustPreset(ConfigTable):
     sediment_compaction: Spread
     sediment_vp: Literal["brocher", "mud"]
     sediment_vp_spread: Spread
+    sediment_q: NotNegative = 0.0  # as in the stored presets of release 0.2
+    sediment_q_spread: Spread = 0.0
     basement_vs: Velocity
     crust_vs: VsTopToBase
     crust_vs_spread: Spread

@@ -25,6 +25,7 @@ class Site(NamedTuple):
     is_anisotropic: bool = False  # whether ξ is free
     sees_lid: bool = False  # whether the data can place a drop of Vs in the mantle
     needs_rotation: bool = False  # whether traces were rotated by an angle that must be inferred
+    has_traces: bool = False  # whether the data can show the sediments' Q
     spherical: bool = True
     vp_vs: float = 1.75  # of layers for which a prior says nothing
     density: DensityRule = "brocher"
