@@ -5,8 +5,9 @@ for elastic layers lets it act on their delays τ alone, and leaves their interf
 
     τ(ω) = τ (1 − L/Q),        L = ln(iω/ω₀)/π
 
-That is the causal operator of a constant Q (Liu et al. 1976), to first order in 1/Q. L is called the lag. Surface waves do
-not feel this loss, so the layers have their velocities at a period 2π/ω₀ of 5 s, near those at which curves sense them.
+That is the causal operator of a constant Q (Liu et al. 1976), to first order in 1/Q. L is called the lag.
+Surface waves do not feel this loss, so the layers' velocities are those at the period 2π/ω₀ = 5 s, near which curves
+sense them.
 """
 
 from math import log, pi

@@ -85,7 +85,9 @@ class SharpDraws:
         within = np.clip(top, (top[:, cover] + sediments)[:, None], self.moho[:, None])
         basement = np.diff(within, append=self.moho[:, None])
         found = {"moho_depth": (self.moho, "km")}
-        found |= rock_quantities(self.models, basement, self.moho, target.site, has_ice=bool(target.preset.ice))
+        found |= rock_quantities(
+            self.models, basement, self.moho, target.site, ice_layers=1 if target.preset.ice else 0
+        )
         return found | {"sediment_thickness": (sediments, "km"), "layers": (self.layers, "1")}
 
     def facts(self) -> dict[str, Any]:

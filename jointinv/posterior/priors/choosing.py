@@ -45,6 +45,9 @@ def chosen_preset(
         warn(f"the prior {name} does not use {listed}; remove that, or choose another prior.preset")
     changes = {key: value for key, value in changes.items() if key not in idle}
     preset = preset.changed(**changes)
+    if isinstance(preset, CrustPreset) and preset.ice:
+        with naming(f"prior.preset: {name}"):
+            preset = presets.preset_of(keys, water, has_ice=True).changed(**changes)
     if reference is not None:
         preset = centred_on(preset, reference).changed(**changes)
     if isinstance(preset, CrustPreset):

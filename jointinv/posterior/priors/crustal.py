@@ -19,6 +19,7 @@ from jointinv.posterior.priors.crustal_fields import (
     SEDIMENT_VP,
     SEDIMENT_VP_GRADIENT,
     SEDIMENTS,
+    TOP_LAYER,
 )
 from jointinv.posterior.priors.crustal_models import CrustalModels
 from jointinv.posterior.priors.crustal_quantities import (
@@ -34,6 +35,7 @@ from jointinv.vectors import Array
 # These are in standard deviations of the prior.
 _MOHO_STARTS = (-2.3, -1.7, -1.0, -0.33, 0.33, 0.93, 1.5, 1.93)
 _SEDIMENT_STARTS = (-0.3, 1.3)
+_ICE_STARTS = (-1.0, 0.0, 1.0)
 _SEDIMENT_RESTARTS = ((0.5,), (-1.2, -0.3, 0.3, 0.9), (-0.4,))  # in each stage of the search
 _THIN_SEDIMENTS = -0.8
 _GRADUAL_MOHO = 0.5  # a few km wide
@@ -52,8 +54,9 @@ class CrustalPrior(CrustalModels, Prior):
     """Any water or ice, sediments, a crust, a Moho of some width, and a mantle."""
 
     def starts(self) -> Array:
-        starts = np.zeros((len(_MOHO_STARTS) * len(_SEDIMENT_STARTS), self.size))
-        starts[:, [MOHO, SEDIMENTS]] = list(product(_MOHO_STARTS, _SEDIMENT_STARTS))
+        interfaces = list(product(_MOHO_STARTS, _SEDIMENT_STARTS, _ICE_STARTS if self.preset.ice else (0.0,)))
+        starts = np.zeros((len(interfaces), self.size))
+        starts[:, [MOHO, SEDIMENTS, TOP_LAYER]] = interfaces
         return starts
 
     def restarts(self, peaks: Sequence[Peak], stage: int) -> Iterator[tuple[int, Array]]:
@@ -173,7 +176,7 @@ class CrustalPrior(CrustalModels, Prior):
         basement[:, self.crust.start] = thickness[:, self.crust.start]
         basement[:, : self.crust.start] = 0.0
         found = {"moho_depth": (main, "km"), "moho_width": (thickness[:, self.moho].sum(axis=1), "km")}
-        found |= rock_quantities(models, basement, main, self.site, has_ice=bool(self.preset.ice))
+        found |= rock_quantities(models, basement, main, self.site, ice_layers=self.ice.stop)
         if self.preset.allows_sediments:
             sediments = thickness * self._is_sediment(models)
             found["sediment_thickness"] = sediments.sum(axis=1), "km"

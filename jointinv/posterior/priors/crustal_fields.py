@@ -9,7 +9,7 @@ from itertools import pairwise
 import numpy as np
 
 from jointinv.errors import InputError
-from jointinv.posterior.priors.preset import CrustPreset, at_depth, top_to_base
+from jointinv.posterior.priors.preset import ICE_LAYER, CrustPreset, at_depth, top_to_base
 from jointinv.posterior.priors.prior import Site
 from jointinv.posterior.priors.random_fields import growing, rough_field, smooth_field
 from jointinv.vectors import Array
@@ -17,6 +17,8 @@ from jointinv.vectors import Array
 USUAL_CRUST = 36.0  # km; a preset's lengths in the crust are those of a crust this thick
 FILM = 1e-10  # km: a layer too thin for any wave to feel, whose Vs gives the traces their rotation
 
+_ICE_SHARES = np.array([0.5, 0.3, 0.2])  # of its thickness beneath the firn
+_FIRN = (0.75, 0.75, 0.7)  # its mean Vp, Vs and density over those of ice
 _SEDIMENT_SHARES = np.array([0.05, 0.07, 0.09, 0.1, 0.11, 0.12, 0.14, 0.15, 0.17])  # of their S wave's delay
 _CRUST_SHARES = np.minimum(0.3 + 0.14 * np.arange(34), 1.0)
 _MOHO_LAYERS = 9
@@ -82,13 +84,15 @@ class CrustalFields:
 
         self.preset = preset
         self.site = site
+        self.layering = base, seen, gaussian_width
         self.roughness_spread = preset.roughness_spread
         self.on_top = (site.water, site.water) if site.water else preset.ice  # the range of the top layer, km
         self.has_film = site.needs_rotation and not self.on_top
         if self.has_film:
             self.on_top = (FILM, FILM)
         self.nodes, mantle_tops = _mantle_grids(base, seen, gaussian_width, site.sees_lid)
-        top_layer = np.ones(1 if self.on_top else 0)
+        ice, self.mean_ice, self.by_ice = self._layers_of_ice()
+        top_layer = ice if preset.ice else np.ones(1 if self.on_top else 0)
         sediments = _SEDIMENT_SHARES if preset.allows_sediments else np.empty(0)
         crust = _CRUST_SHARES / _CRUST_SHARES.sum()
         mantle = np.append(np.diff(mantle_tops), 0.0)
@@ -96,6 +100,7 @@ class CrustalFields:
         counts = [len(part) for part in shares]
         ends = np.cumsum(counts).tolist()
         self.sediments, self.crust, self.moho, self.mantle = (slice(start, end) for start, end in pairwise(ends))
+        self.ice = slice(len(ice))
         self.part_of = np.repeat(np.arange(len(counts)), counts)  # each layer
         self.parts = Parts(self.sediments.start, self.crust.start, self.moho.start, self.mantle.start)
         # The layers' middles: as shares of the sediments and of the crust, and in km beneath the Moho.
@@ -115,7 +120,9 @@ class CrustalFields:
         self.groups = dict.fromkeys(_SCALARS, 1) | {"sediment_vs": len(sediments), "lid_vp_vs": of_ratio.shape[1]}
         self.place_of_q = sum(self.groups.values())
         self.groups["sediment_q"] = int(site.has_traces and preset.allows_sediments and preset.sediment_q > 0)
+        self.groups["ice"] = self.by_ice.shape[1]
         self.first_of_rock = sum(self.groups.values())
+        self.of_ice = slice(self.first_of_rock - self.groups["ice"], self.first_of_rock)
         self.groups |= {name: field.shape[1] for name, field in of_rock.items()}
         self.first_of_xi = sum(self.groups.values())
         self.groups["xi"] = self.by_xi.shape[1]
@@ -154,6 +161,23 @@ class CrustalFields:
         """The median g of each layer of sediments, whose Vs is the basement's over 1 + exp(g)."""
         slowing = self.means[1, self.crust.start] / np.array(self.preset.sediment_vs) - 1
         return top_to_base(np.log(np.maximum(slowing, _LEAST_SLOWING)), np.sqrt(self._in_sediments))
+
+    def _layers_of_ice(self) -> tuple[Array, Array, Array]:
+        """Each layer's share of any ice; their median Vp, Vs and density; and ln Vp and ln Vs by each parameter."""
+        preset = self.preset
+        shares = _ICE_SHARES if preset.ice else np.empty(0)
+        middles = np.cumsum(shares) - shares / 2
+        profiles = preset.ice_vp, preset.ice_vs, [ICE_LAYER[2]]
+        medians = np.array([top_to_base(profile, middles) for profile in profiles])
+        spreads = np.array([top_to_base(spread, middles) for spread in (preset.ice_vp_spread, preset.ice_vs_spread)])
+        field = rough_field(middles, 1.0, 1.0)
+        # The top layer gives rotated traces their angle, and the waves are too long for firn to set that.
+        if preset.ice and preset.firn_share and not self.site.needs_rotation:
+            top_twice = [0, *range(len(shares))]
+            medians, spreads, field = medians[:, top_twice], spreads[:, top_twice], field[top_twice]
+            medians[:, 0] *= _FIRN
+            shares = np.append(preset.firn_share, (1 - preset.firn_share) * shares)
+        return shares, medians, spreads.reshape(-1, 1) * np.kron(np.eye(2), field)
 
     def _fields_of_rock(self) -> dict[str, Array]:
         """What each group of parameters adds to ln Vs, `[layer, parameter]`."""

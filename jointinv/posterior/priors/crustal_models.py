@@ -13,7 +13,6 @@ from jointinv.earth.relations import brocher_density, brocher_vp
 from jointinv.posterior.priors.crustal_fields import CRUST_VP, EXTENTS, SEDIMENTS, TOP_LAYER, USUAL_CRUST, CrustalFields
 from jointinv.vectors import Array
 
-ICE_LAYER = (3.87, 1.95, 0.917)  # Vp, Vs and density
 SOUND_SPREAD = 0.012  # of the logarithm of the water's Vp
 _MOHO_TAILS = 1.35  # standard deviations beyond which rifts and orogens widen the prior of the Moho's depth
 # The values that these can only approach:
@@ -150,16 +149,17 @@ class CrustalModels(CrustalFields):
         if self.site.sees_lid:
             extents[-1] = exp(_MANTLE_STRETCH * parameters[self.first_of_xi - 1])
         rows[0] *= extents[self.part_of]
-        if self.on_top:
+        if self.preset.ice:
+            rows[1:, self.ice] = self.mean_ice
+            rows[1:3, self.ice] *= np.exp(self.by_ice @ parameters[self.of_ice]).reshape(2, -1)
+        elif self.on_top:
             rows[1:, 0] = self._top_layer(parameters[TOP_LAYER])[0]
         return rows, rates, extent_rates
 
     def _top_layer(self, z: float) -> tuple[Sequence[float], Sequence[float]]:
-        """Vp, Vs and density of the water, the ice or the film; and the derivatives of ln Vp and ln Vs by z."""
+        """Vp, Vs and density of the water or the film; and the derivatives of ln Vp and ln Vs by z."""
         if self.site.water:
             return (WATER[0] * exp(SOUND_SPREAD * z), *WATER[1:]), (SOUND_SPREAD, 0.0)
-        if not self.has_film:
-            return ICE_LAYER, (0.0, 0.0)
         vs, rate = _uniform(_FILM_VS, z + _FILM_SHIFT)
         vp = _FILM_VP[0] + _FILM_VP[1] * vs
         return (vp, vs, _FILM_DENSITY), (_FILM_VP[1] * rate / vp, rate / vs)
@@ -181,7 +181,7 @@ class CrustalModels(CrustalFields):
 
     def _cover_loss(self, vs: Array, parameters: Array) -> tuple[Array, float]:
         """Each layer's 1/Qs, which is `_ramp` / (`sediment_q` Vs) in sediments; and its logarithm's derivative."""
-        factor, rate = _ramp(self.preset.sediment_q_spread, parameters[self.place_of_q])
+        factor, rate = _ramp(self.preset.sediment_q_spread, float(parameters[self.place_of_q]))
         loss = np.zeros(len(vs))
         loss[self.sediments] = factor / self.preset.sediment_q / vs[self.sediments]
         return loss, rate / factor
@@ -221,7 +221,9 @@ class CrustalModels(CrustalFields):
             by_scalar[:EXTENTS] += by_setting[:EXTENTS]
             if has_q:
                 by_scalar[self.place_of_q] = loss_rate * by_loss.sum(axis=0)
-            if self.on_top:
+            if self.preset.ice:
+                by_scalar[self.of_ice] = self.by_ice.T @ np.concatenate(by_layer[1:3, self.ice])
+            elif self.on_top:
                 by_scalar[TOP_LAYER] += self._top_layer(parameters[TOP_LAYER])[1] @ by_layer[1:3, 0]
             by_rock = self.by_rock.T @ by_field[0]
             if self.site.sees_lid:

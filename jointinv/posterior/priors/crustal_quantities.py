@@ -38,15 +38,15 @@ def cover_q(models: Array, layers: slice) -> Array:
     return 1 / np.average(models[:, COVER_LOSS, layers], axis=1, weights=delays)
 
 
-def rock_quantities(models: Array, basement: Array, moho: Array, site: Site, has_ice: bool) -> Quantities:
+def rock_quantities(models: Array, basement: Array, moho: Array, site: Site, ice_layers: int) -> Quantities:
     """Given the thickness `[draw, layer]` that lies between the sediments and the Moho. Means are by travel time."""
     delay = s_delay(models, basement)
     found = {
         "crust_vp_vs": (delay / np.sum(basement / models[:, 1], axis=1), "1"),
         "crust_vs": (basement.sum(axis=1) / delay, "km/s"),
     }
-    if has_ice:
-        found["ice_thickness"] = models[:, 0, 0], "km"
+    if ice_layers:
+        found["ice_thickness"] = models[:, 0, :ice_layers].sum(axis=1), "km"
     if site.water:
         found["crust_thickness"] = moho - site.water, "km"
     if site.is_anisotropic:

@@ -10,13 +10,15 @@ from typing import Annotated, Any, Literal
 
 import numpy as np
 from annotated_types import Gt, Le, MinLen
-from pydantic import AfterValidator, BeforeValidator, ConfigDict
+from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field
 
 from jointinv.errors import InputError, naming, require_choice
 from jointinv.keys import AS_BOUNDS, AS_LIST, ConfigTable, Interval, NotNegative, Positive, Velocity, VpVs, listed
 from jointinv.vectors import Array
 
 CONTINENTAL, OCEANIC, NEAR_SURFACE = NAMES = ("continental", "oceanic", "near-surface")
+ICE_LAYER = (3.87, 1.95, 0.917)  # Vp, Vs and density of cold ice
+_LEAST_Q = 10.0  # for each km/s
 
 
 def _as_rows(value: Any) -> Any:
@@ -31,12 +33,19 @@ def _ascending_depths(rows: list[tuple[float, float]]) -> list[tuple[float, floa
     return rows
 
 
+def _is_q(value: float) -> float:
+    if 0 < value < _LEAST_Q:
+        raise ValueError(f"should be Qs for each km/s of Vs, at least {_LEAST_Q:g}; or 0 for elastic sediments")
+    return value
+
+
 _BY_DEPTH = (MinLen(1), BeforeValidator(_as_rows), AfterValidator(_ascending_depths))
 Spread = Annotated[NotNegative, Le(3)]
 ExtentSpread = Annotated[Positive, Le(3)]
 VsByDepth = Annotated[list[tuple[NotNegative, Velocity]], *_BY_DEPTH]
 SpreadByDepth = Annotated[list[tuple[NotNegative, Spread]], *_BY_DEPTH]
 VsTopToBase = Annotated[list[Velocity], MinLen(1), AS_LIST]
+SpreadTopToBase = Annotated[list[Spread], MinLen(1), AS_LIST]
 Thickness = Annotated[tuple[Annotated[NotNegative, Le(30)], Annotated[NotNegative, Le(30)]], *AS_BOUNDS]
 
 
@@ -62,8 +71,6 @@ class CrustPreset(ConfigTable):
     sediment_compaction: Spread
     sediment_vp: Literal["brocher", "mud"]
     sediment_vp_spread: Spread
-    sediment_q: NotNegative = 0.0  # as in the stored presets of release 0.2
-    sediment_q_spread: Spread = 0.0
     basement_vs: Velocity
     crust_vs: VsTopToBase
     crust_vs_spread: Spread
@@ -94,6 +101,15 @@ class CrustPreset(ConfigTable):
     crust_xi_spread: Spread
     mantle_xi_spread: SpreadByDepth
     mantle_xi_length: Positive
+
+    # The presets that release 0.2 stored lack these keys. The defaults are its elastic sediments and its fixed ice.
+    sediment_q: Annotated[NotNegative, AfterValidator(_is_q)] = 0.0
+    sediment_q_spread: Spread = 0.0
+    firn_share: Annotated[NotNegative, Le(0.4)] = 0.0
+    ice_vp: VsTopToBase = Field([ICE_LAYER[0]])
+    ice_vs: VsTopToBase = Field([ICE_LAYER[1]])
+    ice_vp_spread: SpreadTopToBase = Field([0.0])
+    ice_vs_spread: SpreadTopToBase = Field([0.0])
 
     @property
     def allows_sediments(self) -> bool:
@@ -147,20 +163,25 @@ def shipped(name: str) -> dict[str, Any]:
     return tomllib.loads((files("jointinv.posterior.priors") / "presets" / f"{name}.toml").read_text(encoding="utf-8"))
 
 
-def preset_of(keys: Mapping[str, Any], water: float = 0.0) -> Preset:
-    """The preset of a file's keys, for a station beneath `water` km. Those that it lacks come from `based_on`."""
-    merged = _merged(keys, water)
+def preset_of(keys: Mapping[str, Any], water: float = 0.0, has_ice: bool = False) -> Preset:
+    """The preset of a file's keys, beneath `water` km or on ice. Those that it lacks come from `based_on`."""
+    merged = _merged(keys, water, has_ice)
     structure = merged.pop("structure")
     require_choice("structure", structure, tuple(_STRUCTURES))
     return _STRUCTURES[structure](**merged)
 
 
-def _merged(keys: Mapping[str, Any], water: float) -> dict[str, Any]:
+def _merged(keys: Mapping[str, Any], water: float, has_ice: bool) -> dict[str, Any]:
     own = dict(keys)
     base = own.pop("based_on", None)
+    beneath_ice = own.pop("beneath_ice", {})
+    if not isinstance(beneath_ice, Mapping):
+        raise InputError("beneath_ice should be a table of keys")
+    if has_ice:
+        own |= beneath_ice
     with naming("by_water_depth"):
         own = _at_water_depth(own.pop("by_water_depth", {}), water) | own
-    return own if base is None else _merged(shipped(base), water) | own
+    return own if base is None else _merged(shipped(base), water, has_ice) | own
 
 
 def _at_water_depth(table: Mapping[str, Any], water: float) -> dict[str, Any]:

@@ -8,8 +8,8 @@ from jointinv.earth.model import COLUMNS, PHYSICS, WATER, depth_integral, tops
 from jointinv.earth.relations import brocher_density
 from jointinv.errors import RunError
 from jointinv.posterior.priors.crustal_fields import FILM
-from jointinv.posterior.priors.crustal_models import ICE_LAYER, SOUND_SPREAD
-from jointinv.posterior.priors.preset import CONTINENTAL, OCEANIC, CrustPreset, preset_of, shipped
+from jointinv.posterior.priors.crustal_models import SOUND_SPREAD
+from jointinv.posterior.priors.preset import CONTINENTAL, ICE_LAYER, OCEANIC, CrustPreset, preset_of, shipped
 from jointinv.posterior.priors.prior import Site
 from jointinv.vectors import Array
 
