@@ -28,6 +28,7 @@ from jointinv.methods.sampling.sampler import (
 from jointinv.methods.tables import ModelSource, StageTable, stage_tables
 from jointinv.parallel import Runner, TaskOutput
 from jointinv.posterior import checks
+from jointinv.posterior.ice import warn_of_ice
 from jointinv.posterior.likelihood.likelihood import Likelihood, terms_of
 from jointinv.posterior.likelihood.term import Term
 from jointinv.posterior.modes import Mode, find_modes
@@ -279,6 +280,7 @@ class Bayesian(Method[OwnTables]):
                 checks.warn_of_moho(summary["moho_depth_km"])
             summary |= checks.warn_of_anisotropy(search.odds, draws.site.is_anisotropic, summary["choices"])
             summary |= checks.warn_of_residuals(search.posterior, search.modes[0])
+            warn_of_ice(search.posterior, search.modes[0], self.inputs.data)
         measures = best.measures(self.config.inversion.influence)
         return Findings({"method": self.name, **measures, **summary}, groups)
 
