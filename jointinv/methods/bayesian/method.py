@@ -27,6 +27,7 @@ from jointinv.methods.sampling.sampler import (
 from jointinv.methods.tables import ModelSource, StageTable, stage_tables
 from jointinv.parallel import Runner, TaskOutput
 from jointinv.posterior import checks, doubts
+from jointinv.posterior.ice import warn_of_ice
 from jointinv.posterior.likelihood.likelihood import Likelihood, terms_of
 from jointinv.posterior.likelihood.term import Term
 from jointinv.posterior.modes import Mode, find_modes
@@ -107,6 +108,7 @@ class Bayesian(Method[OwnTables]):
             is_anisotropic=bool(config.model.anisotropy),
             sees_lid=any(data.sees_lid for data in inputs.data),
             needs_rotation=any(data.is_rotated_by_model for data in inputs.data),
+            has_traces=any(data.is_trace for data in inputs.data),
             spherical=self.problem.spherical,
         )
         suitable = name_for(self.problem.data, inputs.water)
@@ -306,6 +308,7 @@ class Bayesian(Method[OwnTables]):
         if search:
             summary |= checks.warn_of_anisotropy(search.odds, draws.site.is_anisotropic, summary["choices"])
             summary |= checks.warn_of_residuals(search.posterior, search.modes[0])
+            warn_of_ice(search.posterior, search.modes[0], self.inputs.data)
             self._doubt(best, summary, groups[ROOT])
         return Findings({"method": self.name, **measures, **summary}, groups)
 

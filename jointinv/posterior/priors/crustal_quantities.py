@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jointinv.earth.model import ANISOTROPY, tops
+from jointinv.earth.model import ANISOTROPY, COVER_LOSS, tops
 from jointinv.posterior.priors.prior import DepthGrid, Quantities, Site
 from jointinv.posterior.profiles import at_depths
 from jointinv.vectors import Array
@@ -32,15 +32,21 @@ def s_delay(models: Array, thickness: Array) -> Array:
     return np.sum(thickness / np.where(vs > 0, vs, np.inf), axis=1)
 
 
-def rock_quantities(models: Array, basement: Array, moho: Array, site: Site, has_ice: bool) -> Quantities:
+def cover_q(models: Array, layers: slice) -> Array:
+    """Qs of some layers together: their S wave's delay over its t* = Σ h/(Vs Qs)."""
+    delays = models[:, 0, layers] / models[:, 2, layers]
+    return 1 / np.average(models[:, COVER_LOSS, layers], axis=1, weights=delays)
+
+
+def rock_quantities(models: Array, basement: Array, moho: Array, site: Site, ice_layers: int) -> Quantities:
     """Given the thickness `[draw, layer]` that lies between the sediments and the Moho. Means are by travel time."""
     delay = s_delay(models, basement)
     found = {
         "crust_vp_vs": (delay / np.sum(basement / models[:, 1], axis=1), "1"),
         "crust_vs": (basement.sum(axis=1) / delay, "km/s"),
     }
-    if has_ice:
-        found["ice_thickness"] = models[:, 0, 0], "km"
+    if ice_layers:
+        found["ice_thickness"] = models[:, 0, :ice_layers].sum(axis=1), "km"
     if site.water:
         found["crust_thickness"] = moho - site.water, "km"
     if site.is_anisotropic:
