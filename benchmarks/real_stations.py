@@ -1,7 +1,7 @@
 """The Bayesian default at real stations: its verdicts, and whether halves of the events agree.
 
     python benchmarks/real_stations.py kaapvaal CASES    with its curves, against the published depths
-    python benchmarks/real_stations.py halves CASES      every station that has eight events
+    python benchmarks/real_stations.py halves CASES      every station that has ten events
 
 A station's events are split by back-azimuth, at the median, or else taken in turn. For each quantity,
 
@@ -21,7 +21,7 @@ import numpy as np
 
 import jointinv as ji
 
-FEWEST = 8
+FEWEST = 10  # a half needs five, to show its scattering
 QUANTITIES = {"Moho": "moho_depth_km", "Vp/Vs": "crust_vp_vs"}
 DEPTHS = np.arange(0.5, 60)
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from ranks import method_for, p_values, ranks
-from support import earth, public_case, rms
+from support import ROOT, earth, public_case, rms
 
 import jointinv as ji
 from jointinv.errors import collect_warnings
@@ -228,3 +228,14 @@ def test_a_deep_blip_of_narrowing_is_not_taken_for_the_reach_of_the_data():
     narrowing = np.interp(depth, [0, 600, 690, 700, 710], [0.9, 0.0, 0.0, 0.6, 0.0])
     assert constrained_depth(depth, narrowing) == pytest.approx(400, abs=1)
     assert constrained_depth(depth, 0.2 * narrowing) == 0
+
+
+@pytest.mark.long
+def test_a_crustal_multiple_does_not_come_back_as_a_fast_layer_in_the_mantle():
+    """The demo's Earth has a step at 24 km, whose PpPs arrives with the Ps from 105 km."""
+    result = ji.run(ROOT / "configs" / "bayesian.toml", workers=1)
+    assert result.summary["doubts"] == []
+    mantle = result.profile.sel(depth=slice(95, 115))
+    truth = ji.read_model(ROOT / "examples" / "craton" / "true_model.txt").vs_at(mantle.depth.values)
+    assert np.abs(mantle.vs_mean - truth).max() < 0.06
+    assert (mantle.vs_p95 - truth).max() < 0.25

@@ -54,7 +54,7 @@ class Posterior:
         self.variances = Variances.of([self._components()])
         self.hyperparameters = len(self.variances.inferred)  # the size of h
         self.is_rough = np.zeros(self.count + self.size, bool)
-        self.is_rough[self.count :][self.earth] = self.variances.fixed[self.count :][self.earth] == 0
+        self.is_rough[self.count :][self.earth] = prior.has_heavy_tails()
 
     def _components(self) -> list[VarianceComponent]:
         """The likelihood's, and then the prior's, each with a variance for every row of e."""

@@ -52,6 +52,16 @@ _FASTEST_SEDIMENTS = 3.2  # km/s
 class CrustalPrior(CrustalModels, Prior):
     """Any water or ice, sediments, a crust, a Moho of some width, and a mantle."""
 
+    def has_heavy_tails(self) -> Array:
+        """Not the deeper mantle's, unless S receiver functions see it.
+
+        Its P conversions arrive among the crust's multiples. With heavy tails, a thin, fast layer would explain any
+        multiple that the crust's layers fit imperfectly.
+        """
+        found = super().has_heavy_tails()
+        found[self.where("roughness_mantle")] = self.site.sees_lid
+        return found
+
     def starts(self) -> Array:
         interfaces = list(product(_MOHO_STARTS, _SEDIMENT_STARTS, _ICE_STARTS if self.preset.ice else (0.0,)))
         starts = np.zeros((len(interfaces), self.size))

@@ -49,7 +49,7 @@ class Prior(Parameterization, ABC):
     """A smooth map from independent parameters about 0 to a layered model.
 
     `groups` names the parameters, in order, and counts them. Most are standard normal. Those of a group whose name
-    begins with "roughness" are Student-t, times a factor that is inferred; `Posterior` has their density.
+    begins with "roughness" have a factor that is inferred, and most are Student-t; `Posterior` has their density.
     """
 
     site: Site
@@ -74,6 +74,10 @@ class Prior(Parameterization, ABC):
         names = dict.fromkeys(owners[is_rough].tolist())
         rough = [VarianceComponent(name, 1.0 * (owners == name), self.roughness_spread) for name in names]
         return [VarianceComponent("fixed", 1.0 * ~is_rough, 0.0), *rough]
+
+    def has_heavy_tails(self) -> Array:
+        """Which parameters are Student-t."""
+        return np.repeat([name.startswith(_ROUGH) for name in self.groups], list(self.groups.values()))
 
     # From parameters to a model.
 

@@ -35,6 +35,9 @@ class Recentred(Prior):
     def _peaks(self, peaks: Sequence[Peak]) -> list[Peak]:
         return [Peak(self._to_base(peak.parameters), peak.log_mass) for peak in peaks]
 
+    def has_heavy_tails(self) -> Array:
+        return self.base.has_heavy_tails()
+
     def packed(self, parameters: Array) -> Array:
         return self.base.packed(self._to_base(parameters))
 
