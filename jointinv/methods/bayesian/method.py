@@ -13,17 +13,12 @@ from jointinv.earth.model import LayeredModel, beneath_water, changed, unpacked
 from jointinv.errors import InputError, cast_doubt, naming
 from jointinv.forward.codes import for_given_model, predict
 from jointinv.keys import ConfigTable, Count
-from jointinv.methods.bayesian import convergence_loop
+from jointinv.methods.bayesian import convergence_loop, report_text
 from jointinv.methods.bayesian.draws import draws_of_prior
 from jointinv.methods.bayesian.resolution import resolution_at
 from jointinv.methods.method import Estimate, Method
 from jointinv.methods.problem import Fit, Inputs, Problem, build_problem
-from jointinv.methods.sampling.sampler import (
-    Sampler,
-    SamplerTables,
-    convergence_in_words,
-    without_effect_on_a_likelihood,
-)
+from jointinv.methods.sampling.sampler import SamplerTables, convergence_in_words, without_effect_on_a_likelihood
 from jointinv.methods.tables import ModelSource, StageTable, stage_tables
 from jointinv.parallel import Runner, TaskOutput
 from jointinv.posterior import checks, doubts
@@ -31,7 +26,6 @@ from jointinv.posterior.ice import warn_of_ice
 from jointinv.posterior.likelihood.likelihood import Likelihood, terms_of
 from jointinv.posterior.likelihood.term import Term
 from jointinv.posterior.modes import Mode, find_modes
-from jointinv.posterior.moho_steps import base_of_crust_in_words
 from jointinv.posterior.posterior import Posterior
 from jointinv.posterior.priors.choosing import PresetKeys, chosen_preset, name_for
 from jointinv.posterior.priors.crustal import CrustalPrior
@@ -40,11 +34,10 @@ from jointinv.posterior.priors.prior import Prior, Site
 from jointinv.posterior.priors.soil import SoilPrior
 from jointinv.posterior.summary import MOHO, Draws, describe_modes, summarize, without_moho
 from jointinv.results.group import Group
-from jointinv.results.result import PRIOR, ROOT, Findings, Result, groups_of
+from jointinv.results.result import PRIOR, ROOT, Findings, Result
 
 _GAUSSIAN_WIDTHS = (0.7, 1.4, 3.0)  # at most, in each stage of the search; the last is that of the result
 _PRIOR_DRAWS = 500  # of each chain
-_RANGES = {"moho_depth": "the Moho", "sediment_thickness": "sediments", "ice_thickness": "ice"}
 _USUAL = LayeredModel([36, 0], [6.4, 8.1], [3.65, 4.5], [2.8, 3.3])  # for judging how deep data see
 _LEAST_DEPTH = 250.0  # km of mantle
 _BEYOND_CURVES = 1.25  # times the depth to which curves are sensitive
@@ -162,12 +155,7 @@ class Bayesian(Method[OwnTables]):
 
     def prior_in_words(self) -> str:
         """The preset, and what the user has changed in it."""
-        parts = [self.preset_name]
-        for key, value in self.config.prior:
-            if key in _RANGES and value:
-                parts.append(f"{key} {value[0]:g} to {value[1]:g} km")
-            elif key in KEYS and value is not None:
-                parts.append(f"{key} {list(value) if isinstance(value, tuple) else value}")
+        parts = [self.preset_name, *report_text.changes_in_words(self.config.prior)]
         if self.inputs.reference:
             parts.append("about a reference model")
         if self.site.is_anisotropic:
@@ -319,41 +307,12 @@ class Bayesian(Method[OwnTables]):
 
     @staticmethod
     def headline(summary: Mapping[str, Any]) -> list[str]:
-        parts = Sampler.headline(summary)
-        if vs30 := summary.get("vs30_km_s"):
-            speeds = 1000 * np.array([vs30["median"], *vs30["interval_90"]])
-            parts.append("Vs30 {:.0f} m/s (90 %: {:.0f} to {:.0f})".format(*speeds))
-        elif not summary["moho_depth_km"]:
-            parts.append("the data do not reach the Moho")
-        else:
-            ratio = summary["crust_vp_vs"]
-            parts.append("Vp/Vs {:.2f} ({:.2f} to {:.2f})".format(ratio["median"], *ratio["interval_90"]))
-        if xi := summary.get("mantle_xi"):
-            parts.append("ξ in the mantle {:.2f} ({:.2f} to {:.2f})".format(xi["median"], *xi["interval_90"]))
-        parts += base_of_crust_in_words(summary)
-        for other in summary["solutions"][1:]:
-            parts.append(f"another Moho at {other['moho_depth_km']:.1f} km ({other['probability']:.0%})")
-        return parts
+        return report_text.headline(summary)
 
     @classmethod
     def in_words(cls, result: Result) -> str:
-        # The data's choices come before the layering, and may quote any file's name.
-        layers = next(choice for choice in reversed(result.summary["choices"]) if " layers" in choice)
-        said = [cls.sampling_in_words(result), f"The model had {layers}."]
-        given = {key: value for key, value in result.config["prior"].items() if f"prior.{key}" in cls.keys}
-        if name := groups_of(result).get(PRIOR, Group()).attrs.get("name"):
-            said.append(f"The prior was the preset {name}.")
-        for key, noun in _RANGES.items():
-            if key in given:
-                said.append("The prior had {} from {:g} to {:g} km.".format(noun, *given[key]))
-        if "reference" in given:
-            said.append("The prior was centred on a reference model.")
-        if others := [key for key in given if key not in (*_RANGES, "reference", "preset")]:
-            said.append(f"The prior had {', '.join(f'{key} = {given[key]}' for key in others)}.")
-        unknowns = "Vs, radial anisotropy, Vp/Vs" if "mantle_xi" in result.summary else "Vs, Vp/Vs"
-        said.append(f"{unknowns} and the levels of the correlated noise were inferred.")
-        said.append("Density followed Vs." if "vs30_km_s" in result.summary else "Density followed Vp (Brocher 2005).")
-        return " ".join([*said, convergence_in_words(result)])
+        said = report_text.model_in_words(result, cls.keys)
+        return " ".join([cls.sampling_in_words(result), *said, convergence_in_words(result)])
 
     @staticmethod
     def sampling_in_words(result: Result) -> str:
