@@ -89,7 +89,7 @@ def test_the_matrix_predicts_how_a_cloud_of_models_moves(with_trace):
     fit = least_squares(lambda x: (posterior.residuals(x) + offsets) / deviations, mode.parameters, lambda _: slopes)
 
     def profile(parameters):
-        thickness, _, vs, _ = posterior.packed(parameters)
+        thickness, _, vs = posterior.packed(parameters)[:3]
         return np.array([np.log(np.cumsum(thickness) - thickness + 1e-12), vs])
 
     centre = profile(mode.parameters)
@@ -115,7 +115,7 @@ def test_the_matrix_predicts_how_a_cloud_of_models_moves(with_trace):
     ids=["a curve on a shield", "a trace and a curve on a platform"],
 )
 def test_the_matrix_and_its_widths_predict_the_checkerboard(truth, with_trace, amplitude, small, large):
-    tables = config(truth, with_trace)
+    tables = config(truth, with_trace) | {"bayesian": {"draws": 280 if with_trace else 1200}}  # for smooth means
     linear = ji.resolution_matrix(tables, model=truth, workers=1)["resolution"]
     board = ji.checkerboard(tables, size=[small, large], amplitude=amplitude, model=truth, workers=1)
     depth = board["checkerboard"].depth.values

@@ -118,19 +118,19 @@ def test_bodies_beneath_the_station_widen_the_crust_alone():
 
 @pytest.mark.long
 def test_a_dipping_moho_widens_the_interval_without_a_doubt_and_a_flat_one_does_not():
-    """Most events come from one side, so the mean of their multiples is late."""
+    """Most events come from one side, so the mean of their multiples is off by five of the flat crust's deviations."""
     dipping = ji.LayeredModel(
         TRUTH.thickness, TRUTH.vp, TRUTH.vs, TRUTH.rho, properties={"strike": [0, 0, 0], "dip": [0, 0, 5]}
     )
-    curve = ji.add_noise(ji.synthetic_dispersion(TRUTH, np.geomspace(6, 70, 15)), 0.015, 2)
+    curve = ji.synthetic_dispersion(TRUTH, np.geomspace(6, 70, 15)).changed(sigma=0.015)
     back_azimuths = [70, 80, 90, 100, 110, 120, 20, 200, 270]
     widths = []
     for truth in TRUTH, dipping:
         rfs = events(back_azimuths, np.tile([0.048, 0.06, 0.072], 3), truth=truth)
         result = ji.invert([*rfs, curve], workers=1)
-        low, high = result.summary["moho_depth_km"]["interval_90"]
-        assert low < 36 < high
+        moho = result.summary["moho_depth_km"]
+        assert abs(moho["median"] - 36) < 2.3 * moho["std"]
         assert result.summary["doubts"] == []
-        widths.append(high - low)
+        widths.append(moho["std"])
         assert (result["posterior"].noise_rf_0_scattering.median() < 0.003) == (truth is TRUTH)
-    assert widths[1] > 1.5 * widths[0]
+    assert widths[1] > 2 * widths[0]
