@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import earth, rms
+from support import earth, public_case, rms
 
 import jointinv as ji
 from jointinv.earth.model import packed
@@ -57,6 +57,10 @@ def test_a_sharp_a_gradual_and_a_double_moho_are_told_apart():
         ["the Moho is gradual, over 10 km"],
         ["the base of the crust has 2 steps, at 30 and 42 km"],
     ]
+
+
+def test_the_base_of_a_slabs_crust_is_no_step_of_the_moho():
+    assert [round(step.depth_km) for step in steps_of(earth([35, 17, 7, 0], [3.8, 4.35, 3.6, 4.7]), 35)] == [35]
 
 
 def test_the_moho_is_found_beneath_a_fast_lower_crust_and_above_a_slab():
@@ -136,3 +140,9 @@ def test_one_noisy_event_is_doubted_and_more_events_with_dispersion_help():
     widths = [np.ptp(one.summary["moho_depth_km"]["interval_90"]) for one in (before, after)]
     assert error(after, "moho_depth_km", 36) < widths[1] < widths[0] / 3
     assert not said
+
+
+@pytest.mark.long
+def test_an_unselected_archive_whose_stack_is_mostly_noise_is_doubted():
+    _, said = inverted([public_case("stations") / "PUYO" / "*"])
+    assert "the RF fit is only" in said

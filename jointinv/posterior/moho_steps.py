@@ -60,7 +60,9 @@ def moho_steps(models: Array, mohos: Array, water: float) -> list[Step]:
     for top, bottom in _DEPTHS[0] + spacing * np.transpose(peak_widths(gradient, peaks, 0.5, bases)[2:]):
         thickness = np.sqrt(max((bottom - top) ** 2 - (_FULL_WIDTH * _SMOOTHING) ** 2, 0.0))
         above, beneath = np.interp([top - _MARGIN, bottom + _MARGIN], _DEPTHS, vs).tolist()
-        is_in_mantle = vs[top - _MARGIN > _DEPTHS].max(initial=0.0) > MANTLE_VS + _IN_MANTLE
+        fastest = vs[top - _MARGIN > _DEPTHS].max(initial=0.0)
+        is_beneath_slab = fastest > MANTLE_VS + _IN_MANTLE / 2 and above < fastest - _IN_MANTLE
+        is_in_mantle = fastest > MANTLE_VS + _IN_MANTLE or is_beneath_slab
         is_step = top < 1 < bottom or (thickness < _THICKEST and not is_in_mantle)
         if is_step and beneath > MANTLE_VS - _LOWER_CRUST:
             steps.append(Step(float(water + crust * (top + bottom) / 2), float(crust * thickness), above, beneath))
