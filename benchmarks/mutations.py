@@ -48,7 +48,7 @@ FAULTS = {
     "no determinant": (POSTERIOR, " + np.log(variances).sum()", "", "hmc"),
     "equal mode weights": (LOOP, "masses = np.exp(values - values.max())", "masses = np.ones(len(values))", "hmc"),
     "tempered mode weights": (LOOP, "np.exp(values - values.max())", "np.exp((values - values.max()) / 2)", "hmc"),
-    "a basin counts twice": (LOOP, "if _overlap(group[0], mode))", "if False)", "hmc"),
+    "a basin counts twice": (LOOP, "if _overlap(group[0].places(), mode.places()))", "if False)", "hmc"),
     "an unnormalized approximation": (
         "posterior/approximation.py",
         " + float(np.log(self.factor.diagonal()).sum())",

@@ -143,7 +143,7 @@ def _intervals(result: Result, max_depth: float | None) -> Iterator[Plate]:
         draw = partial(fits, groups["predictions"], "", posterior_figures.predictive_band)
         yield Plate("posterior_fits", "The data as they were fitted, and the predictions of the posterior.", draw)
     unreached = () if result.summary.get("moho_depth_km") else OF_MOHO
-    draw = partial(posterior_figures.corner, groups["posterior"], 7, unreached)
+    draw = partial(posterior_figures.corner, groups["posterior"], 7, (*unreached, "sediment_qs"))  # Q spans decades
     yield Plate("posterior_corner", "Trade-offs between the main quantities.", draw)
 
 

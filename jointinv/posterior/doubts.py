@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from jointinv.earth.thresholds import MANTLE_VS
 from jointinv.errors import cast_doubt
 from jointinv.posterior.moho_steps import Step
 from jointinv.posterior.priors.preset import CrustPreset
@@ -18,7 +19,6 @@ Summary = Mapping[str, Any]
 
 _WIDEST_MOHO = (9.0, 0.45)  # its 90 % interval: in km, and as a share of the crust's thickness
 _ELSEWHERE = 3.0  # km beyond that interval
-_RIVAL = 1.0  # of the rise of Vs at the Moho
 _FAR_RATIO = 2.6  # standard deviations of the prior; 1 % of it lies further out
 _FAR_VS = 4.0  # more, since there are many depths
 _FAR_THICKNESS = 5.0  # km of such depths
@@ -46,8 +46,8 @@ def doubt_moho(summary: Summary, preset: CrustPreset) -> None:
     steps = [Step(**step) for step in summary["moho_steps"]]
     others = [step for step in steps if not low - _ELSEWHERE < step.depth_km < high + _ELSEWHERE]
     at_moho = max((step.rise for step in steps if step not in others), default=0.0)
-    rival = max(others, key=lambda step: step.rise, default=None)
-    if not rival or rival.rise < _RIVAL * at_moho:
+    rival = max((step for step in others if step.vs_beneath > MANTLE_VS), key=lambda step: step.rise, default=None)
+    if not rival or rival.rise < at_moho:
         return
     found = f"the Moho is given at {moho['median']:.0f} km, but Vs rises more at {rival.depth_km:.0f} km"
     if not preset.moho_range[0] < rival.depth_km < preset.moho_range[1]:

@@ -18,6 +18,7 @@ from jointinv.posterior.priors.preset import ICE_LAYER
 
 _RANGE = (0.1, 4.8)  # km; of the ice sheets' thickness
 _LEAST_DELAY = 0.15  # s; of S waves in the cover, as in 0.3 km of ice
+_TELLING_DELAY = 0.5  # s; of 1 km of ice. A thinner cover of sediments can be fitted better as ice by chance.
 _ICE_LIKE = (1.2, 2.5)  # km/s; the mean Vs of the sediments that stand in for ice
 _CALLED_FOR = 5.0  # log odds
 _ITERATIONS = 10
@@ -83,7 +84,7 @@ def warn_of_ice(posterior: Posterior, best: Mode, sets: Sequence[DataSet]) -> No
             return
         if sheet := ice_sheet_at(latitude, longitude, placed.site().elevation):
             reason = f"the station is in {sheet}"
-    could_tell = prior.site.has_traces and _ICE_LIKE[0] < vs < _ICE_LIKE[1]
+    could_tell = prior.site.has_traces and delay > _TELLING_DELAY and _ICE_LIKE[0] < vs < _ICE_LIKE[1]
     if not reason and could_tell and odds_of_ice(posterior, best, delay * ICE_LAYER[1]) > _CALLED_FOR:
         reason = "ice explains the data far better"
     if reason:
