@@ -128,11 +128,13 @@ def test_traces_have_a_gain_and_curves_none():
     np.testing.assert_allclose(of_curve, ji.synthetic_dispersion(model, PERIODS).values, rtol=1e-6)
 
 
-def test_rough_parameters_have_students_tails():
+def test_rough_parameters_have_students_tails_except_in_the_deeper_mantle():
     posterior = method_for([curve()]).posteriors[-1]
     parameters, hyperparameters = posterior.draw_prior(1500, np.random.default_rng(0))
     prior = posterior.prior
-    rough = parameters[:, prior.where("roughness_mantle")] / np.exp(0.6 * hyperparameters[:, -1:])
+    rough = parameters[:, prior.where("roughness_top_of_mantle")] / np.exp(0.6 * hyperparameters[:, -2:-1])
+    deep = parameters[:, prior.where("roughness_mantle")] / np.exp(0.6 * hyperparameters[:, -1:])
+    assert stats.kstest(deep.ravel(), "norm").statistic < 0.012
     assert stats.kstest(rough.ravel(), stats.t(3, scale=0.5**0.5).cdf).statistic < 0.012
     assert stats.kstest(parameters[:, prior.where("mantle")].ravel(), "norm").statistic < 0.015
 
