@@ -188,3 +188,10 @@ def test_a_checkerboard_has_the_noise_that_the_real_data_show():
     inferred, true = (one.variances.at(np.zeros(one.hyperparameters))[: one.count] for one in (ours, right))
     assert 0.006 * np.sqrt(np.median(inferred)) == pytest.approx(0.03 * np.sqrt(np.median(true)), rel=0.25)
     np.testing.assert_allclose(ours.likelihood.terms[0].observed, right.likelihood.terms[0].observed, atol=3e-3)
+
+
+def test_a_change_at_all_depths_comes_back_whole_where_the_data_see():
+    table = ji.resolution_matrix(config(PLATFORM), workers=1)["resolution"]
+    weight = table.matrix.values.sum(axis=1)
+    assert weight[np.searchsorted(table.top, [15, 70])] == pytest.approx(1, abs=0.25)
+    assert weight[-1] < 0.7
