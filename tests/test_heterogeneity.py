@@ -97,6 +97,11 @@ def test_flat_layers_show_no_scattering_though_slowness_goes_with_direction(nois
     assert scattering_of(term_of(events(back_azimuths, slownesses, noise))).size == pytest.approx(0.005 * PEAK)
 
 
+def test_moveout_among_clean_events_from_one_side_is_not_taken_for_scattering():
+    rfs = events(np.full(20, 60), np.linspace(0.042, 0.078, 20), noise=0.002)
+    assert scattering_of(term_of(rfs)).size == pytest.approx(0.005 * PEAK)
+
+
 def test_the_errors_follow_the_scatter_of_the_traces_in_time():
     time = np.arange(3, 35, 0.25)
     level = np.interp(time, [15, 25], [3.0, 1.0])
