@@ -195,3 +195,12 @@ def test_a_change_at_all_depths_comes_back_whole_where_the_data_see():
     weight = table.matrix.values.sum(axis=1)
     assert weight[np.searchsorted(table.top, [15, 70])] == pytest.approx(1, abs=0.25)
     assert weight[-1] < 0.7
+
+
+@pytest.mark.long
+def test_the_recovery_of_cells_falls_with_depth():
+    tables = config(PLATFORM) | {"bayesian": {"draws": 600}}
+    board = ji.checkerboard(tables, size=60, amplitude=0.04, model=PLATFORM, workers=1).table
+    share = board.recovered / board.input
+    shallow, deep = (share[board.depth.between(*span)].mean() for span in ((8, 25), (75, 105)))
+    assert 0.3 < deep < shallow < 1.1
