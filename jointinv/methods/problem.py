@@ -203,9 +203,8 @@ class Fit:
         """Whether every set is fitted about as well as its errors allow."""
         return all(chi2 < 2 * len(data.values) for chi2, data in zip(self.chi2, self.problem.data, strict=True))
 
-    def warn_if_unexplained(self) -> None:
+    def warn_if_unexplained(self, measures: Mapping[str, float]) -> None:
         """Doubt a type's fit that is far from perfect, unless the errors account for that and some signal is left."""
-        measures = self.measures(0.5)
         for kind, own in self.problem.by_type.items():
             measure = kind.fit_measure
             shortfall = abs(measures[measure.name] - measure.perfect) / measure.tolerable

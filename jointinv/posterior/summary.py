@@ -113,14 +113,14 @@ def _noise_quantities(draws: Draws) -> Quantities:
     found: Quantities = (
         {"rf_gain": (gain_of(draws.nuisance[:, -1]), "1")} if any(term.has_gain for term in terms) else {}
     )
-    inferred = iter(draws.noise_factors.T)
+    factors = draws.likelihood.named(draws.noise_factors)
     for index, term in enumerate(terms):
         name = f"noise_{term.family}_{sum(other.family == term.family for other in terms[:index])}"
         variances: dict[str, Array] = {}
         for component in term.components:
             kind = component.name.split("_")[0]
             key = f"{name}_{kind}" if kind in ("common", SCATTERING) else name
-            factor = next(inferred) if component.spread else np.ones(len(draws.nuisance))
+            factor = factors[index][component.name]
             variances[key] = variances.get(key, 0) + (component.size * factor) ** 2
         found |= {key: (np.sqrt(total), term.sets[0].units) for key, total in variances.items()}
     return found

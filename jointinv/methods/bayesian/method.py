@@ -273,7 +273,7 @@ class Bayesian(Method[OwnTables]):
 
     def _doubt(self, best: Fit, summary: Mapping[str, Any], profile: Group) -> None:
         """Say if the fit is poor, or if the crust is too loose or at odds with its prior."""
-        best.warn_if_unexplained()
+        best.warn_if_unexplained(summary)
         if not isinstance(self.preset, CrustPreset):
             return
         if summary["moho_depth_km"] and any(data.is_trace for data in self.problem.data):
@@ -297,7 +297,7 @@ class Bayesian(Method[OwnTables]):
             summary |= checks.warn_of_anisotropy(search.odds, draws.site.is_anisotropic, summary["choices"])
             summary |= checks.warn_of_residuals(search.posterior, search.modes[0])
             warn_of_ice(search.posterior, search.modes[0], self.inputs.data)
-            self._doubt(best, summary, groups[ROOT])
+            self._doubt(best, measures | summary, groups[ROOT])
         return Findings({"method": self.name, **measures, **summary}, groups)
 
     def estimate(self, runner: Runner) -> Estimate:

@@ -114,20 +114,24 @@ class Likelihood:
             start = rows.stop
         return [*components, VarianceComponent("gain", placed(1.0, slice(-1, None)), 0.0)]
 
+    def named(self, factors: Array) -> list[dict[str, Array]]:
+        """`factors[…, inferred component]` for each term, by its components' names. A fixed component has 1."""
+        inferred = iter(np.moveaxis(factors, -1, 0))
+        ones = np.ones(factors.shape[:-1])
+        return [{one.name: next(inferred) if one.spread else ones for one in term.components} for term in self.terms]
+
     def scattering(self, factors: Array) -> Array:
-        """Its size over a unit spike's peak, for `factors[draw, inferred component]`; 0 without P traces."""
-        inferred = [(term, one) for term in self.terms for one in term.components if one.spread]
-        for (term, one), values in zip(inferred, factors.T, strict=False):
-            if term is self._sharpest and one.name == SCATTERING:
-                return values * one.size / peak_to_area(term.gaussian_width)
+        """Its size over a unit spike's peak, for `factors[draw, inferred component]`; 0 unless P traces infer it."""
+        for term, own in zip(self.terms, self.named(factors), strict=True):
+            for one in term.components:
+                if term is self._sharpest and one.name == SCATTERING and one.spread:
+                    return own[SCATTERING] * one.size / peak_to_area(term.gaussian_width)
         return np.zeros(len(factors))
 
     def held_at(self, factors: Array) -> list[Term]:
         """The terms with these factors on their inferred components, which are then fixed."""
-        remaining = iter(factors.tolist())
         terms = []
-        for term in self.terms:
-            own = {one.name: next(remaining) if one.spread else 1.0 for one in term.components}
+        for term, own in zip(self.terms, self.named(factors), strict=True):
             components = [one._replace(variances=own[one.name] ** 2 * one.variances) for one in term.components]
             delays = None if term.delays is None else own[SCATTERING] * term.delays
             terms.append(term._replace(components=components, delays=delays).with_fixed_noise())
