@@ -20,7 +20,7 @@ FLOORS = [
     ["earth", "kernels", "parallel"],
     ["forward", "io", "results"],
     ["data", "waveforms"],
-    ["rf", "posterior"],
+    ["rf", "sw", "posterior"],
     ["methods"],
     ["plot"],
     ["workflow"],

@@ -1,0 +1,1 @@
+"""From noise correlations and earthquake records to dispersion curves, ellipticity and maps."""

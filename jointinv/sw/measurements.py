@@ -1,0 +1,53 @@
+"""What correlations and earthquakes both give: path averages, curves, faulty stations, and what was dropped."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from jointinv.data.period_curve import PeriodCurve
+from jointinv.io.path_averages import PathAverages
+from jointinv.vectors import Array
+
+Place = tuple[float, float]  # latitude and longitude, degrees
+
+_DECADE = (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8)
+
+
+def standard_periods(shortest: float, longest: float) -> Array:
+    """Round periods, ten to a decade, within a range (s). Correlations and earthquakes share them."""
+    periods = np.outer(10.0 ** np.arange(-4, 4), _DECADE).ravel().round(6)
+    return periods[(periods >= shortest) & (periods <= longest)]
+
+
+class Dropped(NamedTuple):
+    """A row of `dropped.csv`: something that could not be measured, at some periods or at all."""
+
+    source: str  # a file, or an event
+    stations: str  # one code, or two with a space between them
+    measurement: str  # such as `rayleigh_phase` or `ellipticity`; empty for all
+    periods: str  # s, with spaces between them; empty for all
+    reason: str
+
+
+class StationFault(NamedTuple):
+    """A row of `faults.csv`: an error of a station that was found and corrected."""
+
+    station: str
+    fault: str  # `clock`, `polarity` or `orientation`
+    value: float  # s by which the clock is ahead; −1; or degrees by which the sensor is turned clockwise
+    error: float
+    found_in: str  # such as `ZZ correlations`
+
+
+@dataclass
+class Measurements:
+    """Of one kind of input. `dropped` may be read only once, so that it need not be held in memory."""
+
+    paths: list[PathAverages] = field(default_factory=list)
+    stations: dict[str, Place] = field(default_factory=dict)
+    mean_curve: PeriodCurve | None = None  # the array's mean phase velocity from earthquakes
+    ellipticity: dict[str, PeriodCurve] = field(default_factory=dict)  # H/V, by station
+    faults: list[StationFault] = field(default_factory=list)
+    dropped: Iterable[Dropped] = ()
