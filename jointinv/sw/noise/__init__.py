@@ -1,0 +1,1 @@
+"""From stacked noise correlations to phase and group velocities along their paths."""
