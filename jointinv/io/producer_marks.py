@@ -54,6 +54,11 @@ def producer_of(trace: Waveform) -> str | None:
     return None
 
 
+def has_mark(header: dict[str, Any]) -> bool:
+    """Whether KUSERn name a program for receiver functions, a slowness or a Gaussian width."""
+    return header.get("kuser0", "").lower() in _BY_KUSER0 or bool(labelled_slots(header))
+
+
 def labelled_slots(header: dict[str, Any]) -> dict[str, str]:
     """The slots that hold `slowness` and `gauss`, where KUSERn names what USERn holds, and no other has that name."""
     labels = {f"user{n}": re.sub(r"[^a-z/]", "", header.get(f"kuser{n}", "").lower()) for n in range(3)}

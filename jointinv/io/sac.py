@@ -11,6 +11,7 @@ from jointinv.errors import InputError
 from jointinv.vectors import Array
 
 _HEADER_BYTES, _HEADER_LINES = 632, 30  # in the binary and in the text form
+_FLOATS, _INTEGERS, _WORDS, _UNSET = 70, 40, 24, -12345  # the header's slots, and the value of an empty one
 _NVHDR, _NPTS = slice(304, 308), slice(316, 320)  # the bytes of the header's version and of the number of samples
 _BYTE_ORDERS: dict[bytes, Literal["little", "big"]] = {  # by NVHDR, which is 6 or 7
     b"\6\0\0\0": "little",
@@ -62,22 +63,46 @@ def parse_sac(path: Path, content: bytes, alphanumeric: bool = False) -> Wavefor
     """The content of a SAC file of either byte order."""
     from obspy.io.sac import SacError, arrayio
 
-    if not alphanumeric:
-        _check_size(content)
-    try:
-        if alphanumeric:  # ObsPy reads these samples only if the last line of them is full
+    if alphanumeric:
+        try:  # ObsPy reads these samples only if the last line of them is full
             arrays = arrayio.read_sac_ascii(io.BytesIO(content), headonly=True)[:3]
             values = np.array(b" ".join(content.splitlines()[_HEADER_LINES:]).split(), dtype=float)
-        else:
-            *arrays, values = arrayio.read_sac(io.BytesIO(content))
-    except (SacError, ValueError) as error:
-        raise InputError(f"this SAC file is damaged ({error})") from None
-    header = _plain(arrayio.header_arrays_to_dict(*arrays, encoding="latin-1"))
-    if header.get("leven") == 0 or header.get("iftype", 1) != 1 or not header.get("delta", 0) > 0:
-        raise InputError("this SAC file is not an evenly sampled time series (LEVEN, IFTYPE, DELTA)")
+        except (SacError, ValueError) as error:
+            raise InputError(f"this SAC file is damaged ({error})") from None
+        header = _header(*arrays)
+    else:
+        _check_size(content)
+        header = parse_header(content)
+        values = np.frombuffer(content, f"{_mark(content)}f4", header["npts"], _HEADER_BYTES)
     if len(values) != header.get("npts"):
         raise InputError(f"this SAC file is truncated: it holds {len(values)} of {header.get('npts')} samples")
     return Waveform(path.name, np.asarray(values, dtype=float), header)
+
+
+def parse_header(content: bytes) -> dict[str, Any]:
+    """The values that are set in the header of a binary SAC file that begins so."""
+    floats = np.frombuffer(content, f"{_mark(content)}f4", _FLOATS)
+    integers = np.frombuffer(content, f"{_mark(content)}i4", _INTEGERS, floats.nbytes)
+    return _header(floats, integers, np.frombuffer(content, "S8", _WORDS, floats.nbytes + integers.nbytes))
+
+
+def _mark(content: bytes) -> str:
+    return ">" if byte_order(content) == "big" else "<"
+
+
+def _header(floats: Array, integers: Array, words: Array) -> dict[str, Any]:
+    from obspy.io.sac.header import FLOATHDRS, INTHDRS, STRHDRS
+
+    given = {FLOATHDRS[i]: floats[i] for i in np.flatnonzero(floats != _UNSET)}
+    given |= {INTHDRS[i]: int(integers[i]) for i in np.flatnonzero(integers != _UNSET)}
+    texts = zip(STRHDRS, words.tolist(), strict=True)
+    given |= {key: text.decode("latin-1") for key, text in texts if not text.startswith(b"-12345")}
+    if "kevnm2" in given:  # the event's name takes two words
+        given["kevnm"] = given.get("kevnm", "") + given.pop("kevnm2")
+    header = _plain(given)
+    if header.get("leven") == 0 or header.get("iftype", 1) != 1 or not header.get("delta", 0) > 0:
+        raise InputError("this SAC file is not an evenly sampled time series (LEVEN, IFTYPE, DELTA)")
+    return header
 
 
 def byte_order(content: bytes) -> Literal["little", "big"] | None:

@@ -182,7 +182,7 @@ def _keys(table: TextTable, header: Row, key_of: KeyOf) -> list[str]:
     return keys
 
 
-def _degrees(table: TextTable, line: int, key: str, heading: str, cell: str) -> float:
+def degrees_in(table: TextTable, line: int, key: str, heading: str, cell: str) -> float:
     """North or east, from a cell such as -27.9, 27.9 S or 27°54'S, under a heading that may say °S."""
     letters = _HEMISPHERES[key]
     match = _ANGLE.fullmatch(cell.lower())
@@ -210,7 +210,7 @@ def _station(table: TextTable, header: Row, keys: list[str], row: Row) -> Statio
                 row.line, f"{len(row.cells)} values under {len(keys)} headings; quote any that hold the separator"
             )
         latitude, longitude = (
-            _degrees(table, row.line, key, headings.get(key, ""), cells.pop(key, "")) for key in _HEMISPHERES
+            degrees_in(table, row.line, key, headings.get(key, ""), cells.pop(key, "")) for key in _HEMISPHERES
         )
         if abs(latitude) > 90 or abs(longitude) > 360:
             raise table.error(row.line, f"latitude {latitude:g}, longitude {longitude:g} is no place; give degrees")
