@@ -9,7 +9,7 @@ import numpy as np
 from jointinv.errors import InputError, collect_warnings, naming, warn
 from jointinv.io import correlation_hdf5, correlation_sac, sac
 from jointinv.io.correlation import Correlation
-from jointinv.io.correlation_names import Places, component_in_name, stations_in_name
+from jointinv.io.correlation_names import NO_PLACES, Places, component_in_name, stations_in_name
 from jointinv.io.correlation_stacks import StoredPair, stacked
 from jointinv.io.raw_files import HEAD_BYTES
 from jointinv.io.table import parse_table
@@ -43,7 +43,7 @@ def is_correlation(path: Path) -> bool:
         return False
 
 
-def read_correlations(path: Path, places: Places = {}) -> tuple[list[Correlation], list[str]]:
+def read_correlations(path: Path, places: Places = NO_PLACES) -> tuple[list[Correlation], list[str]]:
     """The ZZ, RR and TT correlations in a file, and a reason for whatever is not used.
 
     `places` has the latitude and longitude of stations that the file does not place, by code or by NET.STA.

@@ -3,8 +3,10 @@
 import re
 from collections.abc import Mapping
 from pathlib import Path
+from types import MappingProxyType
 
 Places = Mapping[str, tuple[float, float]]  # latitude and longitude, by station code or NET.STA
+NO_PLACES: Places = MappingProxyType({})
 
 _CHANNELS = re.compile(r"(?:[A-Z]{2}(?=.[-_.: ]?[A-Z]{2}))?([ZRTNEU12])[-_.: ]?(?:[A-Z]{2})?([ZRTNEU12])")
 _SUFFIXES = re.compile(r"(\.(sac(_\w+)?|dat|txt|csv|xlsx|h5|hdf5|nc|mseed))+$", re.IGNORECASE)

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from jointinv.errors import InputError, collect_warnings, naming, require_choice, warn
-from jointinv.io.correlation_names import Places, place_of, split_pair
+from jointinv.io.correlation_names import NO_PLACES, Places, place_of, split_pair
 from jointinv.io.curve_identity import Identity, hinted, mentioned, stated
 from jointinv.io.headings import Label, commented_unit
 from jointinv.io.path_averages import PathAverages
@@ -59,7 +59,9 @@ def read_places(path: Path) -> dict[str, tuple[float, float]]:
     return places
 
 
-def read_paths(path: Path, places: Places = {}, wave: str | None = None, kind: str | None = None) -> list[PathAverages]:
+def read_paths(
+    path: Path, places: Places = NO_PLACES, wave: str | None = None, kind: str | None = None
+) -> list[PathAverages]:
     """A table for each wave and kind in a file. `places` has the stations that it names but does not place.
 
     `wave` and `kind` hold where no column tells them. Where one does, they choose among its rows.
@@ -186,7 +188,9 @@ class _Columns:
                 "station list with --stations"
             )
         points[is_missing] = np.reshape([place or (np.nan, np.nan) for place in listed.values()], (-1, 2))[rows]
-        self._require(np.isfinite(ends).all(axis=1), "an end has no coordinates and no name; give lat1, lon1, lat2, lon2")
+        self._require(
+            np.isfinite(ends).all(axis=1), "an end has no coordinates and no name; give lat1, lon1, lat2, lon2"
+        )
         self._require((np.abs(ends) <= (90, 360, 90, 360)).all(axis=1), "this is no place; are lat and lon exchanged?")
         points[points[:, 1] > 180, 1] -= 360
         return ends
@@ -219,7 +223,9 @@ class _Columns:
             errors[~(errors > 0) | np.isin(errors, MISSING_MARKS)] = np.nan
             errors *= label.factor("error") if label.unit else factor
             errors *= velocities if label.unit in RELATIVE else 1
-            self._require(~(errors > velocities), f"`{label.text}` exceeds the velocity; give its unit, as in error (%)")
+            self._require(
+                ~(errors > velocities), f"`{label.text}` exceeds the velocity; give its unit, as in error (%)"
+            )
         return np.column_stack([velocities, errors])
 
     def _error_column(self, index: int) -> int | None:
@@ -227,7 +233,9 @@ class _Columns:
         velocities, errors = self._of("velocity"), self._of("error")
         if len(velocities) == 1:
             return self._only("error")
-        said = {i: (identity_of(re.sub("^d(?=[cu])", "", one.text)), period_of(one)) for i, one in enumerate(self.labels)}
+        said = {
+            i: (identity_of(re.sub("^d(?=[cu])", "", one.text)), period_of(one)) for i, one in enumerate(self.labels)
+        }
         if len({str(said[i]) for i in velocities}) < len(velocities):
             raise InputError("several columns give the same velocity; keep one, or name them `phase` and `group`")
         if all(said[i] in [said[j] for j in velocities] for i in errors):
