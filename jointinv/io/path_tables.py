@@ -11,7 +11,7 @@ from jointinv.io.correlation_names import NO_PLACES, Places, place_of, split_pai
 from jointinv.io.curve_identity import Identity, hinted, mentioned, stated
 from jointinv.io.headings import Label, commented_unit
 from jointinv.io.path_averages import PathAverages
-from jointinv.io.path_columns import COORDINATES, find_header, identity_of, parse_paths, period_of
+from jointinv.io.path_columns import COORDINATES, column_label, find_header, identity_of, parse_paths, period_of
 from jointinv.io.path_periods import on_shared_periods
 from jointinv.io.quantities import MISSING_MARKS, RELATIVE
 from jointinv.io.spreadsheets import is_workbook
@@ -38,13 +38,14 @@ def is_path_table(path: Path) -> bool:
     except (OSError, InputError):  # the reader of its own kind says what is wrong with it
         return False
     lines = text.split("\n")
-    if find_header(lines) is None:
+    header = find_header(lines)
+    if header is None:
         return False
     try:
         columns = _Columns(*parse_paths(path, "\n".join(lines[:-1] if len(head) == _HEAD_BYTES else lines)))
         return len(head) == _HEAD_BYTES or columns.paths().max() > 0
-    except InputError:
-        return True
+    except InputError:  # a faulty table of paths; or prose, which has the words path and velocity but names no end
+        return bool({"latitude2", "station2"} & {column_label(cell).role for cell in header[1]})
 
 
 def read_places(path: Path) -> dict[str, tuple[float, float]]:
