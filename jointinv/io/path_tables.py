@@ -43,7 +43,8 @@ def is_path_table(path: Path) -> bool:
         return False
     try:
         columns = _Columns(*parse_paths(path, "\n".join(lines[:-1] if len(head) == _HEAD_BYTES else lines)))
-        return len(head) == _HEAD_BYTES or columns.paths().max() > 0
+        has_ends = columns.has("latitude2") or bool((columns.stations() != "").any())
+        return has_ends and (len(head) == _HEAD_BYTES or bool(columns.paths().max() > 0))
     except InputError:  # a faulty table of paths; or prose, which has the words path and velocity but names no end
         return bool({"latitude2", "station2"} & {column_label(cell).role for cell in header[1]})
 
@@ -126,6 +127,10 @@ class _Columns:
 
     def _of(self, role: str) -> list[int]:
         return [i for i, label in enumerate(self.labels) if label.role == role]
+
+    def has(self, role: str) -> bool:
+        """Whether a column gives it."""
+        return bool(self._of(role))
 
     def _only(self, role: str) -> int | None:
         found = self._of(role)
