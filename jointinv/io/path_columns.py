@@ -60,7 +60,9 @@ def identity_of(text: str) -> Identity:
 
 def _is_header(labels: list[Label]) -> bool:
     roles = {label.role for label in labels}
-    has_ends = set(COORDINATES) <= roles or {"station1", "station2"} <= roles or "pair" in roles
+    is_prose = any(label.text in ("the", "are", "is", "of", "and") for label in labels)
+    has_names = {"station1", "station2"} <= roles or "pair" in roles
+    has_ends = set(COORDINATES) <= roles or (has_names and not is_prose)
     return has_ends and "velocity" in roles
 
 
