@@ -1,0 +1,1 @@
+"""Maps of velocity, with their errors and resolution, from averages along paths."""
