@@ -9,15 +9,17 @@ from typing import Any
 import numpy as np
 
 from jointinv.parallel import TaskOutput, one_blas_thread
-from jointinv.sw.maps.evidence import Candidate, Kernel, choose, inverse
+from jointinv.sw.maps.evidence import NEGLIGIBLE, Candidate, Kernel, candidates, inverse
 from jointinv.sw.maps.mesh import Mesh
-from jointinv.sw.maps.sphere import RADIUS, midpoints
+from jointinv.sw.maps.noise import OUTLIER, noise_shapes, reweighed
+from jointinv.sw.maps.sphere import RADIUS, chords, midpoints
 from jointinv.vectors import Array
 
 _VERTICES_PER_ROOT = 40  # times the square root of the number of paths
-_VERTICES = (200, 3600)  # the fewest and the most
+_VERTICES = (200, 3000)  # the fewest and the most
 _NUGGET = 1e-7  # keeps a smooth correlation invertible
-_MOST_WORK = 3e9  # the number of priors that are averaged, times the vertices cubed
+_CHOOSING = 400  # paths that choose the kernel, at most
+_ROUNDS = 3  # in which any more paths then correct the variances
 _PROBES = 64  # ends of paths at which the noise's share of the error is found
 _ROWS = 256  # of a matrix of distances, held at once
 
@@ -38,40 +40,43 @@ def _map_period(ends: Array, velocities: Array, errors: Array, points: Array, re
     data = reference / velocities - 1
     mesh = Mesh(ends, int(np.clip(_VERTICES_PER_ROOT * np.sqrt(len(data)), *_VERTICES)))
     averaging = mesh.averaging(ends)
-    choice = choose(ends, mesh.vertices, averaging, data, errors * reference / velocities**2)
-    best = choice.candidates[0]
-    weights = choice.weights[: max(1, int(_MOST_WORK / len(mesh.vertices) ** 3))]
-    weights = weights / weights.sum()
+    shapes = noise_shapes(errors * reference / velocities**2, chords(ends))
+    priors, weights = _likely_priors(ends, mesh.vertices, averaging, data, shapes)
     targets = mesh.interpolation(points)
     probes = mesh.interpolation(ends.reshape(-1, 3)[(midpoints(_PROBES) * 2 * len(ends)).astype(int)])
     mean, square, field, freedom, noise_share = (np.zeros(()) for _ in range(5))
-    for candidate, weight in zip(choice.candidates, weights, strict=False):
-        posterior = _Posterior(mesh.vertices, averaging, data, choice.noise(candidate) + choice.excess, candidate)
+    for (kernel, variances, uncertainty, _), weight in zip(priors[::-1], weights[::-1], strict=True):  # the best last
+        posterior = _Posterior(mesh.vertices, averaging, data, kernel)
+        if len(data) > _CHOOSING:
+            variances = variances._replace(shapes=shapes, excess=np.zeros(len(data)))
+            variances = reweighed(posterior.solve, data, variances, _ROUNDS)
+        posterior.update(variances.field * np.exp(uncertainty / 2), variances.noise + variances.excess)
         own = _interpolated(posterior.mean, *targets)
         mean = mean + weight * own
         square = square + weight * (own**2 + posterior.variance(points, *targets))
         field = field + weight * posterior.mean
-        freedom = freedom + weight * posterior.freedom
+        freedom = freedom + weight * posterior.freedom()
         noise_share = noise_share + weight * posterior.noise_share(*probes)
     widths = _resolution(mesh.vertices, freedom)
     typical = np.median(_interpolated(widths, *probes))
-    reach = max(reach, min(best.kernel.length, typical) / 2)
+    reach = max(reach, min(kernel.length, typical) / 2)
     near = np.vstack([mesh.samples, ends.reshape(-1, 3)])
     is_constrained = KDTree(near).query(points, distance_upper_bound=reach)[0] < np.inf
     slowness = np.where(is_constrained & (mean > -1), 1 + mean, np.nan)
     fit = averaging @ field
+    is_outlier = np.abs(variances.scores) > OUTLIER
     return {
         "velocity": reference / slowness,
         "error": reference * np.sqrt(square - mean**2) / slowness**2,
         "resolution": np.where(np.isnan(slowness), np.nan, RADIUS * _interpolated(widths, *targets)),
-        "length": np.array(RADIUS * best.kernel.length),
-        "amplitude": reference * np.sqrt(best.variances[0]),
-        "noise": reference * np.sqrt(np.median(choice.noise(best))),
+        "length": np.array(RADIUS * kernel.length),
+        "amplitude": reference * np.sqrt(variances.field),
+        "noise": reference * np.sqrt(np.median(variances.noise)),
         "noise_share": noise_share,
-        "is_outlier": choice.excess > 0,
-        "scores": choice.scores,
+        "is_outlier": is_outlier,
+        "scores": np.where(is_outlier, 0, variances.scores),
         "fit": fit - fit.mean(),
-        "pull": (data - fit) / (choice.noise(best) + choice.excess),
+        "pull": (data - fit) / (variances.noise + variances.excess),
     }
 
 
@@ -79,26 +84,54 @@ def _interpolated(values: Array, corners: Array, weights: Array) -> Array:
     return np.asarray(np.sum(values[corners] * weights, axis=1))
 
 
-class _Posterior:
-    """At the vertices, for one prior. Nothing is assumed of the field's mean."""
+def _likely_priors(
+    ends: Array, vertices: Array, averaging: Any, data: Array, shapes: Array
+) -> tuple[list[Candidate], Array]:
+    """Those to average over, the best first, and their weights. Of many paths, a fixed random sample chooses."""
+    rows = np.sort(np.random.default_rng(0).permutation(len(data))[:_CHOOSING])
+    width = np.linalg.norm(np.ptp(ends.reshape(-1, 3), axis=0))
+    lengths = np.array([np.quantile(chords(ends), 0.05) / 3, 2 * width])
+    priors = candidates(vertices, averaging[rows], data[rows], shapes[:, rows], lengths)
+    weights = np.exp([prior.log_evidence - priors[0].log_evidence for prior in priors])
+    if len(data) > _CHOOSING:
+        return [priors[0]._replace(uncertainty=0.0)], weights[:1]
+    weights = weights[weights > np.exp(-NEGLIGIBLE)]
+    return priors[: len(weights)], weights / weights.sum()
 
-    def __init__(self, vertices: Array, averaging: Any, data: Array, noise: Array, candidate: Candidate) -> None:
+
+class _Posterior:
+    """At the vertices, for one kernel. Nothing is assumed of the field's mean."""
+
+    def __init__(self, vertices: Array, averaging: Any, data: Array, kernel: Kernel) -> None:
         from scipy.spatial.distance import cdist
 
         self._vertices = vertices
-        self._kernel: Kernel = candidate.kernel
-        self._variance = candidate.variances[0] * np.exp(candidate.uncertainty / 2)  # the mean of a², not its mode
-        precision = self._kernel(cdist(vertices, vertices))
-        precision[np.diag_indices_from(precision)] += _NUGGET
-        precision = inverse(precision)[0]
-        sums = precision.sum(axis=0)
-        precision -= np.outer(sums, sums / sums.sum())
-        precision /= self._variance
-        self._information = (averaging.T @ (averaging / noise[:, None])).toarray()
-        precision += self._information
-        self._covariance = inverse(precision)[0]
-        self.mean = self._covariance @ (averaging.T @ (data / noise))
-        self.freedom = np.einsum("ij,ij->i", self._covariance, self._information)  # the resolution matrix's diagonal
+        self._averaging = averaging
+        self._data = data
+        self._kernel = kernel
+        correlation = kernel(cdist(vertices, vertices))
+        correlation[np.diag_indices_from(correlation)] += _NUGGET
+        self._precision = inverse(correlation)[0]
+        sums = self._precision.sum(axis=0)
+        self._precision -= np.outer(sums, sums / sums.sum())
+
+    def update(self, field: float, noise: Array) -> None:
+        """For these variances of the field and of each path."""
+        self._variance = field
+        self._information = (self._averaging.T @ (self._averaging / noise[:, None])).toarray().T
+        self._covariance = inverse(self._precision / field + self._information)[0]
+        self.mean = self._covariance @ (self._averaging.T @ (self._data / noise))
+
+    def solve(self, field: float, noise: Array) -> tuple[Array, Array]:
+        """C⁻¹d and the diagonal of C⁻¹ = N⁻¹ − N⁻¹ G Σ Gᵀ N⁻¹."""
+        self.update(field, noise)
+        blocks = (self._averaging[first : first + _ROWS] for first in range(0, len(noise), _ROWS))
+        explained = np.concatenate([block.multiply(block @ self._covariance).sum(axis=1) for block in blocks])
+        return (self._data - self._averaging @ self.mean) / noise, np.maximum(1 - explained / noise, _NUGGET) / noise
+
+    def freedom(self) -> Array:
+        """The diagonal of the resolution matrix Σ A."""
+        return np.asarray(np.einsum("ij,ij->i", self._covariance, self._information))
 
     def variance(self, points: Array, corners: Array, weights: Array) -> Array:
         """That of the interpolated value, and the prior's of what a triangle is too large to hold."""
