@@ -23,12 +23,14 @@ from jointinv.forward.gradients import NO_DIRECTIONS, Gradient, logarithms
 from jointinv.forward.predictors import Predictor, Rotation, plan_of
 from jointinv.io.curve_files import format_surf96
 from jointinv.io.curve_identity import IDENTITY
+from jointinv.results.group import Group
 from jointinv.vectors import Array, as_vector, rms
 
 Wave = Literal["rayleigh", "love"]
 Kind = Literal["phase", "group"]
 _ERROR_FLOOR = 0.005  # of the velocity: published curves are often smoothed
 _ERROR_DEFAULT = 0.01  # of the velocity
+_STORED_CORRELATION = ("dispersion_error_share", "dispersion_error_length")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -44,6 +46,9 @@ class DispersionCurve(PeriodCurve):
         `sigma` may be one number, or None if unknown.
     sigma_estimated
         Whether `sigma` is only a guess, so that a sampler should infer the noise level.
+    error_correlation
+        (share, length), if the errors at two periods are known to be correlated by
+        share × exp(−½ (ln(T₁/T₂) / length)²). The Bayesian methods otherwise take (0.5, 0.3).
     wave, kind, mode
         `rayleigh` or `love`; `phase` or `group`; 0 for the fundamental mode.
     name, notes
@@ -68,6 +73,7 @@ class DispersionCurve(PeriodCurve):
     _: KW_ONLY
     sigma: Array | None = None
     sigma_estimated: bool = False
+    error_correlation: tuple[float, float] | None = None
     wave: Wave = "rayleigh"
     kind: Kind = "phase"
     mode: int = 0
@@ -203,6 +209,24 @@ class DispersionCurve(PeriodCurve):
         """Unweighted."""
         return rms(np.concatenate(residuals))
 
+    @classmethod
+    def store(cls, group: Group, sets: Sequence[Self], predicted: Array, dim: str) -> None:
+        super().store(group, sets, predicted, dim)
+        if any(curve.error_correlation for curve in sets):
+            columns = np.transpose([curve.error_correlation or (np.nan, np.nan) for curve in sets])
+            for name, column in zip(_STORED_CORRELATION, columns, strict=True):
+                group.add(name, cls.family, column)
+
+    @classmethod
+    def restore(cls, group: Group) -> list[tuple[Self, Array]]:
+        pairs = super().restore(group)
+        columns = [group[name] for name in _STORED_CORRELATION if name in group.variables]
+        for number, (share, length) in enumerate(zip(*columns, strict=True)):
+            curve, predicted = pairs[number]
+            if np.isfinite(share):
+                pairs[number] = curve.changed(error_correlation=(share, length)), predicted
+        return pairs
+
 
 def synthetic_dispersion(
     model: LayeredModel,
@@ -267,4 +291,6 @@ def write_dispersion(curve: DispersionCurve, path: str | os.PathLike[str]) -> No
             text = format_surf96(curve.wave, curve.kind, curve.mode, curve.periods, curve.values, curve.sigma)
         if curve.sigma_estimated:
             warn(f"{path}: SURF96 cannot say that these errors are estimates; text columns would")
+        if curve.error_correlation:
+            warn(f"{path}: SURF96 cannot hold the correlation of these errors; text columns would")
     path.write_text(text, encoding="utf-8")

@@ -222,9 +222,8 @@ def _mean_curve(curves: list[DispersionCurve]) -> DispersionCurve:
     sigma = np.maximum(np.nanstd(values, axis=0, ddof=1), _SPREAD_FLOOR * mean)
     note = f"errors are the standard deviation of the curves, but at least {_SPREAD_FLOOR:.1%} of the velocity"
     name = f"mean of {len(curves)} curves"
-    return curves[0].changed(
-        periods=periods[shared], values=mean, sigma=sigma, sigma_estimated=False, name=name, notes=(note,)
-    )
+    errors = {"sigma": sigma, "sigma_estimated": False, "error_correlation": None}
+    return curves[0].changed(periods=periods[shared], values=mean, name=name, notes=(note,), **errors)
 
 
 def read_dispersion(source: Any, **keys: Any) -> list[DispersionCurve]:

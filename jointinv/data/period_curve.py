@@ -14,7 +14,7 @@ from jointinv.earth.model import LayeredModel, split_at
 from jointinv.earth.relations import along_vs
 from jointinv.errors import InputError, naming, warn
 from jointinv.forward.codes import linearize
-from jointinv.io.comments import ESTIMATED
+from jointinv.io.comments import ERROR_CORRELATION, ESTIMATED, checked_correlation
 from jointinv.io.curve_files import FileCurve
 from jointinv.io.files import expand
 from jointinv.io.table import format_table
@@ -35,6 +35,7 @@ class PeriodCurve(DataSet):
 
     periods: Array
     mode: int = 0
+    error_correlation: tuple[float, float] | None = None  # between periods: a share, and a length in ln period
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -43,6 +44,7 @@ class PeriodCurve(DataSet):
         usable = (self.periods >= 1e-4) & (self.periods <= 1e4)
         if not usable.all():
             raise InputError(f"a period is {self.periods[usable.argmin()]:g}; it must be 0.0001 to 10000 s")
+        vars(self).update(error_correlation=checked_correlation(self.error_correlation))
 
     def describe_periods(self) -> str:
         """The end of `describe`."""
@@ -103,7 +105,8 @@ class PeriodCurve(DataSet):
     def as_text(self, facts: dict[str, Any], value_heading: str, error_heading: str) -> str:
         """Text columns beneath `# key = value` comments."""
         columns = {"period_s": self.periods, value_heading: self.values, error_heading: self.sigma}
-        return format_table(facts | {ESTIMATED: self.sigma_estimated or None}, columns)
+        correlation = self.error_correlation and " ".join(map(str, self.error_correlation))
+        return format_table(facts | {ESTIMATED: self.sigma_estimated or None, ERROR_CORRELATION: correlation}, columns)
 
 
 class CurveTable(DataTable):
@@ -153,6 +156,8 @@ class CurveTable(DataTable):
         if curve.errors is not None:
             fields |= {"sigma": curve.errors, "sigma_estimated": curve.is_estimated}
             notes += ("errors from the file",)
+        if curve.error_correlation:
+            fields[ERROR_CORRELATION] = curve.error_correlation
         return self.holds(curve.periods, curve.values, name=path.name, notes=notes, **fields)  # type: ignore[call-arg]
 
 

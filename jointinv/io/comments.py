@@ -1,13 +1,16 @@
 """What the lines above a table's rows state, in the place of config keys."""
 
+import math
 import re
 from collections.abc import Collection, Iterable
+from typing import Any
 
 from jointinv.errors import InputError
 from jointinv.io.quantities import QUANTITIES
 from jointinv.io.table import MISSING, NUMBER, TextTable
 
 ESTIMATED = "sigma_estimated"  # the comment that marks a file's errors as guesses
+ERROR_CORRELATION = "error_correlation"  # the comment or attribute with that of a curve's errors between periods
 DOUBT = "# doubt:"  # begins a comment that is repeated as a warning whenever the model is read
 _DECLARATION = re.compile(r'"?#\s*(\w+)\s*=\s*([^#"]*?)[\s,;"]*(#.*)?')
 # Words that may precede the letter a or p.
@@ -100,6 +103,21 @@ def _coordinate(role: str, text: str, unit: str) -> float:
                 return -abs(value) if sign < 0 else value
     wanted = "metres" if role == "elevation" else "decimal degrees"
     raise InputError(f"a comment gives the station's {role} as {text!r}; write it in {wanted}")
+
+
+def checked_correlation(given: Any) -> tuple[float, float] | None:
+    """The share and the length (in ln period) of a curve's correlated errors, from two numbers or from their text."""
+    if given is None:
+        return None
+    try:
+        share, length = map(float, re.split(r"[\s,;]+", given.strip("()[] ")) if isinstance(given, str) else given)
+    except (TypeError, ValueError):
+        share = length = math.nan
+    if not (0 <= share < 1 and 0 < length < math.inf):
+        raise InputError(
+            f"{ERROR_CORRELATION} is {given!r}; give a share from 0 to below 1, and a positive length in ln period"
+        )
+    return share, length
 
 
 def declared_flag(table: TextTable, key: str, default: bool) -> bool:

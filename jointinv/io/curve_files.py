@@ -10,7 +10,7 @@ from jointinv.earth.model import MAX_VELOCITY
 from jointinv.errors import InputError, warn
 from jointinv.io import aftan, geopsy, seis_filo
 from jointinv.io.columns import read_columns
-from jointinv.io.comments import ESTIMATED, declared_flag
+from jointinv.io.comments import ERROR_CORRELATION, ESTIMATED, checked_correlation, declared, declared_flag
 from jointinv.io.curve_identity import IDENTITY, Identity, blocks, hinted, side_by_side
 from jointinv.io.noise_ratio import doubt_noise_ratio, refuse_noise_ratio
 from jointinv.io.quantities import MISSING_MARKS, RATIOS
@@ -36,6 +36,7 @@ class FileCurve(NamedTuple):
     said: dict[str, Any]
     notes: tuple[str, ...]
     hinted: Identity | None = None  # what only a title says; None where the format itself says all
+    error_correlation: tuple[float, float] | None = None  # between periods
 
 
 def is_surf96(text: str) -> bool:
@@ -73,10 +74,11 @@ def _of_program(name: str, table: TextTable, found: list[tuple[Identity, Array]]
 def _in_columns(table: TextTable, use_errors: bool, axis: str | None) -> list[FileCurve]:
     points = _points(table, "velocity", axis)
     is_axis_known = axis or table.titles.get("period") or table.units.get("period") or "frequency" in table.titles
+    correlation = checked_correlation(declared(table, [ERROR_CORRELATION]).get(ERROR_CORRELATION))
     curves = []
     for said, rows in blocks(table, points[:, 1]):
         _require_one_branch(table, points[rows])
-        curve = _curve(table, points[rows], "velocity", use_errors)
+        curve = _curve(table, points[rows], "velocity", use_errors)._replace(error_correlation=correlation)
         if not is_axis_known:
             _require_periods(curve)
         curves.append(curve._replace(said=said, notes=("text columns", *table.notes), hinted=hinted(table)))

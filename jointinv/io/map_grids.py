@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from jointinv.errors import InputError
+from jointinv.io.comments import ERROR_CORRELATION, checked_correlation
 from jointinv.io.containers import HDF5_SUFFIXES
 from jointinv.io.curve_identity import IDENTITY, Identity, mentioned
 from jointinv.io.map_values import Values, are_anomalies, from_anomalies, from_velocities, stated_reference
@@ -258,11 +259,13 @@ class _Grids:
         else:
             velocities, sigma = from_velocities(values, errors)
         periods, longitudes, latitudes = flat(period), flat(east), flat(north)
+        correlation = checked_correlation(self.attributes.get(ERROR_CORRELATION))
         is_unplaced = np.isnan(longitudes + latitudes) & np.isnan(velocities)
         for one in np.unique(periods):
             own = (periods == one) & ~is_unplaced
             columns = longitudes[own], latitudes[own], velocities[own], sigma[own]
-            yield VelocityMap(self.path, float(one), *columns, self._identity(variable), mentioned(titles), note=note)
+            identity = self._identity(variable), mentioned(titles)
+            yield VelocityMap(self.path, float(one), *columns, *identity, note=note, error_correlation=correlation)
 
 
 def _as(role: str, variable: GridVariable) -> GridVariable:

@@ -43,7 +43,7 @@ def curves_at(maps: Sequence[VelocityMap], place: Place) -> list[FileCurve]:
         errors = np.where(np.isfinite(errors), errors, known.max(initial=0.0))[has_value]
         notes = (f"{len(group)} maps, sampled at {where}", *filter(None, [first.note]))
         points = periods[has_value], velocities[has_value], errors if len(known) else None
-        curves.append(FileCurve(*points, False, first.said, notes, first.hinted))
+        curves.append(FileCurve(*points, False, first.said, notes, first.hinted, first.error_correlation))
     return curves
 
 

@@ -54,6 +54,7 @@ class VelocityMap(NamedTuple):
     hinted: Identity  # and what only a title does
     has_named_axes: bool = True
     note: str = ""  # how the velocities were obtained
+    error_correlation: tuple[float, float] | None = None  # between periods
 
 
 def map_label(name: str) -> Label:

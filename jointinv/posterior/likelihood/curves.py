@@ -1,4 +1,4 @@
-"""Likelihood terms of curves against period: those of one kind are pooled, and half of their error is smooth."""
+"""Likelihood terms of curves against period: those of one kind are pooled, and part of their error is smooth."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -16,7 +16,7 @@ _MOST_PERIODS = 32
 _LEAST_ERROR = 0.002  # of a value: anisotropy and attenuation move real curves by at least this
 _CLOSE = 0.2  # in ln period, over which a curve is straight
 _TOLERATED_SCATTER = 1.3  # of close points, in their errors
-_CORRELATION_LENGTH = 0.3  # in ln period, of the smooth part of the errors
+_CORRELATION = (0.5, 0.3)  # the smooth share of the errors and its length in ln period, unless a curve has its own
 # Shares of the stated variance: the fixed `floor`, and the inferred `errors`. Estimated errors may shrink further.
 _SHARES_OF_STATED = (0.8, 0.15)
 _SHARES_OF_ESTIMATED = (0.05, 0.7)
@@ -51,13 +51,18 @@ def curve_terms(sets: Sequence[PeriodCurve], ranges: Sequence[Range | None], gau
 
 
 def _joined(curves: Sequence[PeriodCurve]) -> PeriodCurve:
-    return curves[0].changed(
+    joined = curves[0].changed(
         periods=np.concatenate([curve.periods for curve in curves]),
         values=np.concatenate([curve.values for curve in curves]),
         sigma=np.concatenate([curve.errors for curve in curves]),
         name=", ".join(dict.fromkeys(curve.name for curve in curves)),
         sigma_estimated=all(curve.sigma_estimated for curve in curves),
     )
+    if not any(curve.error_correlation for curve in curves):
+        return joined
+    correlations = [curve.error_correlation or _CORRELATION for curve in curves]
+    sizes = [len(curve.periods) for curve in curves]
+    return joined.changed(error_correlation=np.average(correlations, axis=0, weights=sizes))
 
 
 def _credible_errors(curve: PeriodCurve) -> Array:
@@ -101,15 +106,17 @@ def _robust_mean(curve: PeriodCurve, close: Array) -> tuple[float, float, float,
 def _term(whole: PeriodCurve, means: _Means, least_errors: Array) -> Term:
     """The term of an averaged curve. With m the error of a mean and σ that of one point, its covariance is
 
-        C = (floor + errors) S + scatter m²ᵢ δᵢⱼ,    Sᵢⱼ = ½ m²ᵢ δᵢⱼ + ½ σᵢ σⱼ exp(−½ (ln(Tᵢ/Tⱼ) / 0.3)²)
+        C = (floor + errors) S + scatter m²ᵢ δᵢⱼ,    Sᵢⱼ = (1 − s) m²ᵢ δᵢⱼ + s σᵢ σⱼ exp(−½ (ln(Tᵢ/Tⱼ) / ℓ)²)
 
-    where each name stands for that component's share times the square of its factor.
+    where each name stands for that component's share times the square of its factor, and (s, ℓ) is the curve's
+    `error_correlation`.
     """
+    share, length = whole.error_correlation or _CORRELATION
     of_mean = np.maximum(means.of_mean, least_errors)
     ratios = means.of_one / of_mean
-    lags = np.log(means.periods[:, None] / means.periods) / _CORRELATION_LENGTH
+    lags = np.log(means.periods[:, None] / means.periods) / length
     smooth, vectors = np.linalg.eigh(np.exp(-0.5 * lags**2) * np.outer(ratios, ratios))
-    stated = (1 + np.maximum(smooth, 0)) / 2
+    stated = 1 - share + share * np.maximum(smooth, 0)
     floor, errors = _SHARES_OF_ESTIMATED if whole.sigma_estimated else _SHARES_OF_STATED
     typical = np.median(means.of_one)
     scatter = np.full(len(stated), _SCATTER)
@@ -118,10 +125,12 @@ def _term(whole: PeriodCurve, means: _Means, least_errors: Array) -> Term:
         VarianceComponent("scatter", scatter, _SCATTER_SPREAD, np.sqrt(_SCATTER) * np.median(of_mean)),
         VarianceComponent("floor", floor * stated, 0.0, np.sqrt(floor) * typical),
     ]
-    sigma = np.sqrt((of_mean**2 + means.of_one**2) / 2)
+    sigma = np.sqrt((1 - share) * of_mean**2 + share * means.of_one**2)
     curve = whole.changed(periods=means.periods, values=means.values, sigma=sigma)
     choice = whole.describe()
     if len(means.periods) < len(whole.periods):
         choice += f", averaged to {len(means.periods)}"
+    if whole.error_correlation:
+        choice += f", with {share:.0%} of the errors' variance correlated over {length:.2g} in ln period"
     rotation = Rotation(np.eye(1), vectors / of_mean[:, None])
     return Term([curve], rotation, components, [choice], with_least_errors=partial(_term, whole, means))

@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from jointinv.sw.maps.sphere import along, chords, midpoints
+from jointinv.sw.maps.sphere import along, chords, walk
 from jointinv.vectors import Array
 
 _PADDING = 1.4  # the mesh's width over that of the paths
 _LEVELS = 14  # of halving
 _FINEST = 1 / 8  # of the shortest path: no smaller square is split
-_MOST_SAMPLES = 200_000  # along paths, held at once
+_ALL_SAMPLES = 20_000  # that show the density of paths, if these are few
 _SAMPLES = (16, 256)  # the fewest and the most along a path
 
 
@@ -24,12 +24,12 @@ class Mesh:
     def __init__(self, ends: Array, size: int) -> None:
         from scipy.spatial import Delaunay
 
-        count = int(np.clip(_MOST_SAMPLES // 10 // len(ends), *_SAMPLES))
-        self.samples = along(ends, np.linspace(0, 1, count)).reshape(-1, 3)
-        centre = self.samples.mean(axis=0)
+        count = int(np.clip(_ALL_SAMPLES // len(ends), *_SAMPLES))
+        samples = along(ends, np.linspace(0, 1, count)).reshape(-1, 3)
+        centre = samples.mean(axis=0)
         self._frame = np.linalg.svd(centre[None])[2]  # the centre's direction, and two at right angles to it
         self._frame[0] *= np.sign(self._frame[0] @ centre)
-        plane = self._projected(self.samples)
+        plane = self._projected(samples)
         self._width = _PADDING * np.ptp(plane, axis=0).max()
         self._corner = (plane.min(axis=0) + plane.max(axis=0) - self._width) / 2
         finest = _FINEST * chords(ends).min() / self._width
@@ -57,17 +57,14 @@ class Mesh:
         """The sparse matrix G `[path, vertex]` that averages along great circles."""
         from scipy import sparse
 
-        wanted = np.clip(2 * chords(ends) / (self._spacing * self._width), *_SAMPLES)
-        counts = 2 ** np.ceil(np.log2(wanted)).astype(int)
-        blocks = []
-        for count in np.unique(counts):
-            alike = ends[counts == count]
-            for some in np.array_split(alike, len(alike) * count // _MOST_SAMPLES + 1):
-                vertices, weights = self.interpolation(along(some, midpoints(count)).reshape(-1, 3))
-                rows = np.repeat(np.arange(len(some), dtype=np.int32), 3 * count)
-                shape = len(some), len(self.vertices)
-                blocks.append(sparse.csr_array((weights.ravel() / count, (rows, vertices.ravel())), shape))
-        return sparse.vstack(blocks, format="csr")[np.argsort(np.argsort(counts, kind="stable"))]
+        blocks, order = [], []
+        for rows, samples in walk(ends, np.clip(2 * chords(ends) / (self._spacing * self._width), *_SAMPLES)):
+            vertices, weights = self.interpolation(samples.reshape(-1, 3))
+            count = samples.shape[1]
+            entries = weights.ravel() / count, (np.repeat(np.arange(len(rows)), 3 * count), vertices.ravel())
+            blocks.append(sparse.csr_array(entries, (len(rows), len(self.vertices))))
+            order.append(rows)
+        return sparse.vstack(blocks, format="csr")[np.argsort(np.concatenate(order))]
 
 
 def _quadtree(samples: Array, size: int, finest: float) -> tuple[Array, float]:

@@ -1,7 +1,7 @@
 """The paths' noise and their outliers, from each path's misfit to what all the others predict.
 
-With C the covariance of the data d, that misfit is (C⁻¹d)ᵢ / C⁻¹ᵢᵢ and its variance is 1 / C⁻¹ᵢᵢ (Rasmussen and Williams
-2006, eq. 5.12). Slownesses and their errors are relative to the median slowness.
+With C the covariance of the data d, that misfit is (C⁻¹d)ᵢ / C⁻¹ᵢᵢ and its variance is 1 / C⁻¹ᵢᵢ.
+Slownesses and their errors are relative to the median slowness.
 """
 
 from collections.abc import Callable
@@ -16,7 +16,7 @@ SPREAD = 2.0  # of the logarithm of each variance, before the data
 AMPLITUDE = 0.03  # of the field, before the data
 _NOISE = 0.005  # likewise of the noise, where no error is stated
 _FLOOR = 0.001  # and beside a stated error
-_TRUSTED = 2.5  # standard deviations of misfit, beyond which a path loses weight
+_TRUSTED = 3.0  # standard deviations of misfit, beyond which a path loses weight
 _MEDIAN_DEVIATION = 0.6745  # of a unit normal variable
 _INNER_ROUNDS = 10
 
@@ -55,14 +55,14 @@ def noise_shapes(errors: Array, lengths: Array) -> Array:
 
 
 def reweighed(solve: Solver, data: Array, variances: Variances, rounds: int) -> Variances:
-    """Step toward the variances of highest evidence (MacKay 1992), while paths that misfit lose weight.
+    """Step toward the variances of highest evidence, while paths that misfit lose weight.
 
-    Beyond 2.5 standard deviations z, the variance of a misfit is raised by (z / 2.5)⁴. While outliers still inflate the
-    noise, the median misfit shows it, and z is measured by that.
+    A path that misfits by more than three standard deviations gets the excess variance that makes it three. In the
+    first rounds, when outliers may still inflate the noise, the median misfit sets the standard deviation.
     """
     field, factors, shapes, excess, scores = variances
     belief = 2 / SPREAD**2  # the number of measurements that the values before the data are worth
-    for _ in range(rounds):
+    for number in range(rounds):
         noise = factors @ shapes + excess
         pulls, precisions = solve(field, noise)
         fit = data - noise * pulls
@@ -73,8 +73,10 @@ def reweighed(solve: Solver, data: Array, variances: Variances, rounds: int) -> 
         for _ in range(_INNER_ROUNDS):
             expected = predictive + factors @ shapes
             scores = misfits / np.sqrt(expected)
-            scale = min(1.0, np.median(np.abs(scores)) / _MEDIAN_DEVIATION + 2 / np.sqrt(len(scores)))
-            excess = expected * np.maximum((scores / scale / _TRUSTED) ** 4 - 1, 0)
+            scale = 1.0
+            if number < rounds // 2:
+                scale = min(scale, np.median(np.abs(scores)) / _MEDIAN_DEVIATION + 2 / np.sqrt(len(scores)))
+            excess = expected * np.maximum((scores / scale / _TRUSTED) ** 2 - 1, 0)
             shares = factors[:, None] * shapes / (expected + excess)
             factors = (factors * (shares @ (misfits**2 / (expected + excess))) + belief) / (shares.sum(axis=1) + belief)
     return Variances(field, factors, shapes, excess, scores)

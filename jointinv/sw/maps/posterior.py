@@ -12,7 +12,7 @@ from jointinv.parallel import TaskOutput, one_blas_thread
 from jointinv.sw.maps.evidence import NEGLIGIBLE, Candidate, Kernel, candidates, inverse
 from jointinv.sw.maps.mesh import Mesh
 from jointinv.sw.maps.noise import OUTLIER, noise_shapes, reweighed
-from jointinv.sw.maps.sphere import RADIUS, chords, midpoints
+from jointinv.sw.maps.sphere import RADIUS, chords, midpoints, walk
 from jointinv.vectors import Array
 
 _VERTICES_PER_ROOT = 40  # times the square root of the number of paths
@@ -21,6 +21,7 @@ _NUGGET = 1e-7  # keeps a smooth correlation invertible
 _CHOOSING = 400  # paths that choose the kernel, at most
 _ROUNDS = 3  # in which any more paths then correct the variances
 _PROBES = 64  # ends of paths at which the noise's share of the error is found
+_CUBE_NUMBER = np.array([1, 1e3 * np.e, 1e6 * np.pi])  # times its three indices
 _ROWS = 256  # of a matrix of distances, held at once
 
 
@@ -34,8 +35,6 @@ def map_period(ends: Array, velocities: Array, errors: Array, points: Array, rea
 
 
 def _map_period(ends: Array, velocities: Array, errors: Array, points: Array, reach: float) -> TaskOutput:
-    from scipy.spatial import KDTree
-
     reference = np.median(velocities)
     data = reference / velocities - 1
     mesh = Mesh(ends, int(np.clip(_VERTICES_PER_ROOT * np.sqrt(len(data)), *_VERTICES)))
@@ -60,9 +59,7 @@ def _map_period(ends: Array, velocities: Array, errors: Array, points: Array, re
     widths = _resolution(mesh.vertices, freedom)
     typical = np.median(_interpolated(widths, *probes))
     reach = max(reach, min(kernel.length, typical) / 2)
-    near = np.vstack([mesh.samples, ends.reshape(-1, 3)])
-    is_constrained = KDTree(near).query(points, distance_upper_bound=reach)[0] < np.inf
-    slowness = np.where(is_constrained & (mean > -1), 1 + mean, np.nan)
+    slowness = np.where(_are_near(points, ends, reach) & (mean > -1), 1 + mean, np.nan)
     fit = averaging @ field
     is_outlier = np.abs(variances.scores) > OUTLIER
     return {
@@ -78,6 +75,18 @@ def _map_period(ends: Array, velocities: Array, errors: Array, points: Array, re
         "fit": fit - fit.mean(),
         "pull": (data - fit) / (variances.noise + variances.excess),
     }
+
+
+def _are_near(points: Array, ends: Array, reach: float) -> Array:
+    """Which points lie within `reach` of a path, or a little more."""
+    from scipy.spatial import KDTree
+
+    samples = [np.unique(ends.reshape(-1, 3), axis=0)]
+    for _, own in walk(ends, 2 * chords(ends) / reach):
+        cubes = np.floor(own.reshape(-1, 3) * (8 / reach)) @ _CUBE_NUMBER  # one sample serves each small cube
+        samples.append(own.reshape(-1, 3)[np.unique(cubes, return_index=True)[1]])
+    tree = KDTree(np.concatenate(samples), balanced_tree=False)
+    return np.asarray(tree.query(points, distance_upper_bound=1.25 * reach)[0] < np.inf)
 
 
 def _interpolated(values: Array, corners: Array, weights: Array) -> Array:

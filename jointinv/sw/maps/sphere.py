@@ -1,10 +1,13 @@
 """Places as unit vectors, and the great circles between them. Distances are chords of the unit sphere."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from jointinv.vectors import Array
 
 RADIUS = 6371.0  # km
+_MOST_SAMPLES = 200_000  # along paths, held at once
 
 
 def unit_vectors(places: Array) -> Array:
@@ -31,6 +34,15 @@ def along(ends: Array, fractions: Array) -> Array:
     first = np.sin((1 - fractions) * arcs) / np.sin(arcs)
     second = np.sin(fractions * arcs) / np.sin(arcs)
     return np.asarray(first[..., None] * ends[:, None, 0] + second[..., None] * ends[:, None, 1])
+
+
+def walk(ends: Array, least: Array) -> Iterator[tuple[Array, Array]]:
+    """Some rows of `ends` at a time, with even samples `[row, sample, 3]`: at least so many for each path."""
+    counts = 2 ** np.ceil(np.log2(np.maximum(least, 1))).astype(int)
+    for count in np.unique(counts):
+        alike = np.flatnonzero(counts == count)
+        for rows in np.array_split(alike, len(alike) * count // _MOST_SAMPLES + 1):
+            yield rows, along(ends[rows], midpoints(count))
 
 
 def midpoints(count: int) -> Array:

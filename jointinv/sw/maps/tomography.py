@@ -1,5 +1,6 @@
 """Maps of one wave and kind at all periods, and their NetCDF file."""
 
+import io
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from jointinv.errors import InputError
+from jointinv.io.comments import ERROR_CORRELATION
 from jointinv.io.map_sampling import Place
 from jointinv.io.path_averages import PathAverages
 from jointinv.parallel import Runner, stacked
@@ -39,7 +41,7 @@ class VelocityMaps:
     station_velocity: Array  # [period, station]
     station_error: Array
     station_resolution: Array
-    is_outlier: Array  # [path, period]; such a path has next to no weight
+    is_outlier: Array  # [path, period]; it misfits by z > 4 standard deviations, and keeps (3/z)² of its weight
     length: Array  # km, by period: the distance at which the prior's correlation is 1/e
     amplitude: Array  # km/s, by period: the prior's standard deviation
     noise: Array  # km/s, by period: the median path's standard error
@@ -78,7 +80,7 @@ class VelocityMaps:
         }
         attributes: dict[str, Any] = {"Conventions": "CF-1.8", "title": title, "wave": self.wave, "kind": self.kind}
         if self.error_correlation:
-            attributes["error_correlation_share"], attributes["error_correlation_length"] = self.error_correlation
+            attributes[ERROR_CORRELATION] = list(self.error_correlation)
         return xarray.Dataset(variables, coordinates, attributes).isel(period=np.isfinite(self.length))
 
 
@@ -140,4 +142,6 @@ def map_paths(
 def write_maps(maps: VelocityMaps, path: Path) -> None:
     """As a NetCDF file that `read_dispersion` samples at any place. Periods with no measurement are left out."""
     packed = {name: {"zlib": True} for name in ("velocity", "error", "resolution")}
-    maps.to_dataset().to_netcdf(path, engine="h5netcdf", encoding=packed)
+    content = io.BytesIO()  # HDF5 does not recover from a full disk
+    maps.to_dataset().to_netcdf(content, engine="h5netcdf", encoding=packed)
+    path.write_bytes(content.getvalue())
