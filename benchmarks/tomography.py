@@ -76,18 +76,25 @@ def australia(cases):
 
 
 def taipei(cases):
+    """A path's misfit is at least its noise, and at most that with the map's error averaged along it."""
     paths = read_paths(cases / "taipei/paths.csv")
-    misfits, scores = [], []
+    median = np.nanmedian(paths.velocities, axis=0)
+    results = []
     for fold in range(0, 10, 3):
-        maps, own, _ = left_out(paths, np.arange(len(paths.ends)) % 10 == fold)
-        misfits.append(own[np.isfinite(own)])
-        scores.append((own * np.nanmedian(paths.velocities, axis=0) / maps.noise)[np.isfinite(own)])
-    misfits, scores = np.concatenate(misfits), np.concatenate(scores)
+        is_left = np.arange(len(paths.ends)) % 10 == fold
+        maps, misfits, _ = left_out(paths, is_left)
+        in_slowness = misfits / (1 + misfits) / paths.velocities[is_left]
+        of_map = sampled(maps, maps.error / maps.velocity**2, *places_of(on_paths(paths.ends[is_left])))
+        noise = maps.noise / median**2
+        whole = np.hypot(noise, np.nan_to_num(of_map).mean(axis=1))
+        results.append(np.array([misfits, in_slowness / noise, in_slowness / whole])[:, np.isfinite(misfits)])
+    misfits, *scores = np.hstack(results)
+    least, most = 100 * np.mean(np.abs(scores) < 2, axis=1)
     plain = np.nanmean(paths.velocities, axis=0) / paths.velocities - 1
     print(
         f"taipei: {len(misfits)} left out, {100 * rms(misfits):.1f} % rms and {100 * np.median(abs(misfits)):.1f} % "
         f"median, against {100 * rms(plain[np.isfinite(plain)]):.1f} % rms for a uniform map; "
-        f"{100 * np.mean(abs(scores) < 2):.0f} % within twice the noise; correlation {maps.error_correlation}"
+        f"{least:.0f} to {most:.0f} % in 2σ; correlation {maps.error_correlation}"
     )
 
 

@@ -90,7 +90,7 @@ def _panels(count: int, latitudes: Array, longitudes: Array, title: str) -> tupl
     aspect = 1 / np.cos(np.radians(latitudes.mean()))
     shape = np.clip(aspect * np.ptp(latitudes) / np.ptp(longitudes), 0.25, 1.5)
     width = max(_PANEL, 7 / count)
-    figure = new_figure(width * count + 0.4, (width - 0.3) * shape + 1.6, title)
+    figure = new_figure(width * count + 0.4, (width - 0.2) * shape + 1.8, title)
     panels = figure.subplots(1, count, sharex=True, sharey=True, squeeze=False)[0]
     for axes in panels:
         axes.set(xlim=longitudes[[0, -1]], ylim=latitudes[[0, -1]], aspect=aspect, xlabel="Longitude (°E)")
@@ -111,4 +111,6 @@ def _stations(axes: Axes, places: Array) -> None:
 
 
 def _colour_bar(axes: Axes, drawn: Any, label: str) -> None:
-    axes.figure.colorbar(drawn, ax=axes, location="bottom", label=label, extend="both", ticks=MaxNLocator(5), pad=0.02)
+    axes.figure.colorbar(
+        drawn, ax=axes, location="bottom", label=label, extend="both", ticks=MaxNLocator(5), pad=0.02, shrink=0.9
+    )

@@ -15,7 +15,8 @@ from jointinv.vectors import Array
 _MEAN_VARIANCE = 1.0  # of relative slowness: as good as unknown
 _LEAST_VARIANCE = 1e-12  # keeps C invertible for exact data
 # By ν: the x at which p(x) exp(−x) is 1/e, and the polynomial p
-_MATERN = {0.5: (1.0, [1]), 1.5: (2.146, [1, 1]), 3.5: (3.513, [1 / 15, 2 / 5, 1, 1])}
+_MATERN = {0.5: (1.0, [1.0]), 1.5: (2.146, [1.0, 1.0]), 3.5: (3.513, [1 / 15, 2 / 5, 1.0, 1.0])}
+_FARTHEST = 50.0  # x beyond which the correlation falls no further, since subnormal numbers are slow
 _LENGTHS = 9  # on the ladder
 NEGLIGIBLE = 3.0  # a fall in the log evidence
 _ROUNDS = 8  # of seeking outliers
@@ -31,11 +32,13 @@ class Kernel(NamedTuple):
 
     def __call__(self, distances: Array) -> Array:
         scale, polynomial = _MATERN[self.order]
-        scaled = distances * (scale / self.length)
-        correlation = np.exp(-scaled)
-        if len(polynomial) > 1:
-            correlation *= np.polyval(polynomial, scaled)
-        return np.asarray(correlation)
+        scaled = np.minimum(distances * (scale / self.length), _FARTHEST)
+        correlation = np.full_like(scaled, polynomial[0])
+        for coefficient in polynomial[1:]:  # in place, as the matrices are large
+            correlation *= scaled
+            correlation += coefficient
+        correlation /= np.exp(scaled, out=scaled)
+        return correlation
 
 
 class Candidate(NamedTuple):

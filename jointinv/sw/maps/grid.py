@@ -62,7 +62,8 @@ def grid_for(tables: Sequence[PathAverages]) -> Grid:
     west, east = _shortest_span(longitudes)
     south, north = latitudes.min(), latitudes.max()
     squeeze = np.cos(np.radians(np.abs(latitudes).min()))
-    width = max(north - south, (east - west) * squeeze)
+    diameter = np.degrees(np.linalg.norm(np.ptp(ends.reshape(-1, 3), axis=0)))
+    width = min(max(north - south, (east - west) * squeeze), diameter)  # the latter about a pole
     stations = len(np.unique(ends.reshape(-1, 3), axis=0))
     step = width / np.clip(_STEPS_PER_SPACING * np.sqrt(stations), *_STEPS)
     margin = _MARGIN * width

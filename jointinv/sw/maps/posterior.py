@@ -19,9 +19,9 @@ _VERTICES_PER_ROOT = 40  # times the square root of the number of paths
 _VERTICES = (200, 3000)  # the fewest and the most
 _NUGGET = 1e-7  # keeps a smooth correlation invertible
 _CHOOSING = 400  # paths that choose the kernel, at most
-_ROUNDS = 3  # in which any more paths then correct the variances
+_ROUNDS = 2  # in which any more paths then correct the variances
 _PROBES = 64  # ends of paths at which the noise's share of the error is found
-_CUBE_NUMBER = np.array([1, 1e3 * np.e, 1e6 * np.pi])  # times its three indices
+_CUBE_NUMBER = np.array([1, 1e3 * 2**0.5, 1e6 * 3**0.5])  # times its three indices
 _ROWS = 256  # of a matrix of distances, held at once
 
 
@@ -160,19 +160,18 @@ class _Posterior:
 
 
 def _resolution(vertices: Array, freedom: Array) -> Array:
-    """At each vertex, the diameter of the disc in which the data determine one number.
+    """At each vertex, the diameter of a disc in which the data determine one number.
 
-    That is where the diagonal of the resolution matrix Σ A sums to 1.
+    The diagonal of the resolution matrix sums to 1 in such a disc. Its radius is taken as the rms distance of the
+    nearest sum of 2, which is the same for even coverage, and does not jump from vertex to vertex.
     """
     from scipy.spatial.distance import cdist
 
     sources = np.flatnonzero(freedom > 0)
-    wanted = min(1.0, freedom[sources].sum() * (1 - 1e-6))
-    radii = []
+    squares = []
     for some in np.array_split(vertices, len(vertices) // _ROWS + 1):
-        distances = cdist(some, vertices[sources])
+        distances = cdist(some, vertices[sources], "sqeuclidean")
         order = distances.argsort(axis=1)
-        sums = freedom[sources][order].cumsum(axis=1)
-        last = np.maximum(np.argmax(sums >= wanted, axis=1), 1)
-        radii.append(distances[np.arange(len(some)), order[np.arange(len(some)), last]])
-    return 2 * np.concatenate(radii)
+        weights = np.diff(np.minimum(freedom[sources][order].cumsum(axis=1), 2), prepend=0)
+        squares.append(np.average(np.take_along_axis(distances, order, axis=1), axis=1, weights=weights))
+    return np.asarray(2 * np.sqrt(np.concatenate(squares)))

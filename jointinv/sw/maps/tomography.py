@@ -61,7 +61,7 @@ class VelocityMaps:
 
         nodes = ("period", "latitude", "longitude")
         title = f"{self.wave.capitalize()} {self.kind} velocity"
-        velocity, error, resolution = np.float32([self.velocity, self.error, self.resolution])
+        velocity, error, resolution = np.array([self.velocity, self.error, self.resolution], dtype=np.float32)
         variables = {
             "velocity": variable(nodes, velocity, "km/s", title, ancillary_variables="error"),
             "error": variable(nodes, error, "km/s", "standard error"),
