@@ -12,7 +12,6 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from scipy.interpolate import RegularGridInterpolator
 
 from jointinv.io.path_averages import PathAverages
 from jointinv.parallel import Runner
@@ -43,12 +42,6 @@ def read_paths(path):
     return table(places, periods, velocities)
 
 
-def sampled(maps, values, latitudes, longitudes):
-    """Bilinear in the stored grid, as [..., period]."""
-    longitudes = (longitudes - maps.grid.longitudes[0]) % 360 + maps.grid.longitudes[0]
-    return RegularGridInterpolator(maps.grid, np.moveaxis(values, 0, -1), bounds_error=False)((latitudes, longitudes))
-
-
 def on_paths(ends, count=200):
     return along(unit_vectors(ends.reshape(-1, 2, 2)), midpoints(count))
 
@@ -56,7 +49,7 @@ def on_paths(ends, count=200):
 def left_out(paths, is_left):
     """The maps of the other paths, and the relative misfits of these. Nodes with no value get the map's mean."""
     maps = map_paths(replace(paths, velocities=np.where(is_left[:, None], np.nan, paths.velocities)), {}, Runner())
-    slowness = 1 / sampled(maps, maps.velocity, *places_of(on_paths(paths.ends[is_left])))
+    slowness = 1 / maps.grid.sampled(maps.velocity, *places_of(on_paths(paths.ends[is_left])))
     blank = np.isnan(slowness).mean()
     slowness = np.where(np.isnan(slowness), np.nanmean(1 / maps.velocity, axis=(1, 2)), slowness)
     return maps, 1 / slowness.mean(axis=1) / paths.velocities[is_left] - 1, blank
@@ -84,7 +77,7 @@ def taipei(cases):
         is_left = np.arange(len(paths.ends)) % 10 == fold
         maps, misfits, _ = left_out(paths, is_left)
         in_slowness = misfits / (1 + misfits) / paths.velocities[is_left]
-        of_map = sampled(maps, maps.error / maps.velocity**2, *places_of(on_paths(paths.ends[is_left])))
+        of_map = maps.grid.sampled(maps.error / maps.velocity**2, *places_of(on_paths(paths.ends[is_left])))
         noise = maps.noise / median**2
         whole = np.hypot(noise, np.nan_to_num(of_map).mean(axis=1))
         results.append(np.array([misfits, in_slowness / noise, in_slowness / whole])[:, np.isfinite(misfits)])
@@ -126,9 +119,12 @@ def synthetic(cases):
             seconds = time.process_time() - start
             at_stations = score(maps.station_velocity.T, maps.station_error.T, truth[kind].reshape(len(stations), -1))
             print(f"synthetic {kind}: stations {at_stations}; correlation {maps.error_correlation}; {seconds:.1f} s")
+            scores = (maps.station_velocity.T - truth[kind].reshape(len(stations), -1)) / maps.station_error.T
+            actual = np.corrcoef(scores.T)
+            print("  the errors 1, 2 and 4 periods apart:", [f"{actual.diagonal(lag).mean():.2f}" for lag in (1, 2, 4)])
             if kind == "phase":
                 places = nodes["lat"][:: len(periods)], nodes["lon"][:: len(periods)]
-                found, errors = (sampled(maps, values, *places) for values in (maps.velocity, maps.error))
+                found, errors = (maps.grid.sampled(values, *places) for values in (maps.velocity, maps.error))
                 print("  nodes", score(found, errors, nodes[kind].reshape(found.shape)))
 
 

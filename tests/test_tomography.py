@@ -15,7 +15,7 @@ from jointinv.parallel import Runner
 from jointinv.plot.map_figures import plot_coverage, plot_map
 from jointinv.posterior.likelihood.curves import curve_terms
 from jointinv.results.group import Group
-from jointinv.sw.maps.tomography import grid_for, map_paths, write_maps
+from jointinv.sw.maps.tomography import Grid, grid_for, map_paths, write_maps
 
 RADIUS = 6371.0
 NOISE = 0.003
@@ -197,6 +197,13 @@ def test_the_correlation_between_periods_is_found(share, length):
 def test_paths_that_cannot_be_mapped_are_refused(ends, velocity, message):
     with pytest.raises(ji.InputError, match=message):
         map_paths(table(np.array([ends], float), [float(velocity)]), {}, Runner())
+
+
+def test_a_grid_that_misses_the_stations_values_draws_a_warning():
+    paths, stations, _ = network(1, 14)
+    with pytest.warns(ji.JointinvWarning, match="love_group: the map's grid is too coarse"):
+        maps = map_paths(paths, stations, Runner(), Grid(np.arange(41.0, 50, 2), np.arange(4.0, 18, 3)))
+    assert np.isfinite(maps.grid.sampled(maps.velocity, *maps.places.T)).all()
 
 
 def test_tables_share_a_grid_across_the_date_line():

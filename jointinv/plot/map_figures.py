@@ -14,7 +14,7 @@ from jointinv.errors import InputError
 from jointinv.io.path_averages import PathAverages
 from jointinv.io.velocity_map import differ
 from jointinv.plot.style import new_figure, styled
-from jointinv.sw.maps.grid import grid_for, measured_ends
+from jointinv.sw.maps.grid import Grid, grid_for, measured_ends
 from jointinv.sw.maps.sphere import along, chords, places_of
 from jointinv.sw.maps.tomography import VelocityMaps
 from jointinv.vectors import Array
@@ -33,17 +33,17 @@ _FIELDS = {
 @styled()
 def plot_coverage(paths: PathAverages) -> Figure:
     """The stations and the great circles between them, coloured by velocity, at up to three periods."""
-    latitudes, longitudes = grid_for([paths])
+    grid = grid_for([paths])
     rows, ends = measured_ends(paths)
     order = np.argsort(-chords(ends))  # short paths show the most, so they lie on top
     north, east = places_of(along(ends[order], np.linspace(0, 1, 9)))
-    east = np.unwrap(_from(longitudes[0], east), period=360)
+    east = np.unwrap(grid.unwrapped(east), period=360)
     lines = np.stack([east, north], axis=-1)
     counts = np.isfinite(paths.velocities).sum(axis=0)
     covered = np.flatnonzero(counts >= counts.max() / 4)
     columns = np.unique(covered[np.linspace(0, len(covered) - 1, 3).round().astype(int)])
     title = f"{paths.wave.capitalize()} {paths.kind} velocity along paths"
-    figure, panels = _panels(len(columns), latitudes, longitudes, title)
+    figure, panels = _panels(len(columns), *grid, title)
     for axes, column in zip(panels, columns, strict=True):
         velocities = paths.velocities[rows[order], column]
         measured = np.flatnonzero(np.isfinite(velocities))
@@ -68,21 +68,16 @@ def plot_map(maps: VelocityMaps | Path | str, period: float) -> Figure:
     one = data.sel(period=period, method="nearest")
     if differ(period, float(one.period)):
         raise InputError(f"no map is for {period:g} s; choose among {', '.join(f'{t:g}' for t in data.period.values)}")
-    latitudes, longitudes = one.latitude.values, one.longitude.values
-    figure, panels = _panels(len(_FIELDS), latitudes, longitudes, f"{data.title} at {float(one.period):g} s")
-    stations = np.column_stack([_from(longitudes[0], one.station_longitude.values), one.station_latitude.values])
+    grid = Grid(one.latitude.values, one.longitude.values)
+    figure, panels = _panels(len(_FIELDS), *grid, f"{data.title} at {float(one.period):g} s")
+    stations = np.column_stack([grid.unwrapped(one.station_longitude.values), one.station_latitude.values])
     for axes, (name, (label, colours)) in zip(panels, _FIELDS.items(), strict=True):
         values = one[name].values
-        drawn = axes.pcolormesh(longitudes, latitudes, values, cmap=colours, norm=_scale(values), rasterized=True)
+        drawn = axes.pcolormesh(*grid[::-1], values, cmap=colours, norm=_scale(values), rasterized=True)
         _stations(axes, stations)
         axes.set_facecolor("#e6e6e6")
         _colour_bar(axes, drawn, label)
     return figure
-
-
-def _from(west: float, longitudes: Array) -> Array:
-    """Within one turn east of `west`."""
-    return (longitudes - west) % 360 + west
 
 
 def _panels(count: int, latitudes: Array, longitudes: Array, title: str) -> tuple[Figure, Array]:

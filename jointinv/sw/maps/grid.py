@@ -10,7 +10,7 @@ from jointinv.io.path_averages import PathAverages
 from jointinv.sw.maps.sphere import along, chords, places_of, unit_vectors
 from jointinv.vectors import Array
 
-_STEPS_PER_SPACING = 16  # between stations, if these were spread evenly
+_STEPS_PER_SPACING = 5  # between close stations
 _STEPS = (64, 320)  # the fewest and the most across an array, before rounding
 _MARGIN = 0.05  # of the array's width
 _ROUND = np.outer(10.0 ** np.arange(-5, 1), [1, 2, 2.5, 5]).ravel()  # degrees; each divides 90
@@ -26,6 +26,17 @@ class Grid(NamedTuple):
     def points(self) -> Array:
         """Unit vectors `[node, 3]`, row by row."""
         return unit_vectors(np.stack(np.meshgrid(*self, indexing="ij"), axis=-1)).reshape(-1, 3)
+
+    def sampled(self, values: Array, latitudes: Array, longitudes: Array) -> Array:
+        """`values[period, latitude, longitude]` at some places, bilinearly, as `[..., period]`. NaN outside."""
+        from scipy.interpolate import RegularGridInterpolator
+
+        interpolator = RegularGridInterpolator(self, np.moveaxis(values, 0, -1), bounds_error=False)
+        return np.asarray(interpolator((latitudes, self.unwrapped(longitudes))))
+
+    def unwrapped(self, longitudes: Array) -> Array:
+        """Within one turn east of the grid's western edge."""
+        return np.asarray((longitudes - self.longitudes[0]) % 360 + self.longitudes[0])
 
     def diagonal(self) -> float:
         """Of the largest cell, in radians."""
@@ -54,7 +65,9 @@ def measured_ends(paths: PathAverages) -> tuple[Array, Array]:
 
 
 def grid_for(tables: Sequence[PathAverages]) -> Grid:
-    """A grid of round steps that holds all the paths, with cells much smaller than the stations' mean spacing."""
+    """A grid of round steps that holds all the paths, with cells much smaller than the stations' spacing."""
+    from scipy.spatial import KDTree
+
     ends = np.concatenate([np.empty((0, 2, 3)), *(measured_ends(table)[1] for table in tables)])
     if not len(ends):
         raise InputError("no path has a velocity, so there is nothing to map")
@@ -64,8 +77,9 @@ def grid_for(tables: Sequence[PathAverages]) -> Grid:
     squeeze = np.cos(np.radians(np.abs(latitudes).min()))
     diameter = np.degrees(np.linalg.norm(np.ptp(ends.reshape(-1, 3), axis=0)))
     width = min(max(north - south, (east - west) * squeeze), diameter)  # the latter about a pole
-    stations = len(np.unique(ends.reshape(-1, 3), axis=0))
-    step = width / np.clip(_STEPS_PER_SPACING * np.sqrt(stations), *_STEPS)
+    stations = np.unique(ends.reshape(-1, 3), axis=0)
+    spacing = np.degrees(np.quantile(KDTree(stations).query(stations, 2)[0][:, 1], 0.25))
+    step = np.clip(spacing / _STEPS_PER_SPACING, width / _STEPS[1], width / _STEPS[0])
     margin = _MARGIN * width
     rows = _round_axis(south - margin, north + margin, step)
     columns = _round_axis(west - margin / squeeze, east + margin / squeeze, step / squeeze)

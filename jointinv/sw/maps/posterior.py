@@ -20,6 +20,7 @@ _VERTICES = (200, 3000)  # the fewest and the most
 _NUGGET = 1e-7  # keeps a smooth correlation invertible
 _CHOOSING = 400  # paths that choose the kernel, at most
 _ROUNDS = 2  # in which any more paths then correct the variances
+_COVERING = 8000  # paths that show where the map has values, at most
 _PROBES = 64  # ends of paths at which the noise's share of the error is found
 _CUBE_NUMBER = np.array([1, 1e3 * 2**0.5, 1e6 * 3**0.5])  # times its three indices
 _ROWS = 256  # of a matrix of distances, held at once
@@ -59,7 +60,7 @@ def _map_period(ends: Array, velocities: Array, errors: Array, points: Array, re
     widths = _resolution(mesh.vertices, freedom)
     typical = np.median(_interpolated(widths, *probes))
     reach = max(reach, min(kernel.length, typical) / 2)
-    slowness = np.where(_are_near(points, ends, reach) & (mean > -1), 1 + mean, np.nan)
+    slowness = np.where(_are_near(points, ends, averaging, reach) & (mean > -1), 1 + mean, np.nan)
     fit = averaging @ field
     is_outlier = np.abs(variances.scores) > OUTLIER
     return {
@@ -77,12 +78,14 @@ def _map_period(ends: Array, velocities: Array, errors: Array, points: Array, re
     }
 
 
-def _are_near(points: Array, ends: Array, reach: float) -> Array:
-    """Which points lie within `reach` of a path, or a little more."""
+def _are_near(points: Array, ends: Array, averaging: Any, reach: float) -> Array:
+    """Which points lie within `reach` of a path, or a little more. Of very many paths, the loneliest tell."""
     from scipy.spatial import KDTree
 
     samples = [np.unique(ends.reshape(-1, 3), axis=0)]
-    for _, own in walk(ends, 2 * chords(ends) / reach):
+    crowding = np.maximum(np.bincount(averaging.indices, minlength=averaging.shape[1]), 1)
+    lonely = ends[np.argsort(-(averaging @ (1 / crowding)))[:_COVERING]]
+    for _, own in walk(lonely, 2 * chords(lonely) / reach):
         cubes = np.floor(own.reshape(-1, 3) * (8 / reach)) @ _CUBE_NUMBER  # one sample serves each small cube
         samples.append(own.reshape(-1, 3)[np.unique(cubes, return_index=True)[1]])
     tree = KDTree(np.concatenate(samples), balanced_tree=False)

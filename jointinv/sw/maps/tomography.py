@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from jointinv.errors import InputError
+from jointinv.errors import InputError, warn
 from jointinv.io.comments import ERROR_CORRELATION
 from jointinv.io.map_sampling import Place
 from jointinv.io.path_averages import PathAverages
@@ -116,7 +116,7 @@ def map_paths(
     fields = [by_period(name) for name in ("velocity", "error", "resolution")]
     on_grid = [field[:, len(places) :].reshape(-1, *map(len, grid)) for field in fields]
     at_stations = [field[:, : len(places)] for field in fields]
-    return VelocityMaps(
+    maps = VelocityMaps(
         wave=paths.wave,
         kind=paths.kind,
         periods=paths.periods,
@@ -137,6 +137,20 @@ def map_paths(
             paths.periods, by_path("scores"), by_path("fit"), by_path("pull"), by_period("noise_share")
         ),
     )
+    _warn_if_coarse(maps)
+    return maps
+
+
+def _warn_if_coarse(maps: VelocityMaps) -> None:
+    """An even grid cannot follow a dense array that lies within a far larger one."""
+    sampled = maps.grid.sampled(maps.velocity, *maps.places.T)
+    is_missed = np.any(np.abs(sampled.T - maps.station_velocity) > maps.station_error, axis=0)
+    if is_missed.any():
+        warn(
+            f"{maps.name}: the map's grid is too coarse at {is_missed.sum()} stations, such as "
+            f"{maps.stations[is_missed][0]}, where it is over one error from their own values; use the stations' "
+            "curves, or map the paths of the densest part by themselves"
+        )
 
 
 def write_maps(maps: VelocityMaps, path: Path) -> None:
