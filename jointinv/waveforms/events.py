@@ -45,11 +45,16 @@ def catalogue_events(events: list[Any]) -> list[tuple[float, dict[str, Any]]]:
         found.append((origin.time.timestamp, {key: float(value) for key, value in facts.items() if value is not None}))
     once: list[tuple[float, dict[str, Any]]] = []
     for time, facts in sorted(found, key=lambda entry: entry[0]):
-        if any(time - earlier < 5 and _degrees_apart(facts, other) < 1 for earlier, other in once[-5:]):
+        if any(is_same_event((time, facts), earlier) for earlier in once[-5:]):
             warn("some events are listed twice, within 5 s and 1°; each is used once")
         else:
             once.append((time, facts))
     return once
+
+
+def is_same_event(one: tuple[float, dict[str, Any]], other: tuple[float, dict[str, Any]]) -> bool:
+    """Whether two origin times are within 5 s, and the epicentres among their facts within 1°."""
+    return abs(one[0] - other[0]) < 5 and _degrees_apart(one[1], other[1]) < 1
 
 
 def _magnitude(event: Any) -> float | None:

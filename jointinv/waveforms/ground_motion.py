@@ -13,10 +13,9 @@ from jointinv.waveforms.events import site_in_headers
 from jointinv.waveforms.metadata import MetadataEpoch
 from jointinv.waveforms.reading import Segment
 from jointinv.waveforms.records import MARGIN, EventRecord
-from jointinv.waveforms.sensors import Channels, sensor_name, sensors_among, triples
+from jointinv.waveforms.sensors import Channels, sensor_name, sensors_among, triples, verticals
 
 _TAPER = 5.0  # s
-_FLAT = 2.0  # s of equal samples that mark a filled gap
 _NO_NOISE = 1e-12  # of the largest sample: smaller steps are the tail of a synthetic pulse, and no noise
 _SLACK = 0.5  # s by which a record may fall short of the times that it must cover
 _DEAD = 0.03  # a channel's whole signal, over the noise on the others, below which it is dead
@@ -33,10 +32,16 @@ class Window(NamedTuple):
     counts: bool | None  # whether the samples are raw counts; None to judge by the samples
     highest_omega: float  # rad/s; a channel whose Nyquist frequency is lower is refused
     purpose: str  # what needs that frequency, for the message
+    flat: float = 2.0  # s of equal samples that mark a filled gap
+    zero_phase: bool = False  # whether the instrument's phase is removed, so that stations can be compared
+    vertical_only: bool = False  # whether the horizontals are left out
 
 
 class GroundMotion(NamedTuple):
-    """One sensor's record of one event: `zne[(up, north, east), sample]`, scaled so that its largest value is 1."""
+    """One sensor's record of one event: `zne[(up, north, east), sample]`, scaled so that its largest value is 1.
+
+    If the window asks for the vertical only, that is the one row.
+    """
 
     sensor: str
     channels: tuple[str, ...]
@@ -68,7 +73,8 @@ def ground_motions(record: EventRecord, window: Window) -> tuple[list[GroundMoti
 def _first_sound(channels: Channels, record: EventRecord, window: Window) -> GroundMotion:
     """The motion from the first three channels that are sound. A sensor may be stored as Z, N, E and as Z, 1, 2."""
     errors = []
-    for three in triples(channels):
+    choices = verticals if window.vertical_only else triples
+    for three in choices(channels):
         try:
             with collect_warnings(quiet=True) as warnings:
                 return _ground_motion(three, record, window, warnings)
@@ -91,8 +97,6 @@ def _site(segments: list[Segment], entry: MetadataEpoch | None, record: EventRec
 
 def _ground_motion(channels: Channels, record: EventRecord, window: Window, warnings: list[str]) -> GroundMotion:
     """Join, resample, equalise and filter three channels, and rotate them to up, north and east."""
-    from obspy.signal.rotate import rotate2zne
-
     runs = [_joined(name, segments, record.onset, window) for name, segments in channels.items()]
     firsts = [segments[0] for segments in channels.values()]
     locations = {segment.location for segment in record.segments}
@@ -100,7 +104,10 @@ def _ground_motion(channels: Channels, record: EventRecord, window: Window, warn
     if not any(entries):
         record.metadata.warn_of_no_match([f"{one.location}.{one.channel}".lstrip(".") for one in firsts])
     angles, is_oriented = instruments.directions(firsts, entries)
-    responses = instruments.responses(firsts, [values for _, _, values in runs], entries, window.counts)
+    samples = [values for _, _, values in runs]
+    responses = instruments.responses(firsts, samples, entries, window.counts)
+    if window.zero_phase and instruments.are_below_a_count(samples) and np.abs(responses).max(axis=1).min() > 1e3:
+        responses = np.ones_like(responses)  # they have been removed already
 
     dt = window.dt
     anchor = runs[0][0]  # the axis falls on one channel's samples, which then need no interpolation
@@ -110,17 +117,27 @@ def _ground_motion(channels: Channels, record: EventRecord, window: Window, warn
     resampled = np.array([_resampled(*run, time, dt) for run in runs])
     traces = _filtered(resampled, responses, window)
 
+    zne = _rotated(traces, time, angles, channels)
+    site = _site(firsts, next(filter(None, entries), None), record)
+    return GroundMotion(
+        sensor_name(firsts), tuple(channels), time, zne / np.abs(zne).max(), is_oriented, site, warnings
+    )
+
+
+def _rotated(traces: Array, time: Array, angles: list[tuple[float, float]], channels: Channels) -> Array:
+    """Three live traces as up, north and east; or one as up."""
+    from obspy.signal.rotate import rotate2zne
+
+    if len(traces) == 1:
+        return traces * -np.sign(angles[0][1])
     noise = traces[:, time < -2].std(axis=1)
     for i, name in enumerate(channels):
         if traces[i].std() < _DEAD * np.delete(noise, i).min():
             raise InputError(f"dead channel: {name} is far weaker than the noise on the others")
     try:
-        zne = rotate2zne(traces[0], *angles[0], traces[1], *angles[1], traces[2], *angles[2])
+        return np.array(rotate2zne(traces[0], *angles[0], traces[1], *angles[1], traces[2], *angles[2]))
     except ValueError:
         raise InputError(f"the azimuths and dips of {', '.join(channels)}, {angles}, are not independent") from None
-    site = _site(firsts, next(filter(None, entries), None), record)
-    scaled = np.array(zne) / np.abs(zne).max()
-    return GroundMotion(sensor_name(firsts), tuple(channels), time, scaled, is_oriented, site, warnings)
 
 
 class _Break(NamedTuple):
@@ -136,7 +153,7 @@ def _joined(name: str, segments: list[Segment], onset: float, window: Window) ->
     nearest = min(segments, key=lambda segment: max(segment.start - onset, onset - segment.end))
     dt = nearest.dt
     time, values, breaks = _merged(name, segments, nearest, onset, window)
-    breaks += _filled_gaps(name, time, values, window.phase)
+    breaks += _filled_gaps(name, time, values, window)
     first, last = window.shortest
     for fault in breaks:
         if fault.end > first + _SLACK and fault.start < last - _SLACK:
@@ -194,7 +211,7 @@ def _stretches(time: Array, is_inside: Array, shortest: float = 0.0) -> Array:
     return spans[spans[:, 1] - spans[:, 0] >= shortest]
 
 
-def _filled_gaps(name: str, time: Array, values: Array, phase: str) -> list[_Break]:
+def _filled_gaps(name: str, time: Array, values: Array, window: Window) -> list[_Break]:
     """Stretches of equal samples. In a record without noise, such as a synthetic, those are real."""
     steps = np.abs(np.diff(values, prepend=np.nan))
     repeats = steps == 0
@@ -204,9 +221,10 @@ def _filled_gaps(name: str, time: Array, values: Array, phase: str) -> list[_Bre
     if all(not len(part) or part.mean() >= 0.7 for part in (before, just_before)):
         return []
     dt = time[1] - time[0]
+    phase = window.phase
     return [
         _Break(start - 1.5 * dt, end, f"gap: {name} is constant from {start - dt:.1f} to {end:.1f} s after {phase}")
-        for start, end in _stretches(time, repeats, _FLAT - dt)
+        for start, end in _stretches(time, repeats, window.flat - dt)
     ]
 
 
@@ -244,7 +262,7 @@ def _filtered(traces: Array, responses: Array, window: Window) -> Array:
     traces = traces - traces.mean(axis=1, keepdims=True) - np.outer(traces @ ramp / (ramp @ ramp), ramp)
     from_end = np.minimum(np.arange(count), np.arange(count)[::-1]) * window.dt  # s to the nearer end
     taper = np.sin(np.pi / 2 * np.minimum(from_end / _TAPER, 1)) ** 2
-    traces = instruments.equalised(traces * taper, responses, window.dt)
+    traces = instruments.equalised(traces * taper, responses, window.dt, window.zero_phase)
     if window.highpass:
         traces = sosfilt(_butterworth(2, window.highpass, "highpass", window.dt), traces)
         traces[:, count // 2 :] *= taper[count // 2 :]  # the filter rings on past the taper

@@ -50,7 +50,7 @@ def directions(segments: Sequence[Segment], entries: Entries) -> tuple[list[tupl
         raise InputError(f"no vertical among {names}: set CMPINC, or give the channels' dips in a StationXML")
 
     is_oriented = True
-    horizontals = {letters[i]: i for i in range(3) if abs(dips[i]) != 90}
+    horizontals = {letters[i]: i for i in range(len(dips)) if abs(dips[i]) != 90}
     for pair in _UNORIENTED_PAIRS:
         if set(pair) != set(horizontals):
             continue
@@ -88,7 +88,7 @@ def responses(segments: Sequence[Segment], samples: Sequence[Array], entries: En
         if counts or are_whole or np.allclose(found[:, _BAND], found[0, _BAND], rtol=0.01, atol=0):
             _warn_of_bare_sensitivities(station, entries)
             return found
-        if np.abs(steps).max() < 0.1 and np.abs(found[:, _MIDDLE]).min() > 1e3:  # less than a count, so in m/s
+        if are_below_a_count(samples) and np.abs(found[:, _MIDDLE]).min() > 1e3:
             return flat
         warn(
             f"{station}: the samples are not whole counts, but the channels' unequal responses are removed from them; "
@@ -99,13 +99,18 @@ def responses(segments: Sequence[Segment], samples: Sequence[Array], entries: En
         lacking = ", ".join(segment.channel for segment, one in zip(segments, known, strict=True) if one is None)
         raise InputError(f"no sensitivity of {lacking}: add it to the metadata, or set counts to false for equal gains")
     scales = np.array([segment.header.get("scale") or 1.0 for segment in segments])
-    if not segments[0].header and any(entries):
+    if not segments[0].header and any(entries) and len(segments) > 1:
         warn(f"{station}: the StationXML gives no sensitivities; they are taken to be equal on all channels")
     elif np.ptp(scales) > 0.01 * np.abs(scales).max():
         if counts or (np.abs(scales).min() > 1e3 and are_whole):
             return flat * scales[:, None]  # raw counts with their sensitivities, as data centres write them
         warn(f"{station}: SCALE differs between channels, but is not applied, since the samples are not raw counts")
     return flat
+
+
+def are_below_a_count(samples: Sequence[Array]) -> bool:
+    """Whether the samples change by so little that they must be in ground units already."""
+    return all(np.abs(np.diff(values)).max() < 0.1 for values in samples)
 
 
 def _has_poles(response: Any) -> bool:
@@ -182,16 +187,18 @@ def _without_signs(response: Any) -> tuple[Any, int, int]:
     return unsigned, stated_sign, own_sign
 
 
-def equalised(traces: Array, responses: Array, dt: float) -> Array:
+def equalised(traces: Array, responses: Array, dt: float, zero_phase: bool = False) -> Array:
     """Tapered traces, as one common instrument would have recorded them.
 
     Each spectrum is multiplied by H₀(f) / (H(f) |H₀(0.3 Hz)|), where H is the channel's response, and H₀ that of the
     channel which passes least at long periods. No frequency is raised by more than `_LARGEST_BOOST` times as much as
-    0.3 Hz.
+    0.3 Hz. With `zero_phase`, |H₀| stands for H₀, so that the traces have the phase of the ground's velocity.
     """
     from scipy.fft import next_fast_len
 
     common = responses[np.abs(responses[:, 0] / responses[:, _MIDDLE]).argmin()]
+    if zero_phase:
+        common = np.abs(common)
     ratios = common / responses / abs(common[_MIDDLE])
     if np.allclose(ratios[:, _BAND], ratios[:, _MIDDLE, None].real, rtol=0.005, atol=0):
         return traces * ratios[:, _MIDDLE, None].real

@@ -71,6 +71,7 @@ class WaveformIndex:
     """Where each station's seismograms are, with the events and the metadata. Files' samples and headers are not kept.
 
     `unreadable` gives the reason for each file that could not be read, and `checksums` the SHA-256 of every file.
+    `extents` has the POSIX times of the first and the last sample of each file, and of each segment in memory.
     """
 
     stations: dict[Codes, list[Path | Segment]] = field(default_factory=lambda: defaultdict(list))
@@ -79,6 +80,7 @@ class WaveformIndex:
     metadata: list[Path] = field(default_factory=list)  # the files that those two came from
     checksums: dict[Path, str] = field(default_factory=dict)
     unreadable: dict[str, str] = field(default_factory=dict)
+    extents: dict[Path | Segment, tuple[float, float]] = field(default_factory=dict)
     has_headers: bool = False
 
     def segments(self, codes: Codes) -> list[Segment]:
@@ -115,6 +117,8 @@ class WaveformIndex:
             sources = self.stations[segment.codes]
             if path is None or path not in sources[-1:]:
                 sources.append(path or segment)
+            start, end = self.extents.get(path or segment, (segment.start, segment.end))
+            self.extents[path or segment] = min(start, segment.start), max(end, segment.end)
 
 
 def gather(sources: Any) -> WaveformIndex:
@@ -202,13 +206,33 @@ def _read_responses(path: Path, format_name: str) -> list[MetadataEpoch]:
     return list(inventory_epochs(inventory, str(path), "RESP"))
 
 
-def _segments_in(path: Path, whole_file: Callable[[Path], Any]) -> list[Segment]:
-    """A file's segments. Except from SAC, their samples are read only when needed, by `whole_file`."""
+def segments_between(source: Path | Segment, start: float, end: float) -> list[Segment]:
+    """What a file or a segment holds between two POSIX times, of all stations. A file is read once."""
+    from obspy import UTCDateTime
+
+    if isinstance(source, Segment):
+        return [source]
+    try:
+        if whole := _sac_segments(source):
+            return [segment.within(start, end) for segment in whole]
+        stream = _read_stream(source, starttime=UTCDateTime(start), endtime=UTCDateTime(end))
+    except Exception as error:  # noqa: BLE001  as in `gather`
+        raise InputError(f"{source} is unreadable: {error}") from None
+    return [_segment(trace, partial(np.asarray, trace.data), str(source)) for trace in stream if trace.stats.delta]
+
+
+def _sac_segments(path: Path) -> list[Segment]:
+    """The one segment of a SAC file; none for another format."""
     with path.open("rb") as file:
         head = file.read(4096)
         if sac.byte_order(head) and not is_miniseed(head):
             return [_sac_segment(path, sac.parse_sac(path, head + file.read()))]
-    return [
+    return []
+
+
+def _segments_in(path: Path, whole_file: Callable[[Path], Any]) -> list[Segment]:
+    """A file's segments. Except from SAC, their samples are read only when needed, by `whole_file`."""
+    return _sac_segments(path) or [
         _segment(
             trace, partial(_samples, whole_file, path, trace.id, trace.stats.starttime, trace.stats.npts), str(path)
         )
@@ -217,12 +241,11 @@ def _segments_in(path: Path, whole_file: Callable[[Path], Any]) -> list[Segment]
     ]
 
 
-def _read_stream(path: Path, headonly: bool = False, codes: Codes | None = None) -> Any:
+def _read_stream(path: Path, headonly: bool = False, codes: Codes | None = None, **selection: Any) -> Any:
     """A file as an ObsPy stream. With `codes`, no other station's miniSEED is unpacked."""
     import obspy
 
     with path.open("rb") as file:  # given a name, ObsPy would expand it as a glob or fetch it as an address
-        selection = {}
         if codes and "".join(codes).isalnum() and is_miniseed(file.read(8)):
             selection["sourcename"] = f"*.{codes[1]}.*"
         file.seek(0)

@@ -91,7 +91,7 @@ class Survey(ABC):
             try:
                 if unmatched:
                     raise InputError(unmatched)
-                _add_geometry(record)
+                add_geometry(record)
                 self.cut(record)
             except InputError as error:
                 record.facts["reason"] = str(error)
@@ -120,13 +120,17 @@ def station_names(codes: Sequence[Codes]) -> dict[Codes, str]:
 
 def _label(record: EventRecord) -> str:
     """An event's name: its origin time, or else the start of its record, as in 20210131T235959."""
-    seconds = record.segments[0].start if record.origin is None else record.origin
+    return time_label(record.segments[0].start if record.origin is None else record.origin)
+
+
+def time_label(seconds: float) -> str:
+    """A POSIX time as a name."""
     if not abs(seconds) < 1e10:
         return "undated"
     return f"{datetime(1970, 1, 1, tzinfo=UTC) + timedelta(seconds=round(seconds, 3)):%Y%m%dT%H%M%S}"
 
 
-def _add_geometry(record: EventRecord) -> None:
+def add_geometry(record: EventRecord) -> None:
     """Add the distance (°) and the back-azimuth (°) to a record's facts: from coordinates, else from its headers."""
     from obspy.geodetics import gps2dist_azimuth
 

@@ -81,6 +81,14 @@ def triples(channels: Channels) -> Iterator[Channels]:
             yield {code: segments for code, segments in channels.items() if code in codes}
 
 
+def verticals(channels: Channels) -> Iterator[Channels]:
+    """Each of a sensor's Z channels by itself."""
+    codes = [code for code in channels if code.upper().endswith("Z")]
+    if not codes:
+        raise InputError(f"no vertical channel: the record has {', '.join(channels)}")
+    return ({code: channels[code]} for code in codes)
+
+
 def spectral_snr(signal: Array, noise: Array, dt: float, band: tuple[float, float]) -> float:
     """The ratio of signal to noise in amplitude, as the geometric mean of √(S/N) over six parts of a band (Hz).
 

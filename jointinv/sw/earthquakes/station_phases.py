@@ -1,0 +1,108 @@
+"""Wrong clocks, reversed verticals and wrong responses, found from the phase that a station adds to every wave.
+
+Slow ground between two stations delays whichever is the farther from the event. A fault delays the same station for
+waves from either side: by ω δ if its clock is δ s ahead, and by π if it is reversed.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from jointinv.sw.earthquakes.averaging import FEWEST_EVENTS
+from jointinv.sw.earthquakes.pairs import Pairs
+from jointinv.sw.earthquakes.phase_velocity import ALIGNED, Delays, delays_between, is_too_long, reference_slownesses
+from jointinv.vectors import Array
+
+_CLOCKS = np.arange(-1200, 1201) / 20  # s, the errors that are tried
+_SIGNIFICANT = 4.0**2  # χ² of a station's phase, as a mean over periods, since those share their errors
+_EXPLAINED = 0.1  # the share of that χ² which a correction may leave
+_FEWEST_PERIODS = 3
+# By what share of a pair's delay structure can pass for a fault, if waves come from one side, and if from both.
+_ONE_SIDED, _TWO_SIDED = 0.05, 0.01
+_ROUNDS = 6
+
+
+class StationPhases(NamedTuple):
+    """What is wrong with each station. `up` is corrected, and NaN where a station's phase is unexplained."""
+
+    clocks: Array  # s ahead; 0 if sound
+    clock_errors: Array
+    is_reversed: Array
+    is_unexplained: Array  # [station, period]
+    up: Array  # [event, station, period]
+
+
+def correct_phases(pairs: Pairs, up: Array, noise: Array, periods: Array) -> StationPhases:
+    """Find the faults in the amplitudes `up[event, station, period]`, whose relative noise is `noise`.
+
+    A fault shows at the neighbours too. So each round takes only the stations that are worse than all their neighbours.
+    """
+    omegas = 2 * np.pi / periods
+    clocks, clock_errors = np.zeros((2, pairs.stations))
+    is_reversed = np.zeros(pairs.stations, bool)
+    is_unexplained = np.zeros(up.shape[1:], bool)
+
+    def corrected() -> Array:
+        factors = np.where(is_reversed, -1, 1)[:, None] * np.exp(1j * np.outer(clocks, omegas))
+        return np.where(is_unexplained, np.nan, up * factors)
+
+    for _ in range(_ROUNDS):
+        lags, weights = _station_lags(pairs, corrected(), noise, periods)
+        counts = np.maximum(np.sum(weights > 0, axis=1), 1)
+        misfits = np.sum(weights * lags**2, axis=1) / counts
+        of_neighbours = np.zeros(pairs.stations)
+        np.maximum.at(of_neighbours, np.r_[pairs.first, pairs.second], misfits[np.r_[pairs.second, pairs.first]])
+        suspects = np.flatnonzero((misfits > _SIGNIFICANT) & (misfits > of_neighbours))
+        for i in np.union1d(suspects, np.flatnonzero(clocks)).astype(int):
+            clock, flips, left = _best_correction(lags[i], weights[i], omegas)
+            if i in suspects and (counts[i] < _FEWEST_PERIODS or left / counts[i] > _EXPLAINED * misfits[i]):
+                is_unexplained[i] = True
+                clocks[i], is_reversed[i] = 0.0, False
+            elif i in suspects or not flips:
+                clocks[i] += clock
+                is_reversed[i] ^= flips
+                clock_errors[i] = np.sqrt(counts[i] / max(weights[i] @ omegas**2, np.finfo(float).tiny))
+                clocks[i] *= clocks[i] ** 2 > _SIGNIFICANT * clock_errors[i] ** 2 or not is_reversed[i]
+        if not len(suspects):
+            break
+    return StationPhases(clocks, clock_errors, is_reversed, is_unexplained, corrected())
+
+
+def _best_correction(lags: Array, weights: Array, omegas: Array) -> tuple[float, bool, float]:
+    """The clock error (s) and the reversal that best explain a station's lags, and the χ² that they leave."""
+    models = np.outer(_CLOCKS, omegas) + np.array([0, np.pi])[:, None, None]
+    misfits = np.angle(np.exp(1j * (lags - models))) ** 2 @ weights
+    flips, best = np.unravel_index(misfits.argmin(), misfits.shape)
+    return _CLOCKS[best], bool(flips), misfits.min()
+
+
+def _station_lags(pairs: Pairs, up: Array, noise: Array, periods: Array) -> tuple[Array, Array]:
+    """`[station, period]`: the phase (radians) by which each lags its neighbours, and its inverse variance."""
+    delays = [delays_between(pairs, up[..., i], noise[..., i], period) for i, period in enumerate(periods)]
+    slownesses = reference_slownesses(pairs, delays)
+    found = [_pair_lags(pairs, one, slowness) for one, slowness in zip(delays, slownesses, strict=True)]
+    lags, weights = np.transpose(found, (1, 2, 0))
+    ends = abs(pairs.incidence).T
+    sums = ends @ (weights * np.cos(lags)) + 1j * (pairs.incidence.T @ (weights * np.sin(lags)))
+    neighbours = ends @ (weights > 0).astype(float)
+    # With one neighbour, the fault could be either's. All pairs share the station's own noise, so more gain little.
+    return np.angle(sums), np.abs(sums) / np.sqrt(np.maximum(neighbours, 1)) * (neighbours > 1)
+
+
+def _pair_lags(pairs: Pairs, delays: Delays, slowness: float) -> tuple[Array, Array]:
+    """The part of each pair's phase (radians) that waves from both sides share, and its inverse variance."""
+    residuals = delays.residuals(slowness * pairs.along) * ~is_too_long(pairs, delays.omega, slowness)
+    cosines = np.nan_to_num(pairs.along / pairs.lengths)
+    total = np.zeros(len(pairs.lengths), complex)
+    sides, variance = np.zeros((2, len(pairs.lengths)))
+    for sign in (1, -1):
+        is_used = (sign * cosines > ALIGNED) & (residuals != 0)
+        counts = is_used.sum(axis=0)
+        is_enough = counts >= FEWEST_EVENTS
+        mean = np.sum(residuals * is_used, axis=0) / np.maximum(counts, 1)
+        scatter = -2 * np.log(np.clip(np.abs(mean), 1e-9, 1))  # the variance of a wrapped normal distribution
+        total += is_enough * np.exp(1j * np.angle(mean))
+        variance += is_enough * scatter / np.maximum(counts - 1, 1)
+        sides += is_enough
+    structure = np.where(sides == 2, _TWO_SIDED, _ONE_SIDED) * delays.omega * slowness * pairs.lengths
+    return np.angle(total), (sides > 0) / (variance / np.maximum(sides, 1) ** 2 + structure**2)
