@@ -23,7 +23,7 @@ SOURCE = "earthquakes"
 _PHASE, _ELLIPTICITY = "rayleigh_phase", "ellipticity"
 _FEWEST_STATIONS = 3
 _SIGNIFICANT_TURN = 4.0  # standard errors
-_OFFSET = "its phase is offset from its neighbours' by neither a steady clock error nor a reversal"
+_OFFSET = "its phase is offset from a neighbour's, and no steady clock error or reversal can be shown to be why"
 
 
 @dataclass
@@ -141,7 +141,7 @@ def _add_ellipticity(
 def _phase_rows(waves: ArrayWaves, pairs: Pairs, phases: StationPhases, fits: list[PathFit]) -> Iterator[Dropped]:
     """The stations, events and pairs that give no phase velocity, at some periods or at all."""
     for i, name in enumerate(waves.stations):
-        if phases.is_unexplained[i].any():
+        if phases.is_unexplained[i]:
             yield Dropped(SOURCE, name, _PHASE, "", _OFFSET)
         if i not in pairs.first and i not in pairs.second:
             yield Dropped(SOURCE, name, _PHASE, "", "no other station is near enough")
@@ -154,7 +154,7 @@ def _phase_rows(waves: ArrayWaves, pairs: Pairs, phases: StationPhases, fits: li
 def _phase_faults(stations: list[str], phases: StationPhases) -> Iterator[StationFault]:
     """The wrong clocks and reversed verticals, each with its warning."""
     for i, name in enumerate(stations):
-        if phases.is_unexplained[i].any():
+        if phases.is_unexplained[i]:
             warn(f"{name}: {_OFFSET}, so it gives no phase velocity; check its response, its clock and its coordinates")
         if phases.is_reversed[i]:
             warn(f"{name}: the earthquakes show its vertical to be reversed; this is corrected for surface waves")

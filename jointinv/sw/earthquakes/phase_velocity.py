@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jointinv.data.period_curve import MAD_TO_STD
 from jointinv.sw.earthquakes.averaging import (
     FEWEST_EVENTS,
     Average,
@@ -19,13 +20,16 @@ from jointinv.sw.earthquakes.averaging import (
 from jointinv.sw.earthquakes.pairs import Pairs
 from jointinv.vectors import Array
 
-_SLOWNESSES = 1 / np.geomspace(5.0, 2.5, 70)  # s/km, among which the array's is sought
+_SLOWNESSES = 1 / np.geomspace(5.4, 2.3, 86)  # s/km, among which the array's is sought
+# Periods (s), and phase velocities (km/s) well below and above those of any region of the Earth.
+_EARTHLY = np.transpose([(10, 2.3, 4.4), (30, 2.8, 4.4), (100, 3.5, 4.6), (250, 4.3, 5.4)])
 _STEEPEST = 0.5  # the largest |d ln c / d ln T| of the array's curve
 _MOST_WAVELENGTHS = 4.0  # in a pair; in a longer one, whole cycles are in doubt
+_FEW_PAIRS = 6  # around a pair, itself included; fewer do not check each other's cycles, and may be only half as long
 _DEVIATIONS = np.radians(np.arange(-30, 31, 2))  # from the great circle, among which a wave's direction is sought
 _USUAL_DEVIATION = np.radians(7.0)
 _USUAL_ANOMALY = 0.1  # of one wave's local slowness
-_BENDING = np.radians(2.0)  # by which the direction at a pair differs from that around it
+_LEAST_BENDING = np.radians(1.0)  # by which the direction at a pair differs from that around it
 _LEAST_PHASE_ERROR = 0.03  # radians
 _LEAST_COHERENCE = 0.7  # the mean cosine of the phase residuals, of an event or of a pair
 ALIGNED = 0.5  # the least |cos ψ| at which a wave is used for a pair
@@ -34,10 +38,11 @@ _LARGEST_ERROR = 0.05  # of the slowness
 
 REASONS = (
     "",
-    f"the stations are more than {_MOST_WAVELENGTHS:g} wavelengths apart, so whole cycles are in doubt",
+    "the stations are too many wavelengths apart to count whole cycles",
     f"fewer than {FEWEST_EVENTS} clear waves ran along this pair",
     "the events disagree on the phase delay",
     f"the error is more than {100 * _LARGEST_ERROR:g} %",
+    "the array's phases fit no Rayleigh wave; a clock, a polarity or a response may be wrong",
 )
 
 
@@ -74,7 +79,15 @@ def delays_between(pairs: Pairs, up: Array, noise: Array, period: float) -> Dela
 
 def is_too_long(pairs: Pairs, omega: float, slowness: float) -> Array:
     """Which pairs are too many wavelengths long."""
-    return omega * slowness * pairs.lengths > 2 * np.pi * _MOST_WAVELENGTHS
+    wavelengths = omega * slowness * pairs.lengths / (2 * np.pi)
+    is_checked = pairs.summed_nearby((wavelengths <= _MOST_WAVELENGTHS) * 1.0) >= _FEW_PAIRS
+    return wavelengths > np.where(is_checked, _MOST_WAVELENGTHS, _MOST_WAVELENGTHS / 2)
+
+
+def _is_earthly(omega: float, slownesses: Array | float) -> Array:
+    """Whether a region's Rayleigh waves can have these slownesses."""
+    slowest, fastest = (np.interp(2 * np.pi / omega, _EARTHLY[0], bound) for bound in _EARTHLY[1:])
+    return (slownesses * slowest < 1) & (slownesses * fastest > 1)
 
 
 def reference_slownesses(pairs: Pairs, delays: list[Delays]) -> Array:
@@ -97,6 +110,7 @@ def reference_slownesses(pairs: Pairs, delays: list[Delays]) -> Array:
             residuals = known - one.omega * slowness * along
             cosines, sines = np.bincount(columns, np.cos(residuals)), np.bincount(columns, np.sin(residuals))
             score[i] = np.sum(3 * np.hypot(cosines, sines) + cosines)
+        score[~_is_earthly(one.omega, _SLOWNESSES)] = -np.inf
     for i, reach in enumerate(reaches):  # dynamic programming: each score becomes that of the best curve up to it
         scores[i + 1] += maximum_filter1d(scores[i], 2 * reach + 1)
     chosen = [scores[-1].argmax()]
@@ -124,10 +138,13 @@ def fit_paths(pairs: Pairs, delays: Delays, reference: float, sectors: Array) ->
         deviations, doubts = _local_directions(pairs, times, variances, slownesses)
 
         extents = pairs.extent(deviations) * np.exp(-doubts / 2)  # the mean of L cos ψ, given the doubt in ψ
-        sideways = np.maximum(pairs.lengths**2 - extents**2, 0)
-        geometric = slownesses**2 * sideways * (doubts + _BENDING**2)
-        variances = noise + _excess(times - slownesses * extents, noise + geometric)
-        extents[np.abs(extents) < ALIGNED * pairs.lengths] = np.nan
+        misfits = times - slownesses * extents
+        is_aligned = np.abs(extents) > ALIGNED * pairs.lengths
+        bending = _bending(misfits / (slownesses * pairs.lengths), is_aligned)
+        sideways = slownesses * (pairs.across * np.cos(deviations) - pairs.along * np.sin(deviations))  # s per radian
+        geometric = sideways**2 * (doubts + bending**2)
+        variances = noise + _excess(misfits, noise + geometric)
+        extents[~is_aligned] = np.nan
         average = robust_average(times / extents, (variances + geometric) / extents**2, sectors)
         is_good = average.error < _LARGEST_ERROR * average.value
         if is_good.any():
@@ -138,7 +155,13 @@ def fit_paths(pairs: Pairs, delays: Delays, reference: float, sectors: Array) ->
     coherence = np.sum(delays.residuals(slownesses * extents).real * is_used, axis=0)
     disagree = np.isnan(average.value) | (coherence < _LEAST_COHERENCE * is_used.sum(axis=0))
     flaws = np.select([too_long, is_used.sum(axis=0) < FEWEST_EVENTS, disagree, ~is_good], [1, 2, 3, 4], 0)
-    errors, mean, mean_error = _errors_and_mean(pairs, average, flaws == 0, doubts, sectors)
+    # Waves from one sector are all bent alike, so their scatter does not show it.
+    of_bending = bending * np.linalg.norm(sectors @ np.nan_to_num(average.shares * sideways / extents), axis=0)
+    average = average._replace(error=np.fmax(average.error, of_bending))
+    errors, mean, mean_error = _errors_and_mean(average, flaws == 0, doubts, sectors)
+    if not _is_earthly(delays.omega, mean) or is_known[is_incoherent].sum() > is_known.sum() / 2:
+        flaws[flaws == 0] = 5
+        mean = np.nan
     velocities = np.where(flaws == 0, 1 / slownesses, np.nan)
     ends = abs(pairs.incidence)
     at_stations = np.degrees(deviations @ ends / np.maximum(ends.sum(axis=0), 1))
@@ -168,6 +191,16 @@ def _local_directions(pairs: Pairs, times: Array, variances: Array, slownesses: 
     return np.arctan2(xx * yt - xy * xt, yy * xt - xy * yt), xx / (xx * yy - xy**2)
 
 
+def _bending(angles: Array, is_aligned: Array) -> float:
+    """The rms angle (radians) between a wave's direction at a pair and that around it.
+
+    `angles` are the misfits of the delays, over s L. Bending adds to those of waves that cross a pair from the side.
+    """
+    sizes = [np.abs(angles[np.isfinite(angles) & chosen]) for chosen in (~is_aligned, is_aligned)]
+    from_the_side, aligned = (MAD_TO_STD * np.median(own) if own.size else 0.0 for own in sizes)
+    return float(np.sqrt(max(from_the_side**2 - aligned**2, _LEAST_BENDING**2)))
+
+
 def _excess(residuals: Array, expected: Array) -> Array:
     """`[event, 1]`: the variance (s²) of each event's delays beyond the expected, as interfering waves cause it."""
     is_known = np.isfinite(residuals)
@@ -177,7 +210,7 @@ def _excess(residuals: Array, expected: Array) -> Array:
 
 
 def _errors_and_mean(
-    pairs: Pairs, average: Average, is_kept: Array, doubts: Array, sectors: Array
+    average: Average, is_kept: Array, doubts: Array, sectors: Array
 ) -> tuple[Array, float, float]:
     """The errors of the pairs' slownesses, the array's mean slowness, and its error (s/km).
 

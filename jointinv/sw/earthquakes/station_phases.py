@@ -17,6 +17,7 @@ _CLOCKS = np.arange(-1200, 1201) / 20  # s, the errors that are tried
 _SIGNIFICANT = 4.0**2  # χ² of a station's phase, as a mean over periods, since those share their errors
 _EXPLAINED = 0.1  # the share of that χ² which a correction may leave
 _FEWEST_PERIODS = 3
+_FEWEST_WITNESSES = 3  # pairs, of which one counts twice if waves come from both sides
 # By what share of a pair's delay structure can pass for a fault, if waves come from one side, and if from both.
 _ONE_SIDED, _TWO_SIDED = 0.05, 0.01
 _ROUNDS = 6
@@ -28,7 +29,7 @@ class StationPhases(NamedTuple):
     clocks: Array  # s ahead; 0 if sound
     clock_errors: Array
     is_reversed: Array
-    is_unexplained: Array  # [station, period]
+    is_unexplained: Array
     up: Array  # [event, station, period]
 
 
@@ -40,24 +41,25 @@ def correct_phases(pairs: Pairs, up: Array, noise: Array, periods: Array) -> Sta
     omegas = 2 * np.pi / periods
     clocks, clock_errors = np.zeros((2, pairs.stations))
     is_reversed = np.zeros(pairs.stations, bool)
-    is_unexplained = np.zeros(up.shape[1:], bool)
+    is_unexplained = np.zeros(pairs.stations, bool)
 
     def corrected() -> Array:
         factors = np.where(is_reversed, -1, 1)[:, None] * np.exp(1j * np.outer(clocks, omegas))
-        return np.where(is_unexplained, np.nan, up * factors)
+        return np.where(is_unexplained[:, None], np.nan, up * factors)
 
     for _ in range(_ROUNDS):
-        lags, weights = _station_lags(pairs, corrected(), noise, periods)
+        lags, weights, witnesses = _station_lags(pairs, corrected(), noise, periods)
         counts = np.maximum(np.sum(weights > 0, axis=1), 1)
         misfits = np.sum(weights * lags**2, axis=1) / counts
         of_neighbours = np.zeros(pairs.stations)
         np.maximum.at(of_neighbours, np.r_[pairs.first, pairs.second], misfits[np.r_[pairs.second, pairs.first]])
-        suspects = np.flatnonzero((misfits > _SIGNIFICANT) & (misfits > of_neighbours))
+        suspects = np.flatnonzero((misfits > _SIGNIFICANT) & (misfits >= of_neighbours))
         for i in np.union1d(suspects, np.flatnonzero(clocks)).astype(int):
             clock, flips, left = _best_correction(lags[i], weights[i], omegas)
-            if i in suspects and (counts[i] < _FEWEST_PERIODS or left / counts[i] > _EXPLAINED * misfits[i]):
+            if i in suspects and witnesses[i] < _FEWEST_WITNESSES:  # the fault may as well be a neighbour's
+                is_unexplained[np.r_[i, pairs.first[pairs.second == i], pairs.second[pairs.first == i]]] = True
+            elif i in suspects and (counts[i] < _FEWEST_PERIODS or left / counts[i] > _EXPLAINED * misfits[i]):
                 is_unexplained[i] = True
-                clocks[i], is_reversed[i] = 0.0, False
             elif i in suspects or not flips:
                 clocks[i] += clock
                 is_reversed[i] ^= flips
@@ -65,7 +67,7 @@ def correct_phases(pairs: Pairs, up: Array, noise: Array, periods: Array) -> Sta
                 clocks[i] *= clocks[i] ** 2 > _SIGNIFICANT * clock_errors[i] ** 2 or not is_reversed[i]
         if not len(suspects):
             break
-    return StationPhases(clocks, clock_errors, is_reversed, is_unexplained, corrected())
+    return StationPhases(clocks * ~is_unexplained, clock_errors, is_reversed & ~is_unexplained, is_unexplained, corrected())
 
 
 def _best_correction(lags: Array, weights: Array, omegas: Array) -> tuple[float, bool, float]:
@@ -76,21 +78,24 @@ def _best_correction(lags: Array, weights: Array, omegas: Array) -> tuple[float,
     return _CLOCKS[best], bool(flips), misfits.min()
 
 
-def _station_lags(pairs: Pairs, up: Array, noise: Array, periods: Array) -> tuple[Array, Array]:
-    """`[station, period]`: the phase (radians) by which each lags its neighbours, and its inverse variance."""
+def _station_lags(pairs: Pairs, up: Array, noise: Array, periods: Array) -> tuple[Array, Array, Array]:
+    """`[station, period]`: the phase (radians) by which each lags its neighbours, and its inverse variance.
+
+    Last comes the number of witnesses of each station's lag.
+    """
     delays = [delays_between(pairs, up[..., i], noise[..., i], period) for i, period in enumerate(periods)]
     slownesses = reference_slownesses(pairs, delays)
     found = [_pair_lags(pairs, one, slowness) for one, slowness in zip(delays, slownesses, strict=True)]
-    lags, weights = np.transpose(found, (1, 2, 0))
+    lags, weights, sides = np.transpose(found, (1, 2, 0))
     ends = abs(pairs.incidence).T
     sums = ends @ (weights * np.cos(lags)) + 1j * (pairs.incidence.T @ (weights * np.sin(lags)))
     neighbours = ends @ (weights > 0).astype(float)
-    # With one neighbour, the fault could be either's. All pairs share the station's own noise, so more gain little.
-    return np.angle(sums), np.abs(sums) / np.sqrt(np.maximum(neighbours, 1)) * (neighbours > 1)
+    witnesses = np.max(ends @ sides, axis=1)
+    return np.angle(sums), np.abs(sums) / np.sqrt(np.maximum(neighbours, 1)), witnesses  # pairs share its noise
 
 
-def _pair_lags(pairs: Pairs, delays: Delays, slowness: float) -> tuple[Array, Array]:
-    """The part of each pair's phase (radians) that waves from both sides share, and its inverse variance."""
+def _pair_lags(pairs: Pairs, delays: Delays, slowness: float) -> tuple[Array, Array, Array]:
+    """The part of each pair's phase (radians) that waves from all sides share; its inverse variance; and the sides."""
     residuals = delays.residuals(slowness * pairs.along) * ~is_too_long(pairs, delays.omega, slowness)
     cosines = np.nan_to_num(pairs.along / pairs.lengths)
     total = np.zeros(len(pairs.lengths), complex)
@@ -105,4 +110,4 @@ def _pair_lags(pairs: Pairs, delays: Delays, slowness: float) -> tuple[Array, Ar
         variance += is_enough * scatter / np.maximum(counts - 1, 1)
         sides += is_enough
     structure = np.where(sides == 2, _TWO_SIDED, _ONE_SIDED) * delays.omega * slowness * pairs.lengths
-    return np.angle(total), (sides > 0) / (variance / np.maximum(sides, 1) ** 2 + structure**2)
+    return np.angle(total), (sides > 0) / (variance / np.maximum(sides, 1) ** 2 + structure**2), sides
