@@ -36,7 +36,7 @@ def report(what, values, errors, truth):
     by_period = np.sqrt(np.nanmean(np.atleast_2d(percent) ** 2, axis=0)).round(2)
     print(
         f"  {what}: {known.sum()} of {known.size}, rms {np.sqrt(np.nanmean(percent**2)):.2f} %, "
-        f"mean {np.nanmean(percent):+.2f} %, {100 * within:.0f} % within two errors; rms by period {by_period}"
+        f"mean {np.nanmean(percent):+.2f} %, {100 * within:.1f} % within two errors; rms by period {by_period}"
     )
 
 

@@ -36,15 +36,17 @@ def weighted_median(values: Array, weights: Array) -> Array:
     return np.take_along_axis(values, np.take_along_axis(order, middle[None], axis=0), axis=0)[0]
 
 
-def robust_average(values: Array, variances: Array, sectors: Array) -> Average:
+def robust_average(values: Array, variances: Array, biases: Array | float, sectors: Array) -> Average:
     """Tukey's biweight mean of `values[event, column]`, of which NaN are missing. NaN where too few agree.
 
-    The `variances` need be right only in proportion, since the scatter sets their scale. The error is the larger of
-    that for independent events, and that for independent `sectors`.
+    The `variances` need be right only in proportion, since the scatter sets their scale. `biases` are the standard
+    deviations of a further error, which the events of one of the `sectors` share. So by generalized least squares,
+    a sector's weights w are divided by 1 + Σ w b². The error is no less than the scatter between sectors shows.
     """
     is_known = np.isfinite(values + variances)
     weights = np.where(is_known, 1 / variances, 0.0)
     values = np.where(is_known, values, 0.0)
+    biases = np.where(is_known, biases, 0.0)
     mean = weighted_median(values, weights)
     sizes = np.abs(values - mean) * np.sqrt(weights)
     counts = is_known.sum(axis=0)
@@ -55,10 +57,13 @@ def robust_average(values: Array, variances: Array, sectors: Array) -> Average:
     with np.errstate(invalid="ignore", divide="ignore"):
         for _ in range(5):
             kept = weights * np.maximum(1 - weights * ((values - mean) / (_BIWEIGHT * scale)) ** 2, 0) ** 2
-            shares = np.nan_to_num(kept / kept.sum(axis=0))
+            shares = kept / (scale**2 + sectors.T @ (sectors @ (kept * biases**2)))
+            shares = np.nan_to_num(shares / shares.sum(axis=0))
             mean = np.sum(shares * values, axis=0)
         pulls = shares * (values - mean)
-        error = np.fmax(scale / np.sqrt(kept.sum(axis=0)), error_of_groups(pulls, shares, sectors))
+        of_events = scale * np.sqrt(np.nansum(shares**2 / kept, axis=0))
+    of_sectors = np.linalg.norm(sectors @ (shares * biases), axis=0)
+    error = np.fmax(np.hypot(of_events, of_sectors), error_of_groups(pulls, shares, sectors))
     is_enough = (np.sum(kept > 0, axis=0) >= FEWEST_EVENTS) & (np.sum(kept > 0, axis=0) > counts / 2)
     return Average(np.where(is_enough, mean, np.nan), error, shares * is_enough, pulls * is_enough)
 
@@ -70,8 +75,3 @@ def error_of_groups(pulls: Array, shares: Array, groups: Array) -> Array:
     """
     freedom = np.maximum(1 - groups @ shares, 1e-6)
     return np.sqrt(np.sum((groups @ pulls) ** 2 / freedom, axis=0))
-
-
-def independent_sectors(shares: Array, sectors: Array) -> Array:
-    """How many sectors of equal weight would be as good as these."""
-    return 1 / np.maximum(np.sum((sectors @ shares) ** 2, axis=0), 1 / len(sectors))

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jointinv.sw.earthquakes.averaging import FEWEST_EVENTS, independent_sectors, robust_average, weighted_median
+from jointinv.sw.earthquakes.averaging import FEWEST_EVENTS, robust_average, weighted_median
 from jointinv.sw.earthquakes.packets import Packets
 from jointinv.vectors import Array
 
@@ -55,10 +55,9 @@ def measure_ellipticity(packets: Packets, directions: Array, sectors: Array) -> 
     is_other = (np.abs(q.real) > _OUT_OF_PHASE * usual) | is_astray[:, None]
     flaws = np.select([np.isnan(h), noise > _NOISIEST * usual, is_other], [0, 1, 2], 0).astype(np.int8)
     variances = (noise**2 + q.real**2) / 2 + (_LEAK * q.imag) ** 2 + (_LEAST_SCATTER * usual) ** 2
-    average = robust_average(np.where(flaws, np.nan, radial) / usual, variances / usual**2, sectors)
-    errors = np.hypot(average.error, _SHARED_ERROR / np.sqrt(independent_sectors(average.shares, sectors)))
-    values = np.where(errors < _LARGEST_ERROR * average.value, average.value * usual, np.nan)
-    return Ellipticity(values, errors * usual, turn, turn_error, flaws)
+    average = robust_average(np.where(flaws, np.nan, radial) / usual, variances / usual**2, _SHARED_ERROR, sectors)
+    values = np.where(average.error < _LARGEST_ERROR * average.value, average.value * usual, np.nan)
+    return Ellipticity(values, average.error * usual, turn, turn_error, flaws)
 
 
 def _median(values: Array) -> Array:
@@ -82,7 +81,6 @@ def _orientation(h: Array, disturbance: Array, sectors: Array) -> tuple[float, f
     if abs(mean) <= _LEAST_AGREEMENT * is_used.sum():
         return np.nan, np.nan, is_used
     angles = np.where(is_used, np.angle(by_event / mean, deg=True), np.nan)
-    average = robust_average(angles[:, None], np.ones((len(angles), 1)), sectors)
-    shared = _SHARED_TURN / np.sqrt(independent_sectors(average.shares, sectors))
+    average = robust_average(angles[:, None], np.ones((len(angles), 1)), _SHARED_TURN, sectors)
     turn = (np.angle(mean, deg=True) + average.value[0] + 180) % 360 - 180
-    return float(turn), float(np.hypot(average.error, shared)[0]), np.abs(angles - average.value) > _ASTRAY
+    return float(turn), float(average.error[0]), np.abs(angles - average.value) > _ASTRAY

@@ -14,7 +14,6 @@ from jointinv.sw.earthquakes.averaging import (
     FEWEST_EVENTS,
     Average,
     error_of_groups,
-    independent_sectors,
     robust_average,
 )
 from jointinv.sw.earthquakes.pairs import Pairs
@@ -145,7 +144,8 @@ def fit_paths(pairs: Pairs, delays: Delays, reference: float, sectors: Array) ->
         geometric = sideways**2 * (doubts + bending**2)
         variances = noise + _excess(misfits, noise + geometric)
         extents[~is_aligned] = np.nan
-        average = robust_average(times / extents, (variances + geometric) / extents**2, sectors)
+        biases = np.hypot(bending * sideways / extents, _SHARED_ERROR * reference)  # one side's waves are bent alike
+        average = robust_average(times / extents, (variances + geometric) / extents**2, biases, sectors)
         is_good = average.error < _LARGEST_ERROR * average.value
         if is_good.any():
             reference = np.median(average.value[is_good])
@@ -155,9 +155,6 @@ def fit_paths(pairs: Pairs, delays: Delays, reference: float, sectors: Array) ->
     coherence = np.sum(delays.residuals(slownesses * extents).real * is_used, axis=0)
     disagree = np.isnan(average.value) | (coherence < _LEAST_COHERENCE * is_used.sum(axis=0))
     flaws = np.select([too_long, is_used.sum(axis=0) < FEWEST_EVENTS, disagree, ~is_good], [1, 2, 3, 4], 0)
-    # Waves from one sector are all bent alike, so their scatter does not show it.
-    of_bending = bending * np.linalg.norm(sectors @ np.nan_to_num(average.shares * sideways / extents), axis=0)
-    average = average._replace(error=np.fmax(average.error, of_bending))
     errors, mean, mean_error = _errors_and_mean(average, flaws == 0, doubts, sectors)
     if not _is_earthly(delays.omega, mean) or is_known[is_incoherent].sum() > is_known.sum() / 2:
         flaws[flaws == 0] = 5
@@ -230,9 +227,8 @@ def _errors_and_mean(
     groupings = sectors, np.eye(len(shares))
     scatter = max(error_of_groups(pulls @ weights, shares @ weights, groups) for groups in groupings)
     if_independent = np.linalg.norm(weights * own)
-    of_direction = np.sum(shares * np.nan_to_num(doubts[:, is_kept]), axis=0) / 2
-    of_sectors = _SHARED_ERROR / np.sqrt(independent_sectors(shares, sectors))
-    unseen = mean * np.hypot(of_direction, of_sectors)
-    errors[is_kept] = np.hypot(own * max(scatter / if_independent, 1), unseen)
+    of_direction = mean * np.sum(shares * doubts[:, is_kept], axis=0) / 2  # as much as cos ψ was corrected by
+    errors[is_kept] = np.hypot(own * max(scatter / if_independent, 1), of_direction)
+    of_sectors = mean * _SHARED_ERROR * np.linalg.norm(sectors @ shares @ weights)
     of_sampling = np.sqrt(structure * np.sum(weights**2))
-    return errors, mean, float(np.linalg.norm([max(scatter, if_independent), weights @ unseen, of_sampling]))
+    return errors, mean, float(np.linalg.norm([max(scatter, if_independent), weights @ of_direction, of_sectors, of_sampling]))
