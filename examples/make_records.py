@@ -10,8 +10,10 @@ from pathlib import Path
 
 import numpy as np
 import obspy
+from obspy.geodetics import gps2dist_azimuth
 from obspy.signal.rotate import rotate_rt_ne
 from obspy.taup import TauPyModel
+from scipy.interpolate import CubicSpline
 
 import jointinv as ji
 
@@ -53,6 +55,40 @@ def seismograms(earth=TRUTH, distances=DISTANCES, turn=25, noise=0.1):
             stats = {"station": "DEMO", "channel": channel, "delta": DT, "starttime": obspy.UTCDateTime(2020, 1, day)}
             stream += obspy.Trace(values + noise * random.normal(size=len(time)), stats | {"sac": dict(header)})
     return stream
+
+
+def write_array(folder, earth=TRUTH, noise=0.1, dt=0.2):
+    """SAC files of eight teleseisms at five stations on one Earth, each with its P wave and its Rayleigh wave."""
+    random = np.random.default_rng(0)
+    places = [(0.0, 0.0), (0.7, 0.2), (-0.2, 0.8), (-0.8, -0.1), (0.1, -0.7)]
+    epicentres = [(38, 8), (40, 55), (-6, 47), (-48, 45), (-42, -5), (-30, -52), (5, -36), (44, -48)]
+    time = np.arange(0, 3600, dt)  # s after the origin
+    frequencies = np.fft.rfftfreq(len(time), dt)
+    omega = 2 * np.pi * frequencies
+    periods = np.geomspace(300, 8, 60)
+    band = np.clip(frequencies, 1 / 300, 1 / 8)
+    velocity = CubicSpline(1 / periods, ji.synthetic_dispersion(earth, periods).values)(band)
+    ellipticity = CubicSpline(1 / periods, ji.synthetic_ellipticity(earth, periods).values)(band)
+    rayleigh_source = 2e4 * np.exp(-((frequencies / 0.06) ** 4) - (0.006 / band) ** 4)
+    folder.mkdir(parents=True, exist_ok=True)
+    for day, epicentre in enumerate(epicentres, 1):
+        p_source = np.fft.rfft(np.convolve(random.normal(size=len(time)) * np.exp(-time / 4), np.hanning(5), "same"))
+        for number, place in enumerate(places):
+            metres, back_azimuth, _ = gps2dist_azimuth(*place, *epicentre)
+            arrival = IASP91.get_travel_times(DEPTH, metres / 111195, ["P"])[0]
+            rf = ji.synthetic_rf(earth, arrival.ray_param_sec_degree / 111.195, 5, dt, (-2, 60))
+            p_wave = p_source * np.exp(-1j * omega * arrival.time)
+            converted = p_wave * dt * np.fft.rfft(rf.values, len(time)) * np.exp(2j * omega)
+            rayleigh = rayleigh_source * np.exp(-1j * omega * metres / 1000 / velocity)
+            vertical, radial = np.fft.irfft([p_wave + rayleigh, converted + 1j * ellipticity * rayleigh])
+            north, east = rotate_rt_ne(radial, np.zeros(len(time)), back_azimuth)
+            header = {"stla": place[0], "stlo": place[1], "evla": epicentre[0], "evlo": epicentre[1], "evdp": DEPTH}
+            header |= {"o": 0.0, "nzyear": 2020, "nzjday": day, "nzhour": 0, "nzmin": 0, "nzsec": 0, "nzmsec": 0}
+            stats = {"station": f"A{number}", "delta": dt, "starttime": obspy.UTCDateTime(2020, 1, day)}
+            for channel, values in (("BHZ", vertical), ("BHN", north), ("BHE", east)):
+                trace = obspy.Trace(values + noise * random.normal(size=len(time)), stats | {"sac": dict(header)})
+                trace.stats.channel = channel
+                trace.write(str(folder / f"{day}.A{number}.{channel}.sac"), "SAC")
 
 
 def dispersion(earth=TRUTH, seed=0):

@@ -15,7 +15,7 @@ from jointinv.errors import Doubt, InputError, collect_warnings, warn
 from jointinv.parallel import Runner, Task
 from jointinv.sw.earthquakes.combining import SOURCE, ArrayWaves, combine
 from jointinv.sw.earthquakes.packets import Packets, Trace, measure_packets
-from jointinv.sw.earthquakes.survey import RayleighSurvey, best_motion
+from jointinv.sw.earthquakes.survey import NO_DATA, RayleighSurvey, best_motion
 from jointinv.sw.measurements import Dropped, Measurements, standard_periods
 from jointinv.vectors import Array
 from jointinv.waveforms.reading import WaveformIndex
@@ -140,7 +140,8 @@ def _warn_together(messages: Iterable[str], stations: Collection[str]) -> None:
 
 
 def _commonest_reason(dropped: list[Dropped]) -> str:
-    """An example of the reason that most rows give, but for its numbers."""
+    """An example of the reason that most rows give, but for its numbers. Absent data explain least."""
+    dropped = [row for row in dropped if row.reason != NO_DATA] or dropped
     kinds = ["".join(filter(str.isalpha, row.reason)) for row in dropped]
     ((commonest, _),) = Counter(kinds).most_common(1)
     return dropped[kinds.index(commonest)].reason

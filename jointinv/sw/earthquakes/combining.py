@@ -75,7 +75,7 @@ def combine(waves: ArrayWaves) -> Measurements:
         phases = correct_phases(pairs, waves.packets.up, waves.packets.noise, waves.periods)
         found.faults += _phase_faults(waves.stations, phases)
         is_reversed = phases.is_reversed
-        fits = _fits(waves, pairs, phases.up, sectors)
+        fits = _fits(waves, pairs, phases, sectors)
         directions += np.nan_to_num(np.stack([fit.deviations for fit in fits], axis=2))
         _add_velocities(found, waves, pairs, fits)
         dropped.append(_phase_rows(waves, pairs, phases, fits))
@@ -91,12 +91,15 @@ def combine(waves: ArrayWaves) -> Measurements:
     return found
 
 
-def _fits(waves: ArrayWaves, pairs: Pairs, up: Array, sectors: Array) -> list[PathFit]:
-    """The velocities of each period, from the corrected amplitudes `up`."""
-    noise = waves.packets.noise
+def _fits(waves: ArrayWaves, pairs: Pairs, phases: StationPhases, sectors: Array) -> list[PathFit]:
+    """The velocities of each period, from the corrected phases."""
+    up, noise = phases.up, waves.packets.noise
     delays = [delays_between(pairs, up[..., i], noise[..., i], period) for i, period in enumerate(waves.periods)]
     references = reference_slownesses(pairs, delays)
-    return [fit_paths(pairs, one, slowness, sectors) for one, slowness in zip(delays, references, strict=True)]
+    return [
+        fit_paths(pairs, one, slowness, sectors, phases.clock_errors)
+        for one, slowness in zip(delays, references, strict=True)
+    ]
 
 
 def _add_velocities(found: Measurements, waves: ArrayWaves, pairs: Pairs, fits: list[PathFit]) -> None:

@@ -10,12 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jointinv.data.period_curve import MAD_TO_STD
-from jointinv.sw.earthquakes.averaging import (
-    FEWEST_EVENTS,
-    Average,
-    error_of_groups,
-    robust_average,
-)
+from jointinv.sw.earthquakes.averaging import FEWEST_EVENTS, Average, error_of_groups, robust_average
 from jointinv.sw.earthquakes.pairs import Pairs
 from jointinv.vectors import Array
 
@@ -33,6 +28,7 @@ _LEAST_PHASE_ERROR = 0.03  # radians
 _LEAST_COHERENCE = 0.7  # the mean cosine of the phase residuals, of an event or of a pair
 ALIGNED = 0.5  # the least |cos ψ| at which a wave is used for a pair
 _SHARED_ERROR = 0.005  # of the slowness: the bias of all waves from one sector, which no scatter shows
+_LEAST_STRUCTURE = 0.01  # of the slowness: the rms by which pairs are taken to differ, where they are too few to show it
 _LARGEST_ERROR = 0.05  # of the slowness
 
 REASONS = (
@@ -86,7 +82,7 @@ def is_too_long(pairs: Pairs, omega: float, slowness: float) -> Array:
 def _is_earthly(omega: float, slownesses: Array | float) -> Array:
     """Whether a region's Rayleigh waves can have these slownesses."""
     slowest, fastest = (np.interp(2 * np.pi / omega, _EARTHLY[0], bound) for bound in _EARTHLY[1:])
-    return (slownesses * slowest < 1) & (slownesses * fastest > 1)
+    return np.logical_and(slownesses * slowest < 1, slownesses * fastest > 1)
 
 
 def reference_slownesses(pairs: Pairs, delays: list[Delays]) -> Array:
@@ -119,8 +115,12 @@ def reference_slownesses(pairs: Pairs, delays: list[Delays]) -> Array:
     return _SLOWNESSES[chosen[::-1]]
 
 
-def fit_paths(pairs: Pairs, delays: Delays, reference: float, sectors: Array) -> PathFit:
-    """Each pair's velocity and the array's mean, starting from a `reference` slowness (s/km)."""
+def fit_paths(pairs: Pairs, delays: Delays, reference: float, sectors: Array, clock_errors: Array) -> PathFit:
+    """Each pair's velocity and the array's mean, starting from a `reference` slowness (s/km).
+
+    `clock_errors[station]` (s) are what may be left of the errors of clocks that were corrected.
+    """
+    of_clocks = abs(pairs.incidence) @ clock_errors**2
     too_long = is_too_long(pairs, delays.omega, reference)
     delays = delays._replace(phases=np.where(too_long, np.nan, delays.phases))
     is_known = np.isfinite(delays.phases)
@@ -144,7 +144,8 @@ def fit_paths(pairs: Pairs, delays: Delays, reference: float, sectors: Array) ->
         geometric = sideways**2 * (doubts + bending**2)
         variances = noise + _excess(misfits, noise + geometric)
         extents[~is_aligned] = np.nan
-        biases = np.hypot(bending * sideways / extents, _SHARED_ERROR * reference)  # one side's waves are bent alike
+        shared = (bending * sideways) ** 2 + of_clocks  # s²; waves from one sector are bent alike
+        biases = np.sqrt(shared / extents**2 + (_SHARED_ERROR * reference) ** 2)
         average = robust_average(times / extents, (variances + geometric) / extents**2, biases, sectors)
         is_good = average.error < _LARGEST_ERROR * average.value
         if is_good.any():
@@ -206,9 +207,7 @@ def _excess(residuals: Array, expected: Array) -> Array:
     return np.maximum(surplus, 0) / np.maximum(weights.sum(axis=1, keepdims=True), np.finfo(float).tiny)
 
 
-def _errors_and_mean(
-    average: Average, is_kept: Array, doubts: Array, sectors: Array
-) -> tuple[Array, float, float]:
+def _errors_and_mean(average: Average, is_kept: Array, doubts: Array, sectors: Array) -> tuple[Array, float, float]:
     """The errors of the pairs' slownesses, the array's mean slowness, and its error (s/km).
 
     Pairs share stations and waves, but a map takes them as independent. So their errors are raised until they give
@@ -225,10 +224,14 @@ def _errors_and_mean(
     mean = weights @ values
 
     groupings = sectors, np.eye(len(shares))
-    scatter = max(error_of_groups(pulls @ weights, shares @ weights, groups) for groups in groupings)
-    if_independent = np.linalg.norm(weights * own)
+    scatter = max(float(error_of_groups(pulls @ weights, shares @ weights, groups)) for groups in groupings)
+    if_independent = float(np.linalg.norm(weights * own))
     of_direction = mean * np.sum(shares * doubts[:, is_kept], axis=0) / 2  # as much as cos ψ was corrected by
     errors[is_kept] = np.hypot(own * max(scatter / if_independent, 1), of_direction)
     of_sectors = mean * _SHARED_ERROR * np.linalg.norm(sectors @ shares @ weights)
-    of_sampling = np.sqrt(structure * np.sum(weights**2))
-    return errors, mean, float(np.linalg.norm([max(scatter, if_independent), weights @ of_direction, of_sectors, of_sampling]))
+    of_sampling = np.sqrt(max(structure, (_LEAST_STRUCTURE * mean) ** 2) * np.sum(weights**2))
+    return (
+        errors,
+        mean,
+        float(np.linalg.norm([max(scatter, if_independent), weights @ of_direction, of_sectors, of_sampling])),
+    )

@@ -16,10 +16,9 @@ from jointinv.vectors import Array
 _CLOCKS = np.arange(-1200, 1201) / 20  # s, the errors that are tried
 _SIGNIFICANT = 4.0**2  # χ² of a station's phase, as a mean over periods, since those share their errors
 _EXPLAINED = 0.1  # the share of that χ² which a correction may leave
-_FEWEST_PERIODS = 3
 _FEWEST_WITNESSES = 3  # pairs, of which one counts twice if waves come from both sides
-# By what share of a pair's delay structure can pass for a fault, if waves come from one side, and if from both.
-_ONE_SIDED, _TWO_SIDED = 0.05, 0.01
+# By what share of a pair's delay structure can pass for a fault, if waves come from both ends, one, or neither.
+_TWO_SIDED, _ONE_SIDED, _SIDEWAYS = 0.01, 0.05, 0.15
 _ROUNDS = 6
 
 
@@ -55,10 +54,10 @@ def correct_phases(pairs: Pairs, up: Array, noise: Array, periods: Array) -> Sta
         np.maximum.at(of_neighbours, np.r_[pairs.first, pairs.second], misfits[np.r_[pairs.second, pairs.first]])
         suspects = np.flatnonzero((misfits > _SIGNIFICANT) & (misfits >= of_neighbours))
         for i in np.union1d(suspects, np.flatnonzero(clocks)).astype(int):
-            clock, flips, left = _best_correction(lags[i], weights[i], omegas)
+            clock, flips, left, is_unique = _best_correction(lags[i], weights[i], omegas)
             if i in suspects and witnesses[i] < _FEWEST_WITNESSES:  # the fault may as well be a neighbour's
                 is_unexplained[np.r_[i, pairs.first[pairs.second == i], pairs.second[pairs.first == i]]] = True
-            elif i in suspects and (counts[i] < _FEWEST_PERIODS or left / counts[i] > _EXPLAINED * misfits[i]):
+            elif i in suspects and (not is_unique or left / counts[i] > _EXPLAINED * misfits[i]):
                 is_unexplained[i] = True
             elif i in suspects or not flips:
                 clocks[i] += clock
@@ -67,15 +66,31 @@ def correct_phases(pairs: Pairs, up: Array, noise: Array, periods: Array) -> Sta
                 clocks[i] *= clocks[i] ** 2 > _SIGNIFICANT * clock_errors[i] ** 2 or not is_reversed[i]
         if not len(suspects):
             break
-    return StationPhases(clocks * ~is_unexplained, clock_errors, is_reversed & ~is_unexplained, is_unexplained, corrected())
+    return StationPhases(
+        clocks * ~is_unexplained,
+        clock_errors * (clocks != 0),
+        is_reversed & ~is_unexplained,
+        is_unexplained,
+        corrected(),
+    )
 
 
-def _best_correction(lags: Array, weights: Array, omegas: Array) -> tuple[float, bool, float]:
-    """The clock error (s) and the reversal that best explain a station's lags, and the χ² that they leave."""
+def _best_correction(lags: Array, weights: Array, omegas: Array) -> tuple[float, bool, float, bool]:
+    """The clock error (s) and the reversal that best explain a station's lags, and the χ² that they leave.
+
+    Last comes whether they are better than any that differ by half a cycle of the shortest period.
+    """
     models = np.outer(_CLOCKS, omegas) + np.array([0, np.pi])[:, None, None]
     misfits = np.angle(np.exp(1j * (lags - models))) ** 2 @ weights
     flips, best = np.unravel_index(misfits.argmin(), misfits.shape)
-    return _CLOCKS[best], bool(flips), misfits.min()
+    is_rival = np.abs(_CLOCKS - _CLOCKS[best]) > np.pi / omegas[weights > 0].max(initial=omegas.min())
+    rival = min(misfits[1 - flips].min(), misfits[flips, is_rival].min(initial=np.inf))
+    return (
+        _CLOCKS[best],
+        bool(flips),
+        misfits.min(),
+        rival - misfits.min() > _SIGNIFICANT and 0 < best < len(_CLOCKS) - 1,
+    )
 
 
 def _station_lags(pairs: Pairs, up: Array, noise: Array, periods: Array) -> tuple[Array, Array, Array]:
@@ -98,16 +113,16 @@ def _pair_lags(pairs: Pairs, delays: Delays, slowness: float) -> tuple[Array, Ar
     """The part of each pair's phase (radians) that waves from all sides share; its inverse variance; and the sides."""
     residuals = delays.residuals(slowness * pairs.along) * ~is_too_long(pairs, delays.omega, slowness)
     cosines = np.nan_to_num(pairs.along / pairs.lengths)
-    total = np.zeros(len(pairs.lengths), complex)
-    sides, variance = np.zeros((2, len(pairs.lengths)))
-    for sign in (1, -1):
-        is_used = (sign * cosines > ALIGNED) & (residuals != 0)
-        counts = is_used.sum(axis=0)
-        is_enough = counts >= FEWEST_EVENTS
-        mean = np.sum(residuals * is_used, axis=0) / np.maximum(counts, 1)
-        scatter = -2 * np.log(np.clip(np.abs(mean), 1e-9, 1))  # the variance of a wrapped normal distribution
-        total += is_enough * np.exp(1j * np.angle(mean))
-        variance += is_enough * scatter / np.maximum(counts - 1, 1)
-        sides += is_enough
-    structure = np.where(sides == 2, _TWO_SIDED, _ONE_SIDED) * delays.omega * slowness * pairs.lengths
-    return np.angle(total), (sides > 0) / (variance / np.maximum(sides, 1) ** 2 + structure**2), sides
+    is_used = np.array([cosines > ALIGNED, cosines < -ALIGNED, np.abs(cosines) <= ALIGNED]) & (residuals != 0)
+    counts = is_used.sum(axis=1)  # [(forward, backward, sideways), pair]
+    is_enough = counts >= FEWEST_EVENTS
+    is_aligned = is_enough[:2].any(axis=0)
+    is_enough[2] &= ~is_aligned
+    sides = is_enough.sum(axis=0)
+    means = np.sum(residuals * is_used, axis=1) / np.maximum(counts, 1)
+    scatter = -2 * np.log(np.clip(np.abs(means), 1e-9, 1))  # the variance of a wrapped normal distribution
+    of_noise = np.sum(is_enough * scatter / np.maximum(counts - 1, 1), axis=0) / np.maximum(sides, 1) ** 2
+    share = np.select([sides == 2, is_aligned], [_TWO_SIDED, _ONE_SIDED], _SIDEWAYS)
+    of_structure = (share * delays.omega * slowness * pairs.lengths) ** 2
+    lags = np.angle(np.sum(is_enough * np.exp(1j * np.angle(means)), axis=0))
+    return lags, (sides > 0) / (of_noise + of_structure), sides

@@ -26,6 +26,8 @@ _DEEPEST = 100.0  # km; deeper events excite overtones more than the fundamental
 _SMALLEST = 5.0  # magnitude
 _FLAT = 30.0  # s of equal samples that mark a filled gap
 
+NO_DATA = "no data at the time of the event"
+
 
 class Event(NamedTuple):
     """An earthquake's POSIX origin time, what else is known of it, and the files or segments that may hold it."""
@@ -105,7 +107,7 @@ class RayleighSurvey(Survey):
             try:
                 if not segments:
                     own = (reason for source, reason in damaged.items() if source in self.index.stations[codes])
-                    raise InputError(next(own, "no data at the time of the event"))
+                    raise InputError(next(own, NO_DATA))
                 record.segments = wanted_segments(segments, self.channel, self.location)
                 add_geometry(record)
                 self.cut(record)
@@ -144,7 +146,7 @@ def _reason_against(event: Event) -> str:
         return f"depth {depth:.0f} km is more than {_DEEPEST:g} km, so overtones are strong"
     if magnitude and magnitude < _SMALLEST:
         return f"magnitude {magnitude:.1f} is below {_SMALLEST:g}"
-    return "" if event.sources else "no data at the time of the event"
+    return "" if event.sources else NO_DATA
 
 
 def _window(distance: float) -> Window:
