@@ -132,6 +132,11 @@ def test_gallery_seismograms_to_model(example):
 
 
 @pytest.mark.long
+def test_gallery_earthquakes_to_model(example):
+    assert error_of(example("earthquakes_to_model")["result"]) < 0.1
+
+
+@pytest.mark.long
 def test_gallery_what_is_resolved(example):
     (top, base), *_ = example("what_is_resolved")["cells"].summary["tests"][0]["recovered_km"]
     assert top == 0 and base > 200

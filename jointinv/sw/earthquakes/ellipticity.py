@@ -20,6 +20,7 @@ _LEAK = np.radians(3.0)  # the error of that direction, by which Love waves reac
 _LEAST_SCATTER = 0.02  # of H/V, from one event to the next
 _SHARED_ERROR = 0.01  # of H/V: the bias of all waves from one sector, which no scatter shows
 _SHARED_TURN = 5.0  # degrees, likewise
+_LARGEST_TURN_ERROR = 10.0  # degrees
 _LEAST_AGREEMENT = 0.7  # the length of the mean of the events' directions, as unit vectors
 _LARGEST_ERROR = 0.1  # of H/V
 
@@ -46,7 +47,8 @@ def measure_ellipticity(packets: Packets, directions: Array, sectors: Array) -> 
     travel = np.exp(-1j * np.radians(directions))
     h = (north.imag + 1j * east.imag) * travel  # as radial + i transverse, if the sensor is not turned
     q = (north.real + 1j * east.real) * travel
-    turn, turn_error, is_astray = _orientation(h, np.abs(q) ** 2 + noise**2, sectors)
+    quiet = np.where(noise < _NOISIEST * _median(np.abs(h)), h, np.nan)
+    turn, turn_error, is_astray = _orientation(quiet, np.abs(q) ** 2 + noise**2, sectors)
 
     radial = np.real(h * np.exp(1j * np.radians(turn)))
     q *= np.exp(1j * np.radians(turn))
@@ -71,7 +73,7 @@ def _orientation(h: Array, disturbance: Array, sectors: Array) -> tuple[float, f
     `h[event, period]` is relative to the direction of travel, and `disturbance` is the power of all else.
     """
     size = _median(np.abs(h)) ** 2
-    weights = np.nan_to_num(1 / ((disturbance + _median(disturbance)) / size + _LEAK**2))
+    weights = np.nan_to_num(1 / ((disturbance + _median(disturbance)) / size + _LEAK**2)) * np.isfinite(h)
     pointers = np.nan_to_num(np.exp(-1j * np.angle(h)))
     by_period = np.sum(weights * pointers, axis=0)
     senses = np.sign(np.real(by_period * np.conj(np.sum(np.exp(1j * np.angle(by_period)) * (by_period != 0)))))
@@ -82,5 +84,7 @@ def _orientation(h: Array, disturbance: Array, sectors: Array) -> tuple[float, f
         return np.nan, np.nan, is_used
     angles = np.where(is_used, np.angle(by_event / mean, deg=True), np.nan)
     average = robust_average(angles[:, None], np.ones((len(angles), 1)), _SHARED_TURN, sectors)
+    if not average.error[0] < _LARGEST_TURN_ERROR:
+        return np.nan, np.nan, is_used
     turn = (np.angle(mean, deg=True) + average.value[0] + 180) % 360 - 180
     return float(turn), float(average.error[0]), np.abs(angles - average.value) > _ASTRAY

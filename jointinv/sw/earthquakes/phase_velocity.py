@@ -28,7 +28,9 @@ _LEAST_PHASE_ERROR = 0.03  # radians
 _LEAST_COHERENCE = 0.7  # the mean cosine of the phase residuals, of an event or of a pair
 ALIGNED = 0.5  # the least |cos ψ| at which a wave is used for a pair
 _SHARED_ERROR = 0.005  # of the slowness: the bias of all waves from one sector, which no scatter shows
-_LEAST_STRUCTURE = 0.01  # of the slowness: the rms by which pairs are taken to differ, where they are too few to show it
+_LEAST_STRUCTURE = (
+    0.01  # of the slowness: the rms by which pairs are taken to differ, where they are too few to show it
+)
 _LARGEST_ERROR = 0.05  # of the slowness
 
 REASONS = (

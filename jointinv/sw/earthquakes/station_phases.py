@@ -50,47 +50,42 @@ def correct_phases(pairs: Pairs, up: Array, noise: Array, periods: Array) -> Sta
         lags, weights, witnesses = _station_lags(pairs, corrected(), noise, periods)
         counts = np.maximum(np.sum(weights > 0, axis=1), 1)
         misfits = np.sum(weights * lags**2, axis=1) / counts
-        of_neighbours = np.zeros(pairs.stations)
-        np.maximum.at(of_neighbours, np.r_[pairs.first, pairs.second], misfits[np.r_[pairs.second, pairs.first]])
-        suspects = np.flatnonzero((misfits > _SIGNIFICANT) & (misfits >= of_neighbours))
-        for i in np.union1d(suspects, np.flatnonzero(clocks)).astype(int):
-            clock, flips, left, is_unique = _best_correction(lags[i], weights[i], omegas)
-            if i in suspects and witnesses[i] < _FEWEST_WITNESSES:  # the fault may as well be a neighbour's
-                is_unexplained[np.r_[i, pairs.first[pairs.second == i], pairs.second[pairs.first == i]]] = True
-            elif i in suspects and (not is_unique or left / counts[i] > _EXPLAINED * misfits[i]):
-                is_unexplained[i] = True
-            elif i in suspects or not flips:
-                clocks[i] += clock
-                is_reversed[i] ^= flips
-                clock_errors[i] = np.sqrt(counts[i] / max(weights[i] @ omegas**2, np.finfo(float).tiny))
-                clocks[i] *= clocks[i] ** 2 > _SIGNIFICANT * clock_errors[i] ** 2 or not is_reversed[i]
-        if not len(suspects):
+        with np.errstate(divide="ignore"):
+            errors = np.sqrt(counts / (weights @ omegas**2))
+        for i in np.flatnonzero((clocks != 0) & (misfits < _SIGNIFICANT) & np.isfinite(errors)):
+            clocks[i] += (weights[i] * lags[i]) @ omegas / (weights[i] @ omegas**2)  # now that the neighbours are right
+        significant = np.flatnonzero(misfits > _SIGNIFICANT)
+        if not len(significant):
             break
-    return StationPhases(
-        clocks * ~is_unexplained,
-        clock_errors * (clocks != 0),
-        is_reversed & ~is_unexplained,
-        is_unexplained,
-        corrected(),
-    )
+        for i in significant:
+            neighbours = np.r_[pairs.first[pairs.second == i], pairs.second[pairs.first == i]]
+            if misfits[i] < misfits[neighbours].max():
+                continue
+            if witnesses[i] < _FEWEST_WITNESSES:  # the fault may as well be a neighbour's
+                is_unexplained[[i, *neighbours]] = True
+            elif correction := _correction(lags[i], weights[i], omegas):
+                clock, flips = correction
+                is_reversed[i] ^= flips
+                if not flips or clock**2 > _SIGNIFICANT * errors[i] ** 2:
+                    clocks[i] += clock
+                    clock_errors[i] = errors[i]
+            else:
+                is_unexplained[i] = True
+    is_known = ~is_unexplained
+    return StationPhases(clocks * is_known, clock_errors, is_reversed & is_known, is_unexplained, corrected())
 
 
-def _best_correction(lags: Array, weights: Array, omegas: Array) -> tuple[float, bool, float, bool]:
-    """The clock error (s) and the reversal that best explain a station's lags, and the χ² that they leave.
-
-    Last comes whether they are better than any that differ by half a cycle of the shortest period.
-    """
+def _correction(lags: Array, weights: Array, omegas: Array) -> tuple[float, bool] | None:
+    """The clock error (s) and the reversal that explain a station's lags. None if none do, or if others do as well."""
     models = np.outer(_CLOCKS, omegas) + np.array([0, np.pi])[:, None, None]
     misfits = np.angle(np.exp(1j * (lags - models))) ** 2 @ weights
     flips, best = np.unravel_index(misfits.argmin(), misfits.shape)
-    is_rival = np.abs(_CLOCKS - _CLOCKS[best]) > np.pi / omegas[weights > 0].max(initial=omegas.min())
-    rival = min(misfits[1 - flips].min(), misfits[flips, is_rival].min(initial=np.inf))
-    return (
-        _CLOCKS[best],
-        bool(flips),
-        misfits.min(),
-        rival - misfits.min() > _SIGNIFICANT and 0 < best < len(_CLOCKS) - 1,
-    )
+    is_other_cycle = np.abs(_CLOCKS - _CLOCKS[best]) > np.pi / omegas[weights > 0].max()
+    rival = min(misfits[1 - flips].min(), misfits[flips, is_other_cycle].min(initial=np.inf))
+    is_explained = misfits.min() < _EXPLAINED * weights @ lags**2
+    if is_explained and rival > misfits.min() + _SIGNIFICANT and 0 < best < len(_CLOCKS) - 1:
+        return float(_CLOCKS[best]), bool(flips)
+    return None
 
 
 def _station_lags(pairs: Pairs, up: Array, noise: Array, periods: Array) -> tuple[Array, Array, Array]:
