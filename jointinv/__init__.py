@@ -1,6 +1,6 @@
 """Shear-wave velocity beneath a station, from receiver functions and surface waves.
 
-The names imported here, and those of `jointinv.plot` and `jointinv.rf`, are the public interface.
+The names imported here, and those of `jointinv.plot`, `jointinv.rf` and `jointinv.sw`, are the public interface.
 """
 
 from typing import TYPE_CHECKING
@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from jointinv.exports import lazy_exports
 
 if TYPE_CHECKING:
-    from jointinv import plot, rf
+    from jointinv import plot, rf, sw
     from jointinv._version import __version__
     from jointinv.data.dispersion import DispersionCurve, synthetic_dispersion, write_dispersion
     from jointinv.data.dispersion_table import read_dispersion

@@ -18,6 +18,7 @@ RESULT = "result"
 FIGURES = "figures"
 RUN_CONFIG = "config"  # what `invert` writes so that `run` can repeat it
 COMPUTED = "rf compute"
+SURFACE_WAVES = "sw"
 SYNTHETICS = "forward"
 EXAMPLE = "init"
 

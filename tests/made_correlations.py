@@ -1,4 +1,4 @@
-"""Noise correlations of a known network: plane waves from all sides, of uneven strength, over a laterally varying Earth.
+"""Noise correlations of a known network: plane waves from all sides, of uneven strength, over a varying Earth.
 
 For waves of the power B(θ) at the angle θ from the path, the spectrum is ∫ B(θ) w(θ) exp(−ikr cos θ) dθ, with w = 1 for
 ZZ and cos² θ for TT. That is a sum of Bessel functions, and assumes nothing of what the measurement does.
@@ -119,7 +119,9 @@ class Network:
         kr = distance * shares @ wavenumbers(self.setting, self.wave)(f[inside])
         waves[inside] = self._plane_waves(kr, np.radians(azimuth)) * np.exp(-kr / 500)
         overtone = distance * shares @ wavenumbers(self.setting, self.wave, 1)(f[inside])
-        waves[inside] += 0.25 * self.troubles * jv(0, overtone) * np.exp(-((1 / (f[inside] * shortest * 2 + 1e-9)) ** 4))
+        waves[inside] += (
+            0.25 * self.troubles * jv(0, overtone) * np.exp(-((1 / (f[inside] * shortest * 2 + 1e-9)) ** 4))
+        )
         hole = np.exp(-0.5 * (np.log(f * random.uniform(shortest, longest / 2) + 1e-9) / 0.12) ** 2)
         waves *= 1 - 0.8 * min(self.troubles, 1) * hole
         level = np.sqrt(2 / np.pi / (1 + 2 * np.pi * f * self.width / self.velocity(first, second, [longest / 5])))

@@ -29,7 +29,7 @@ FLOORS = [
     ["cli"],
     ["__main__"],
 ]
-EXPORT_LISTS = {PACKAGE / "__init__.py", PACKAGE / "rf" / "__init__.py"}  # they name what lies anywhere
+EXPORT_LISTS = {PACKAGE / part / "__init__.py" for part in ("", "rf", "sw")}  # they name what lies anywhere
 SOURCES = {path: ast.parse(path.read_text(encoding="utf-8")) for path in PACKAGE.rglob("*.py")}
 NODES = {path: list(ast.walk(tree)) for path, tree in SOURCES.items()}
 
@@ -100,7 +100,9 @@ def test_only_the_data_types_and_their_likelihoods_ask_which_one_they_have():
     ]
     assert asking == []
     of_traces = {"rf_figures.py", "azimuth_figures.py"}  # they draw what the upstream module makes
-    generic = [one for one in nodes(outside=("data", "rf")) if one[0].parent.name not in ("likelihood", "azimuthal")]
+    generic = [
+        one for one in nodes(outside=("data", "rf", "sw")) if one[0].parent.name not in ("likelihood", "azimuthal")
+    ]
     assert {path.name for path, node in generic if getattr(node, "id", "") in classes} <= of_traces
 
 
@@ -126,7 +128,7 @@ def test_no_module_imports_itself_through_others():
     assert len(list(TopologicalSorter(graph).static_order())) == len(modules)
 
 
-@pytest.mark.parametrize("module", [ji, ji.plot, ji.rf], ids=lambda module: module.__name__)
+@pytest.mark.parametrize("module", [ji, ji.plot, ji.rf, ji.sw], ids=lambda module: module.__name__)
 def test_every_public_function_documents_its_parameters_and_has_an_example(module):
     lacking = []
     for name in module.__all__:

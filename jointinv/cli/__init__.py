@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from jointinv._version import __version__
-from jointinv.cli import forward_command, rf_compute, run_commands, study_commands
+from jointinv.cli import forward_command, rf_compute, run_commands, study_commands, sw_commands
 from jointinv.cli.console import reporting
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -22,6 +22,7 @@ for _command in (
 ):
     app.command()(reporting(_command))
 app.add_typer(rf_compute.app, name="rf")
+app.add_typer(sw_commands.app, name="sw")
 
 
 def _show_version(asked: bool) -> None:

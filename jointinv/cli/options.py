@@ -22,6 +22,10 @@ Set = Annotated[
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace earlier output.")]
 Workers = Annotated[int | None, typer.Option(metavar="N", help="Processes to use. Default: all cores.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Use the workers of this Dask scheduler.")]
+Stations = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="A table or StationXML of the places that correlations or paths lack."),
+]
 Resume = Annotated[bool, typer.Option("--resume", help="Finish an interrupted run.")]
 
 

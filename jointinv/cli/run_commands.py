@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 import jointinv as ji
-from jointinv.cli.options import ConfigFile, Overwrite, Set, Shared, parse_values, with_shared_options
+from jointinv.cli.options import ConfigFile, Overwrite, Set, Shared, Stations, parse_values, with_shared_options
 
 
 def init(
@@ -39,14 +39,20 @@ def invert(
     files: Annotated[
         list[str],
         typer.Argument(
-            help="Raw records or receiver functions, and curves or maps: files, globs or folders.", show_default=False
+            help="Raw records or receiver functions, and curves, maps, noise correlations or tables of paths: files, "
+            "globs or folders.",
+            show_default=False,
         ),
     ],
     shared: Shared,
+    surface_waves: Annotated[
+        bool, typer.Option("--surface-waves", help="Measure dispersion and ellipticity on the earthquake records too.")
+    ] = False,
+    stations: Stations = None,
 ) -> None:
     """Find the profile and its error bars from files alone, and write the config that repeats the run."""
     with shared.options(Path("invert")) as options:
-        result = ji.invert(files, **options)
+        result = ji.invert(files, surface_waves=surface_waves, stations=stations, **options)
     _conclude(result, shared)
 
 

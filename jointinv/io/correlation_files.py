@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from jointinv.errors import InputError, collect_warnings, naming, warn
+from jointinv.errors import InputError, collect_warnings, naming
 from jointinv.io import correlation_hdf5, correlation_sac, sac
 from jointinv.io.correlation import Correlation
 from jointinv.io.correlation_names import NO_PLACES, Places, component_in_name, stations_in_name
@@ -17,7 +17,6 @@ from jointinv.io.text import decode, note_read, read_bytes, text_of
 
 _HDF5 = b"\x89HDF"
 _NOISEPY_STORE = re.compile(r"(\d{4}(_\d\d){5}T?){2}(\.tar\.gz|(\.zarr)?/\d+(\.\d+)*)$")  # NumPy's, or a chunk of Zarr
-_GREENS_FUNCTION = re.compile(r"(?<![a-z])(egf|gfcn)(?![a-z])", re.IGNORECASE)
 _FEWEST_ROWS = 20  # of lags, by which Yao's text is known
 
 
@@ -50,11 +49,6 @@ def read_correlations(path: Path, places: Places = NO_PLACES) -> tuple[list[Corr
     Time windows are stacked, and N and E are rotated if there is no RR or TT.
     """
     with naming(path):
-        if _GREENS_FUNCTION.search(path.name):
-            warn(
-                f"{path.parent}: files named as Green's functions are taken as correlations. A derivative or Hilbert "
-                "transform of a correlation gives wrong phase velocities; give the correlations, under another name"
-            )
         if _head(path).startswith(_HDF5):
             return _read_hdf5(path, places)
         return stacked(path, _lone_pair(path, read_bytes(path), places), places)

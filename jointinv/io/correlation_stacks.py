@@ -1,6 +1,6 @@
 """From correlations as a file stores them to ZZ, RR and TT stacks with zero lag in the middle."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -100,10 +100,26 @@ def _named_by_place(path: Path, ends: Ends) -> tuple[str, str]:
     """Names such as 31.88184N117.77276E. Without a place, no other file can be known to share a station."""
     names = []
     for end, (latitude, longitude) in enumerate((ends[:2], ends[2:]), 1):
-        north, east = "NS"[bool(latitude < 0)], "EW"[bool(longitude < 0)]
-        name = f"{abs(latitude):.5f}{north}{abs(longitude):.5f}{east}"
-        names.append(f"{path.stem}:{end}" if np.isnan(latitude) else name)
+        names.append(f"{path.stem}:{end}" if np.isnan(latitude) else name_of_place(latitude, longitude))
     return names[0], names[1]
+
+
+def name_of_place(latitude: float, longitude: float) -> str:
+    """For a station that has no other."""
+    north, east = "NS"[bool(latitude < 0)], "EW"[bool(longitude < 0)]
+    return f"{abs(latitude):.5f}{north}{abs(longitude):.5f}{east}"
+
+
+def summed(parts: Sequence[Correlation]) -> Correlation:
+    """The stack of one pair's correlations from several files, such as one a day, with either station first."""
+    first = parts[0]
+    half = min(len(part.values) for part in parts) // 2
+    values = np.zeros(2 * half + 1)
+    for part in parts:
+        if not np.isclose(part.dt, first.dt):
+            raise InputError(f"{first.file} and {part.file} are of one pair, but differ in sampling; give one of them")
+        values += _middle(part.values, half)[:: 1 if part.stations == first.stations else -1]
+    return first._replace(values=values, is_folded=any(part.is_folded for part in parts))
 
 
 def _mean(windows: Iterable[Window], dt: float) -> tuple[Array, bool, int]:

@@ -6,7 +6,7 @@ from functools import cache
 from pathlib import Path
 
 from jointinv.io.sac import byte_order
-from jointinv.manifest import COMPUTED, EXAMPLE, RESULT, SYNTHETICS, is_unchanged, read_manifest
+from jointinv.manifest import COMPUTED, EXAMPLE, RESULT, SURFACE_WAVES, SYNTHETICS, is_unchanged, read_manifest
 
 PICTURES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".ps", ".eps", ".html")
 _DATA_SUFFIXES = (".sac", ".sigma", ".txt")
@@ -38,7 +38,8 @@ def without_own_output(paths: Iterable[Path], searched: Path, raw_only: bool = F
     Our tables, figures and models never are. Our traces and curves are, if they come from `rf compute`, `forward` or
     `init`. Stacks only repeat single events, so they are taken where no other trace of their station is found. Any
     other traces of ours, such as a run's `receiver_functions/`, are taken only if their own folder is the one
-    searched. With `raw_only`, nothing of ours is taken.
+    searched. Of `sw`, the maps and ellipticities are data; so are its paths and mean curve, where no map of theirs is
+    found. With `raw_only`, nothing of ours is taken.
     """
     searched = searched.resolve()
     manifest = cache(read_manifest)
@@ -62,6 +63,8 @@ def without_own_output(paths: Iterable[Path], searched: Path, raw_only: bool = F
         kind = kind_of(path)
         if not kind:
             return "data"
+        if kind == SURFACE_WAVES and not raw_only:
+            return _role_among_measurements(path, searched)
         return "output" if raw_only else _role(path, kind, is_searched=path.parent == searched)
 
     roles = {path: role_of(path) for path in paths}
@@ -71,6 +74,8 @@ def without_own_output(paths: Iterable[Path], searched: Path, raw_only: bool = F
         events = (path for path, role in roles.items() if role == "data" and path.parent.name != "stacks")
         stations = set(map(_station_of, events)) - {None}
         repeats = {path for path in stacks if _station_of(Path(str(path).removesuffix(".sigma"))) in stations}
+    mapped = {path.parent for path, role in roles.items() if role == "map"}
+    repeats |= {path for path, role in roles.items() if role == "mapped" and path.parent in mapped}
     return [path for path, role in roles.items() if role != "output" and path not in repeats]
 
 
@@ -95,6 +100,16 @@ def _role(path: Path, kind: str, is_searched: bool) -> str:
     if path.parent.name == "stacks":
         return "stack"
     return "data" if kind in (COMPUTED, SYNTHETICS, EXAMPLE) else "output"
+
+
+def _role_among_measurements(path: Path, searched: Path) -> str:
+    """`map`, `mapped`, `data` or `output`, for a file of `sw`. Within a run's folder, it counts only if sought."""
+    folder = path.parent.parent if path.parent.name == "ellipticity" else path.parent
+    if (folder.parent / "result.nc").is_file() and not searched.is_relative_to(folder):
+        return "output"
+    if path.name in ("paths.csv", "mean_curve.txt"):
+        return "mapped"
+    return {".nc": "map", ".txt": "data"}.get(path.suffix, "output")
 
 
 def _station_of(path: Path) -> bytes | None:

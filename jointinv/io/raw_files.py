@@ -51,6 +51,11 @@ def split_raw(sources: list[Any]) -> tuple[list[Any], list[Any]]:
     return [], [source for source, kind in zip(sources, kinds, strict=True) if kind != "response"]
 
 
+def is_record_or_metadata(source: Any) -> bool:
+    """Whether a path or an object is a seismometer's channel, even a lone one, or describes events or stations."""
+    return bool(_kind_of_file(source) if isinstance(source, Path) else _kind_of_object(source))
+
+
 def _kind_of_file(path: Path) -> str:
     try:
         with path.open("rb") as file:

@@ -1,24 +1,14 @@
 """What correlations and earthquakes both give: path averages, curves, faulty stations, and what was dropped."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple
-
-import numpy as np
+from typing import Any, NamedTuple
 
 from jointinv.data.period_curve import PeriodCurve
 from jointinv.io.path_averages import PathAverages
 from jointinv.vectors import Array
 
 Place = tuple[float, float]  # latitude and longitude, degrees
-
-_DECADE = (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8)
-
-
-def standard_periods(shortest: float, longest: float) -> Array:
-    """Round periods, ten to a decade, within a range (s). Correlations and earthquakes share them."""
-    periods = np.outer(10.0 ** np.arange(-4, 4), _DECADE).ravel().round(6)
-    return periods[(periods >= shortest) & (periods <= longest)]
 
 
 class Dropped(NamedTuple):
@@ -51,3 +41,17 @@ class Measurements:
     ellipticity: dict[str, PeriodCurve] = field(default_factory=dict)  # H/V, by station
     faults: list[StationFault] = field(default_factory=list)
     dropped: Iterable[Dropped] = ()
+
+
+def listed(periods: Iterable[float]) -> str:
+    """Periods as `Dropped` has them."""
+    return " ".join(f"{period:g}" for period in periods)
+
+
+def dropped_rows(paths: PathAverages, codes: Array, reasons: Mapping[Any, str]) -> Iterator[Dropped]:
+    """A row for each path and each reason among its `codes[path, period]`, of which 0 is none."""
+    for file, stations, own in zip(paths.files, paths.stations, codes, strict=True):
+        for code in sorted(set(own.tolist()) - {0}):
+            yield Dropped(
+                file, " ".join(stations).strip(), paths.name, listed(paths.periods[own == code]), reasons[code]
+            )

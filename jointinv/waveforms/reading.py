@@ -125,7 +125,7 @@ def gather(sources: Any) -> WaveformIndex:
     """Index paths, globs, folders and ObsPy streams, catalogues and inventories, in any mixture."""
     index = WaveformIndex()
     patterns = []
-    for source in _flattened(sources):
+    for source in flattened(sources):
         if isinstance(source, str | os.PathLike):
             patterns.append(os.fspath(source))
         elif hasattr(source, "stats"):
@@ -148,12 +148,12 @@ def gather(sources: Any) -> WaveformIndex:
     return index
 
 
-def _flattened(source: Any) -> Iterator[Any]:
+def flattened(source: Any) -> Iterator[Any]:
     """Each path, trace, event and inventory within lists, streams and catalogues."""
     members = getattr(source, "traces", getattr(source, "events", source))
     if isinstance(members, list | tuple | Iterator):
         for member in members:
-            yield from _flattened(member)
+            yield from flattened(member)
     else:
         yield source
 

@@ -12,11 +12,12 @@ import numpy as np
 
 from jointinv.earth.model import KM_PER_DEGREE
 from jointinv.errors import Doubt, InputError, collect_warnings, warn
+from jointinv.io.path_periods import standard_periods
 from jointinv.parallel import Runner, Task
 from jointinv.sw.earthquakes.combining import SOURCE, ArrayWaves, combine
 from jointinv.sw.earthquakes.packets import Packets, Trace, measure_packets
 from jointinv.sw.earthquakes.survey import NO_DATA, RayleighSurvey, best_motion
-from jointinv.sw.measurements import Dropped, Measurements, standard_periods
+from jointinv.sw.measurements import Dropped, Measurements
 from jointinv.vectors import Array
 from jointinv.waveforms.reading import WaveformIndex
 from jointinv.waveforms.records import EventRecord

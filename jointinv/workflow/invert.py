@@ -5,7 +5,9 @@ import os
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple, Unpack
 
 from jointinv.data import TABLES
@@ -23,6 +25,7 @@ from jointinv.waveforms.reading import gather
 from jointinv.waveforms.records import station_names
 from jointinv.workflow.config import Config, load_config
 from jointinv.workflow.job import Options, OutPath
+from jointinv.workflow.measuring_first import SURFACE_WAVES, at_measured_stations, with_measurements
 from jointinv.workflow.ownership import Curve, Traces, codes_of_curves, stations_of_curves
 from jointinv.workflow.raw_data import by_station
 from jointinv.workflow.run import run
@@ -47,15 +50,22 @@ class _Source(NamedTuple):
     content: str = ""  # "raw" for records and their metadata, and "map"
 
 
-def invert(sources: Any, out: OutPath = None, **options: Unpack[Options]) -> Result:
+def invert(
+    sources: Any, out: OutPath = None, *, surface_waves: bool = False, stations: Any = None, **options: Unpack[Options]
+) -> Result:
     """Find the profile beneath a station, with its error bars, from the data alone.
 
     Parameters
     ----------
     sources
-        Raw records or receiver functions, and curves or maps, in any mixture: paths, globs, folders, objects of this
-        package, or ObsPy streams, catalogues and inventories. Each is recognised by its content. Several stations
-        make an array; a curve whose header or path has a station's code is that station's, and any other is shared.
+        Raw records or receiver functions, and curves, maps, noise correlations or tables of paths, in any mixture:
+        paths, globs, folders, objects of this package, or ObsPy streams, catalogues and inventories. Each is
+        recognised by its content. Several stations make an array; a curve whose header or path has a station's code
+        is that station's, and any other is shared.
+    surface_waves
+        Whether dispersion and ellipticity are measured on the earthquake records too.
+    stations
+        The places that correlations or tables of paths lack, as for `sw.measure`.
     out, options
         As for `run`. `values` give what no file says, such as `{"data.rf.gauss": 2.5}`, and what is known, such
         as `{"prior.moho_depth": [30, 45]}`. `out` also gets `config.toml`, with which `run` repeats this.
@@ -78,9 +88,16 @@ def invert(sources: Any, out: OutPath = None, **options: Unpack[Options]) -> Res
     values = options.pop("values", None)
     if out is not None:
         require_room_for_config(Path(out), bool(options.get("overwrite") or options.get("resume")))
-    with collect_warnings():
-        found = list(_recognised(sources))
+    with collect_warnings(), ExitStack() as stack:
+        items, named = _items(sources)
+        measured = Path(out or stack.enter_context(TemporaryDirectory())) / SURFACE_WAVES
+        drawing = options | Options(figures=bool(out) and options.get("figures", True))
+        load_config({}, values)  # a slip in a key is refused before the work
+        items, table = with_measurements(items, measured, surface_waves, stations, drawing)
+        found = list(_recognised(items, named))
         config = by_station(load_config({"data": _tables(found)}, values))
+        if table and not any(one.table.holds.is_trace for one in found):
+            config = at_measured_stations(config, table)
         config = _shared_out(config, found)
         if not is_array(config):
             announce_files("", config)
@@ -102,14 +119,18 @@ def _flattened(source: Any) -> Iterator[Any]:
             yield from _flattened(member)
 
 
-def _recognised(sources: Any) -> Iterator[_Source]:
+def _items(sources: Any) -> tuple[list[Any], set[Path]]:
+    """Every file and object; and the files that are named themselves, and not by a folder or a glob."""
     items = list(_flattened(sources))
     names = [os.fspath(item) for item in items if isinstance(item, str | os.PathLike)]
     objects = [item for item in items if not isinstance(item, str | os.PathLike)]
     paths = _without_pictures(_without_results(expand_folders(names)))
-    raw, others = split_raw([*without_companions(paths), *objects])
+    return [*without_companions(paths), *objects], set(map(Path, names))
+
+
+def _recognised(items: list[Any], named: set[Path]) -> Iterator[_Source]:
+    raw, others = split_raw(items)
     yield from (_Source(_BY_CONTENT["trace"], item, "raw") for item in raw)
-    named = set(map(Path, names))
     found = [_of_file(item, item in named) if isinstance(item, Path) else _of_object(item) for item in others]
     traces = [one for one in found if one and one.table.holds.is_trace]
     left_out = traces if raw else [one for one in traces if _is_left_out(one.item)]

@@ -32,6 +32,21 @@ def period_range(correlation: Correlation) -> tuple[float, float]:
     return _FEWEST_SAMPLES * correlation.dt, len(correlation.values) // 2 * correlation.dt / _FEWEST_PERIODS
 
 
+def fault_of(correlation: Correlation) -> str:
+    """Why no wave can be sought in it; empty if one can."""
+    lags = len(correlation.values) // 2 * correlation.dt
+    if correlation.distance / lags > FASTEST / 2:
+        return f"lags of {lags:g} s are too short for {correlation.distance:.4g} km"
+    return ""
+
+
+def is_within(correlation: Correlation, periods: Array) -> bool:
+    """Whether its sampling and its lags allow an octave of some filters' periods, or all of them."""
+    shortest, longest = period_range(correlation)
+    allowed = periods[(periods >= shortest) & (periods <= longest)]
+    return len(allowed) > 1 and (len(allowed) == len(periods) or allowed[-1] > 2 * allowed[0])
+
+
 def bank_for(correlation: Correlation, periods: Array) -> FilterBank:
     """The filters of those among some filters' periods that the correlation allows."""
     shortest, longest = period_range(correlation)

@@ -11,7 +11,7 @@ import numpy as np
 
 from jointinv.data.period_curve import MAD_TO_STD
 from jointinv.sw.noise.cycles import Reference, Scatter, best_first, candidates, points_of, radians, resolved
-from jointinv.sw.noise.filters import WIDTH
+from jointinv.sw.noise.filters import WIDTH, filter_periods
 from jointinv.sw.noise.ridges import Guide, Reason, Ridge, runs, smoothed
 from jointinv.vectors import Array
 
@@ -23,6 +23,7 @@ _RATIOS = np.geomspace(0.8, 3.0, 133)  # of phase to group velocity at the longe
 _DISPERSION = (0.1, 0.06, 0.15)
 _REFINEMENTS = 3
 _SHIFTS = np.array([0.0, 0.5, 1.0, 1.5]) * np.pi  # rad that a producer may have added to all phases
+_OF_GREENS_FUNCTION = 3  # among those: the shift that −dC/dt needs
 _SHIFT_ODDS = (10.0, 0.2)  # in ln probability: by which a shift must win, in all and for each pair
 _REVERSED = 0.1  # the share of pairs that may have the opposite sign
 _RIVAL = 3.0  # in ln probability, within which another curve makes the choice uncertain
@@ -54,13 +55,14 @@ def _centre_and_spread(values: Array, prior_weight: float = 0.0) -> tuple[Array,
     return smoothed(shrunk, np.sqrt(counts + 1e-6), WIDTH / 2), smoothed(spread.filled(0.0), counts + 1e-6, 2 * WIDTH)
 
 
-def guide_of(ridges: Sequence[Ridge], periods: Array) -> Guide | None:
-    """The median group slowness, over those of some filters' periods at which the network has waves."""
+def guide_of(ridges: Sequence[Ridge]) -> Guide | None:
+    """The median group slowness, over the band in which the network has waves; None if there is no ridge."""
+    if not ridges:
+        return None
+    periods = filter_periods(min(ridge.periods[0] for ridge in ridges), max(ridge.periods[-1] for ridge in ridges))
     slowness = np.array([_on(periods, ridge, ridge.delay / ridge.distance) for ridge in ridges])
     counts = np.isfinite(slowness).sum(axis=0)
     bands = runs(np.where(counts > _LEAST_SHARE * counts.max(), Reason.KEPT, Reason.WEAK))
-    if not bands:
-        return None
     band = max(bands, key=lambda band: counts[band].sum())
     centre, spread = _centre_and_spread(np.log(slowness[:, band]))
     return Guide(periods[band], np.exp(centre), np.hypot(spread, _GROUP_SPREAD))
@@ -78,7 +80,7 @@ def _trial_curves(guide: Guide) -> Array:
 
 def _log_prior(trials: Array, guide: Guide, given: Array | None) -> Array:
     """Of each trial curve: by its dispersion, or by its distance from a `given` curve."""
-    if given is not None:
+    if given is not None and np.isfinite(given).any():
         return -0.5 * np.nanmean(np.log(trials / given) ** 2, axis=1) / _PHASE_SPREAD**2
     usual, below, above = _DISPERSION
     excess = np.log(guide.slowness / trials) - usual
@@ -99,18 +101,22 @@ def _log_likelihoods(ridge: Ridge, component: str, guide: Guide, trials: Array) 
 
 
 def network_curves(
-    ridges: Sequence[Ridge], component: str, guide: Guide, given: Array | None = None, shift: float | None = None
+    ridges: Sequence[Ridge], component: str, guide: Guide, given: Array | None = None, are_greens: bool | None = None
 ) -> NetworkCurves:
-    """From ridges within the guide's periods. `given` is a user's phase slowness at those, and `shift` theirs."""
-    ridges = [ridge for ridge in ridges if runs(ridge.reason)]
+    """From some ridges that have runs. `given` is a user's phase slowness at the guide's periods, or NaN at some.
+
+    Green's functions are a quarter of a cycle from correlations. Unless `are_greens` says, the data decide.
+    """
     trials = _trial_curves(guide)
     log_posterior = sum(_log_likelihoods(ridge, component, guide, trials) for ridge in ridges)
     log_posterior += _log_prior(trials, guide, given)
-    if shift is None:
-        gains = log_posterior.max(axis=1) - log_posterior[0].max()
-        is_shifted = gains.max() > max(_SHIFT_ODDS[0], _SHIFT_ODDS[1] * len(ridges))
-        shift = _SHIFTS[gains.argmax()] if is_shifted else 0.0
-    log_posterior = log_posterior[round(shift / _SHIFTS[1]) % len(_SHIFTS)]
+    usual = _OF_GREENS_FUNCTION if are_greens else 0
+    fits = log_posterior.max(axis=1)
+    fits[usual] += max(_SHIFT_ODDS[0], _SHIFT_ODDS[1] * len(ridges))
+    if are_greens is not None:
+        fits[[usual - 1, usual - 3]] = -np.inf
+    shift = _SHIFTS[fits.argmax()]
+    log_posterior = log_posterior[fits.argmax()]
     padded = np.pad(log_posterior, 1, constant_values=-np.inf)
     is_peak = (log_posterior > padded[:-2]) & (log_posterior >= padded[2:])
     is_certain = np.sum(log_posterior[is_peak] > log_posterior.max() - _RIVAL) == 1

@@ -10,7 +10,7 @@ import numpy as np
 
 from jointinv.data.period_curve import MAD_TO_STD
 from jointinv.io.correlation import Correlation
-from jointinv.sw.noise.images import bank_for, whitened_sides
+from jointinv.sw.noise.images import bank_for, is_within, whitened_sides
 from jointinv.vectors import Array
 
 _UPSAMPLING = 4
@@ -34,7 +34,7 @@ def lateness(correlation: Correlation, periods: Array) -> Lateness:
     """Half of the lag at which its two sides match best, within the band of some filters' periods."""
     from scipy.fft import fft, ifft
 
-    if correlation.is_folded:
+    if correlation.is_folded or not is_within(correlation, periods):
         return Lateness(np.nan, np.nan)
     bank = bank_for(correlation, periods)
     passed = (bank.frequencies > 1 / bank.periods[-1]) & (bank.frequencies < 1 / bank.periods[0])
