@@ -123,6 +123,7 @@ def test_cycle_skips_are_named_and_do_little_harm(count):
     is_skipped = np.arange(len(paths.ends)) % 10 == 3
     skipped = replace(paths, velocities=paths.velocities * np.where(is_skipped, 1.1, 1)[:, None])
     clean, maps = (map_paths(one, stations, Runner()) for one in (paths, skipped))
+    assert 0.05 < clean.amplitude[0] < 0.2  # the field varies by 0.09 km/s
     assert not clean.is_outlier.any()
     assert maps.is_outlier[is_skipped].all()
     assert maps.is_outlier[~is_skipped].mean() < 0.01
