@@ -164,7 +164,7 @@ def test_a_chain_that_jumps_into_another_mode_does_not_cost_its_own(rounds, jump
     places[1, ..., 0] += 20
     places[jumper, :strays, 3:, 0] += 20 - 40 * jumper
     outputs = [[{"parameters": chain[:, :2], "monitored": chain[:, 2:]} for chain in mode] for mode in places]
-    modes = convergence_loop.merged([convergence_loop._Sampled(None, own, [own] * rounds) for own in outputs])
+    modes = convergence_loop.merged([convergence_loop._Sampled(0, None, own, [own] * rounds) for own in outputs])
     assert len(modes) == left
     if left == 2:
         assert modes[0].places()[..., 0].max() < 10 < modes[1].places()[..., 0].min()

@@ -23,6 +23,11 @@ def _log_gamma_density(values: Array, shape: Array | float, rate: Array | float)
     return float(np.sum(shape * np.log(rate) - gammaln(shape) + (shape - 1) * np.log(values) - rate * values))
 
 
+def log_prior_of_scales(posterior: Posterior, scales: Array) -> float:
+    """ln p(1/λ) of the rough parameters."""
+    return _log_gamma_density(1 / scales[posterior.is_rough], FREEDOM / 2, SUM_OF_SQUARES / 2)
+
+
 class Approximation(NamedTuple):
     """h = `centre` + `factor` u for a standard normal u; each rough parameter's 1/λ has a `shape` and a `rate`."""
 
@@ -78,7 +83,7 @@ class Approximation(NamedTuple):
     def log_ratio(self, posterior: Posterior, hyperparameters: Array, scales: Array) -> float:
         """ln p(λ) − ln q(λ) − ln q(h), up to a constant that depends on the size of h alone."""
         precisions = 1 / scales[posterior.is_rough]
-        of_scales = _log_gamma_density(precisions, FREEDOM / 2, SUM_OF_SQUARES / 2)
+        of_scales = log_prior_of_scales(posterior, scales)
         of_scales -= _log_gamma_density(precisions, self.shape, self.rate)
         whitened = self.whitened(hyperparameters)
         return of_scales + whitened @ whitened / 2 + float(np.log(self.factor.diagonal()).sum())

@@ -2,18 +2,18 @@
 
 Short pilot chains come first. Peaks whose chains overlap are one mode. Before each round, a mode's approximation is
 fitted anew to its draws. A round gives each mode draws by its weight, or a full round's if its chains disagree.
-Where there are several modes, a round also adds paths to the estimates of their masses.
+Where there are several modes, a round also adds paths and jumps to the estimates of their masses.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import cycle, permutations
+from itertools import combinations, cycle, islice, permutations
 from math import ceil
 
 import numpy as np
 
 from jointinv.methods.bayesian.draws import as_draws, models_of
-from jointinv.methods.bayesian.evidence import forward_work, log_mass, reverse_work
+from jointinv.methods.bayesian.evidence import combined, forward_work, jump_work, log_mass, reverse_work
 from jointinv.methods.bayesian.hmc import Chain
 from jointinv.parallel import Runner, TaskOutput, stacked
 from jointinv.posterior.approximation import Approximation
@@ -34,9 +34,11 @@ _OVERLAP = (15, 85)  # two peaks are one mode if these percentiles overlap in ev
 _DRAWS_PER_PATH = 12
 _NEGLIGIBLE = 0.02  # of the heaviest mode's mass: a mode is dropped if it is two errors below this
 _NEEDED_SIZES = (40, 56)
-_WEIGHT_ERROR = 0.15  # aimed at; for two equal modes it is twice the error of their probabilities
+_WEIGHT_ERROR = 0.15  # aimed at: what the weights add to the error of a mean, in standard deviations
+_PROBABILITY_ERROR = 0.08  # of each mode, aimed at
 _DRAWN = ("parameters", "hyperparameters", "log_density", "monitored")
 _PLACES = ("parameters", "monitored")
+_Jumps = Mapping[int, tuple[Chain, int]]  # by the number of another mode: its chain, and how many jumps go to it
 
 
 def needed_size(count: int) -> int:
@@ -48,6 +50,7 @@ def needed_size(count: int) -> int:
 class _Sampled:
     """The chains of one mode. `rounds[round][chain]` are their outputs; `latest` is the last round or the pilot."""
 
+    number: int  # of its peak
     peak: Linearization
     latest: list[TaskOutput]
     rounds: list[list[TaskOutput]] = field(default_factory=list)
@@ -70,7 +73,9 @@ class _Sampled:
         return {key: np.concatenate(self.drawn(key)) for key in _DRAWN}
 
 
-def _advance(chain: Chain, earlier: TaskOutput, discarded: int, kept: int, paths: int, seed: list[int]) -> TaskOutput:
+def _advance(
+    chain: Chain, earlier: TaskOutput, discarded: int, kept: int, paths: int, jumps: _Jumps, seed: list[int]
+) -> TaskOutput:
     """One chain's part of a round."""
     output = chain.advance(earlier, discarded, kept, seed)
     output["monitored"] = chain.posterior.prior.monitored(models_of(chain.posterior, output["parameters"]))
@@ -79,11 +84,14 @@ def _advance(chain: Chain, earlier: TaskOutput, discarded: int, kept: int, paths
     starts = np.linspace(kept - 1, 0, paths, endpoint=False).astype(int)
     output["forward"] = np.array([forward_work(chain, step, random) for _ in starts])
     output["reverse"] = np.array([reverse_work(chain, chain.restored(output, i), step, random) for i in starts])
+    for number, (other, count) in jumps.items():
+        starts = np.linspace(0, kept - 1, count).astype(int)
+        output[f"to {number}"] = np.array([jump_work(chain, chain.restored(output, i), other) for i in starts])
     return output
 
 
 def _pilot(chain: Chain, seed: list[int]) -> TaskOutput:
-    return _advance(chain, chain.begin([*seed, 2]), *_PILOT, 0, seed)
+    return _advance(chain, chain.begin([*seed, 2]), *_PILOT, 0, {}, seed)
 
 
 def _overlap(first: Array, second: Array, percentiles: tuple[int, int] = _OVERLAP) -> bool:
@@ -131,7 +139,12 @@ def _weighed(modes: list[_Sampled]) -> tuple[list[_Sampled], Mixture]:
     """The modes that matter, heaviest first, and their mixture. The weights are proportional to the masses."""
     values, errors = np.zeros((2, len(modes)))
     if len(modes) > 1:
-        values, errors = np.transpose([log_mass(mode.works("forward"), mode.works("reverse")) for mode in modes])
+        own = [log_mass(mode.works("forward"), mode.works("reverse")) for mode in modes]
+        differences = {
+            (i, j): log_mass(first.works(f"to {second.number}"), -second.works(f"to {first.number}"))
+            for (i, first), (j, second) in combinations(enumerate(modes), 2)
+        }
+        values, errors = combined(own, differences)
     masses = np.exp(values - values.max())
     margins = 2 * np.hypot(errors, errors[values.argmax()])
     kept = [k for k in np.argsort(-masses) if values[k] - values.max() + margins[k] > np.log(_NEGLIGIBLE)]
@@ -148,16 +161,18 @@ def chains_by_mode(
     chains = [Chain(posterior, Approximation.at_peak(posterior, peak)) for peak in peaks]
     tasks = [(chain, [seed, 0, k, i]) for k, chain in enumerate(chains) for i in range(CHAINS)]
     outputs = iter(runner.map("Pilot chains", _pilot, tasks))
-    modes = merged([_Sampled(peak.linearization, [next(outputs) for _ in range(CHAINS)]) for peak in peaks])
+    modes = merged([_Sampled(k, peak.linearization, list(islice(outputs, CHAINS))) for k, peak in enumerate(peaks)])
     lengths = np.full(len(modes), count / CHAINS / len(modes))
     needs_paths = True
     for number in range(1, _ROUNDS + 1):
         paths = ceil(count / CHAINS / _DRAWS_PER_PATH) if needs_paths and len(modes) > 1 else 0
+        chains = [Chain(posterior, Approximation.of_draws(posterior, mode.peak, mode.flat())) for mode in modes]
+        kept = [max(ceil(length), _PILOT[1]) for length in lengths]
         advances = []
-        for k, (mode, length) in enumerate(zip(modes, lengths, strict=True)):
-            chain = Chain(posterior, Approximation.of_draws(posterior, mode.peak, mode.flat()))
-            plan = _RETUNING, max(ceil(length), _PILOT[1]), paths
-            advances += [(chain, one, *plan, [seed, number, k, i]) for i, one in enumerate(mode.latest)]
+        for k, mode in enumerate(modes):
+            jumps = {other.number: (chains[j], min(kept[j], kept[k])) for j, other in enumerate(modes) if j != k}
+            plan = _RETUNING, kept[k], paths, jumps
+            advances += [(chains[k], one, *plan, [seed, number, k, i]) for i, one in enumerate(mode.latest)]
         outputs = iter(runner.map("Chains", _advance, advances))
         for mode in modes:
             mode.latest = [next(outputs) for _ in range(CHAINS)]
@@ -165,7 +180,7 @@ def chains_by_mode(
         modes, mixture = _weighed(merged(modes))
         drawn = {key: np.concatenate([mode.flat()[key] for mode in modes]) for key in _DRAWN}
         found = mixture.diagnose(drawn["monitored"])
-        needs_paths = found.weight_error > _WEIGHT_ERROR
+        needs_paths = found.weight_error > _WEIGHT_ERROR or mixture.weight_errors().max() > _PROBABILITY_ERROR
         if not found.shortfall(needed_size(count)) and not needs_paths and mixture.resampled.size >= count:
             break
         disagrees = [worst(mixture.r_hat_of(drawn["monitored"], k)) > MOST_R_HAT for k in range(len(modes))]

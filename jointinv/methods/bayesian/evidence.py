@@ -3,17 +3,23 @@
 A chain's `Approximation` is a normalized density q. Annealed paths lead from draws of q to the posterior, and from
 the chain's own draws back to q (Neal 2001), through densities of z that are proportional to q^(1−β) p^β. Each path
 adds up the work W = Σ Δβ ln(p/q). Bennett's acceptance ratio (1976) combines both directions into ln Z.
+
+Modes that differ in few parameters are compared more closely by jumps. A draw of one is moved to the same place in the
+other's q, and the work is the change of ln(p/q). The same ratio then gives the difference of their ln Z.
 """
 
+from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from jointinv.methods.bayesian.hmc import Chain, State
+from jointinv.posterior.approximation import log_prior_of_scales
 from jointinv.vectors import Array
 
 _POWERS = np.linspace(0, 1, 9) ** 2  # β; the steps are shortest near q, where ln(p/q) varies most
+_LEAST_ERROR = 0.01  # of any one estimate of ln Z
 _LARGEST_WORK = 1e4  # stands for the infinite work of a path that begins without a prediction
 
 
@@ -47,6 +53,18 @@ def reverse_work(chain: Chain, state: State, step: float, random: np.random.Gene
     return _work(chain, state, _POWERS[::-1], step, random)
 
 
+def jump_work(chain: Chain, state: State, other: Chain) -> float:
+    """Of a jump from a draw of one mode to the other. z stays; h is shifted, and λ scaled, as their means differ."""
+    own, theirs, posterior = chain.approximation, other.approximation, chain.posterior
+    factors = (theirs.shape / theirs.rate) / (own.shape / own.rate)  # on each 1/λ
+    scales = state.frame.scales.copy()
+    scales[posterior.is_rough] /= factors
+    end = other.state(other.frame(state.frame.hyperparameters + theirs.centre - own.centre, scales), state.whitened)
+    work = end.log_target - state.log_target + np.log(factors).sum()
+    work += log_prior_of_scales(posterior, scales) - log_prior_of_scales(posterior, state.frame.scales)
+    return work if work > -_LARGEST_WORK else -_LARGEST_WORK
+
+
 def _bennett(forward: Array, reverse: Array) -> LogMass:
     """The ln Z at which Σ_forward σ(W − ln Z) = Σ_reverse σ(ln Z − W), for as many paths in each direction.
 
@@ -73,3 +91,20 @@ def log_mass(forward: Array, reverse: Array) -> LogMass:
     chains = range(len(forward))
     partial = [_bennett(np.delete(forward, i, 0).ravel(), np.delete(reverse, i, 0).ravel()).value for i in chains]
     return LogMass(whole.value, max(whole.error, np.sqrt((len(forward) - 1) * np.var(partial))))
+
+
+def combined(masses: Sequence[LogMass], differences: Mapping[tuple[int, int], LogMass]) -> tuple[Array, Array]:
+    """Each mode's ln Z and its error, by least squares. `differences[i, j]` are of mode j less mode i.
+
+    Only differences matter, so the errors are those of independent values that would give the differences' errors.
+    """
+    unit = np.eye(len(masses))
+    values, errors = np.transpose([*masses, *differences.values()])
+    errors = np.maximum(errors, _LEAST_ERROR)
+    design = np.vstack([unit, *(unit[j] - unit[i] for i, j in differences)]) / errors[:, None]
+    covariance = np.linalg.inv(design.T @ design)
+    best = covariance @ design.T @ (values / errors)
+    heaviest = best.argmax()
+    from_heaviest = covariance.diagonal() + covariance[heaviest, heaviest] - 2 * covariance[heaviest]
+    shared = np.delete(from_heaviest, heaviest).min() / 2
+    return best, np.sqrt(np.maximum(from_heaviest - shared, shared))
