@@ -1,5 +1,6 @@
 """Phase velocity and ellipticity from earthquakes, against made arrays whose Earth and faults are known."""
 
+import csv
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 
@@ -76,8 +77,6 @@ def test_a_sound_array_of_different_instruments():
     misfits, scores = path_misfits(found, array)
     assert len(misfits) > 70 and rms(misfits) < 0.007 and 0.5 < rms(scores) < 1.3
     truth = array.velocities(PERIODS)
-    maps = map_paths(found.paths[0], found.stations, Runner())
-    assert 0.5 < rms((maps.station_velocity.T - truth) / maps.station_error.T) < 1.3
     curve = found.mean_curve
     np.testing.assert_array_equal(curve.periods, PERIODS)
     assert (np.abs(curve.values - truth.mean(axis=0)) < 2 * curve.sigma).all() and curve.sigma.max() < 0.03
@@ -252,6 +251,24 @@ def test_many_events_from_one_sector_count_as_little_more_than_one():
     average = robust_average(values, np.ones(values.shape), 1.0, sectors)
     assert rms(average.value) < 0.52  # the best possible is 0.47, and the plain mean of the sound ones has 0.83
     assert 0.92 < np.mean(np.abs(average.value) < 2 * average.error) < 0.99
+
+
+@pytest.mark.long
+def test_the_synthetic_network():
+    case = public_case("surface_waves") / "synthetic"
+    periods = np.array([20.0, 25, 32, 40, 50, 60, 80, 100])
+    found = measured(case / "quakes", periods)
+    assert [fault[:3] for fault in found.faults] == [("S12", "orientation", pytest.approx(15, abs=2))]
+    with (case / "truth" / "stations.csv").open() as file:
+        rows = {(row["station"], float(row["period"])): row for row in csv.DictReader(file)}
+    maps = map_paths(found.paths[0], found.stations, Runner())
+    ratios = np.array([(curve.values, curve.sigma) for curve in found.ellipticity.values()])
+    for key, values, errors, accuracy in (
+        ("phase", maps.station_velocity.T, maps.station_error.T, 0.007),
+        ("hv", ratios[:, 0], ratios[:, 1], 0.01),
+    ):
+        truth = np.array([[float(rows[name, period][key]) for period in periods] for name in found.stations])
+        assert rms(values / truth - 1) < accuracy and 0.88 < np.mean(np.abs(values - truth) < 2 * errors) < 0.99
 
 
 @pytest.mark.long
