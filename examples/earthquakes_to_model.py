@@ -11,6 +11,6 @@ from make_records import TRUTH, write_array
 import jointinv as ji
 
 write_array(Path("records"))
-array = ji.invert("records", "joint", surface_waves=True, overwrite=True, values={"array.stations": ["A0"]})
-result = ji.load_result("joint/A0")
+ji.invert("records", "joint", surface_waves=True, overwrite=True, values={"array.stations": ["A0"]})
+result = ji.load_result("joint/stations/A0")
 ji.plot.compare({"Earthquakes alone": result}, 200, truth=TRUTH).savefig("earthquakes.png", dpi=100)

@@ -123,13 +123,21 @@ def test_the_direction_of_waves_from_one_side_is_measured():
         {"stations": 5, "width": 30},
         {"stations": 16, "width": 2000},
         {"stations": 6, "is_line": True},
-        {"stations": 4, "width": 600, "back_azimuths": (20, 60), "seed": 7},
+        {
+            "stations": 5,
+            "width": 500,
+            "events": 6,
+            "back_azimuths": (217, 277),
+            "anomaly": 0.01,
+            "noise": 0.1,
+            "seed": 115,
+        },
     ],
     ids=["small", "wide", "line", "sparse"],
 )
 def test_any_layout_gives_right_values_or_none(layout):
     array = MadeArray(**{"events": 12, "components": "Z", "seed": 23} | layout)
-    found = measured(array.records(), np.array([20.0, 40.0, 80.0]))
+    found = measured(array.records(), np.array([20.0, 25.0, 32.0, 40.0, 80.0]))
     assert found.faults == [] and np.abs(path_misfits(found, array)[1]).max() < 3.5
 
 

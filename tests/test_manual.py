@@ -133,7 +133,7 @@ def test_gallery_seismograms_to_model(example):
 
 @pytest.mark.long
 def test_gallery_earthquakes_to_model(example):
-    assert error_of(example("earthquakes_to_model")["result"]) < 0.1
+    assert error_of(example("earthquakes_to_model")["result"]) < 0.06
 
 
 @pytest.mark.long

@@ -100,7 +100,9 @@ def test_only_the_data_types_and_their_likelihoods_ask_which_one_they_have():
     ]
     assert asking == []
     of_traces = {"rf_figures.py", "azimuth_figures.py"}  # they draw what the upstream module makes
-    generic = [one for one in nodes(outside=("data", "rf", "sw")) if one[0].parent.name not in ("likelihood", "azimuthal")]
+    generic = [
+        one for one in nodes(outside=("data", "rf", "sw")) if one[0].parent.name not in ("likelihood", "azimuthal")
+    ]
     assert {path.name for path, node in generic if getattr(node, "id", "") in classes} <= of_traces
 
 

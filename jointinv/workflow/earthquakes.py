@@ -141,7 +141,9 @@ def _warn_together(messages: Iterable[str], stations: Collection[str]) -> None:
 
 def _commonest_reason(dropped: list[Dropped]) -> str:
     """An example of the reason that most rows give, but for its numbers. Absent data explain least."""
-    dropped = [row for row in dropped if row.reason != NO_DATA] or dropped
+    dropped = [row for row in dropped if row.reason != NO_DATA]
+    if not dropped:
+        return NO_DATA
     kinds = ["".join(filter(str.isalpha, row.reason)) for row in dropped]
     ((commonest, _),) = Counter(kinds).most_common(1)
     return dropped[kinds.index(commonest)].reason
