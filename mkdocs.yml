@@ -36,6 +36,7 @@ nav:
       - conventions.md
       - Maps of dispersion: maps.md
       - From seismograms: rf.md
+      - Measuring dispersion: dispersion.md
       - Arrays and clusters: arrays.md
   - Methods:
       - bayesian.md

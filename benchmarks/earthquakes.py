@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from jointinv.parallel import Runner, one_blas_thread
-from jointinv.sw.maps.tomography import map_paths
+from jointinv.sw.mapping import mapped
 from jointinv.waveforms.reading import gather
 from jointinv.workflow.earthquakes import measure_earthquakes
 
@@ -51,7 +51,7 @@ def on_periods(curve, periods):
 def score(found, periods, velocity, ellipticity):
     """Against the true `velocity[station, period]` and `ellipticity[station, period]`."""
     if found.paths:
-        maps = map_paths(found.paths[0], found.stations, Runner())
+        maps = mapped([found], {}, Runner()).maps["rayleigh_phase"]
         report("stations' phase velocity", maps.station_velocity.T, maps.station_error.T, velocity)
         report("the array's mean", *on_periods(found.mean_curve, periods), velocity.mean(axis=0))
     if found.ellipticity:

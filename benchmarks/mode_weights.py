@@ -29,7 +29,8 @@ from jointinv.posterior.mixture import Mixture
 sys.path.append(str(ROOT / "tests"))
 from ranks import method_for
 
-STATIONS = (19, 127, 235, 361, 415, 469, 685, 73, 69, 51)  # as blind_tests.py numbers them
+# The first ten of the 200 in blind_tests.py whose second mode had a fifth of the probability or more.
+STATIONS = (13, 19, 51, 69, 74, 78, 89, 116, 127, 151)
 SEEDS = 5
 SWEEPS = 6000
 

@@ -55,6 +55,7 @@ FAULTS = {
         "",
         "hmc",
     ),
+    "jumps without their Jacobian": (EVIDENCE, " + np.log(factors).sum()", "", "hmc"),
     "paths that do not anneal": (EVIDENCE, "step, random, before)", "step, random)", "hmc"),
     "too small an error of the mass": (EVIDENCE, "1 / max(overlap, 1e-6)", "0.3 / max(overlap, 1e-6)", "hmc"),
     "draws that ignore the weights": (

@@ -143,11 +143,13 @@ class Network:
             sign = (-1) ** ((first in flipped) + (second in flipped))
             yield self.correlation(first, second, clocks.get(second, 0) - clocks.get(first, 0), sign * factor)
 
-    def write(self, folder, **faults):
+    def write(self, folder, is_mirrored=False, **faults):
+        """If `is_mirrored`, the negative lags change their sign."""
         folder.mkdir(parents=True, exist_ok=True)
         for one in self.correlations(**faults):
             header = dict(zip(("evla", "evlo", "stla", "stlo"), one.ends, strict=True))
             header |= {"kevnm": one.stations[0], "kstnm": one.stations[1], "kcmpnm": one.component}
             path = folder / one.file.replace(".sac", f"_{one.component}.sac")
-            write_sac(path, one.values, header | {"delta": one.dt, "b": -self.half * one.dt})
+            values = one.values * np.sign(np.arange(-self.half, self.half + 1)) if is_mirrored else one.values
+            write_sac(path, values, header | {"delta": one.dt, "b": -self.half * one.dt})
         return folder

@@ -118,6 +118,29 @@ def test_paths_give_the_mass_of_a_mode(curved):
     assert 0.02 < found.error < 0.12
 
 
+def test_jumps_between_two_approximations_of_one_mode_find_equal_masses(curved):
+    """Whatever their centres and scales, which tests the jump's Jacobians."""
+    chain, exact = curved
+    fitted = Approximation.of_draws(chain.posterior, chain.linearization, exact)
+    first, second = (
+        Chain(chain.posterior, own)
+        for own in (fitted, fitted._replace(centre=fitted.centre + 0.3, rate=2 * fitted.rate))
+    )
+    forward, backward = (
+        np.reshape([evidence.jump_work(one, one.restored(exact, i), other) for i in range(400)], (4, -1))
+        for one, other in ((first, second), (second, first))
+    )
+    found = evidence.log_mass(forward, -backward)
+    assert found.value == pytest.approx(0, abs=0.12) and found.error < 0.08
+
+
+def test_a_close_difference_outweighs_rough_masses():
+    masses = [evidence.LogMass(3.0, 1.0), evidence.LogMass(0.0, 1.0), evidence.LogMass(-1.0, 1.0)]
+    values, errors = evidence.combined(masses, {(0, 1): evidence.LogMass(-1.0, 0.1)})
+    assert values[1] - values[0] == pytest.approx(-1.01, abs=0.001)  # weights of 1/0.01 and 1/2
+    assert np.hypot(errors[0], errors[1:]) == pytest.approx([0.0998, np.sqrt(1.5025)], abs=0.001)
+
+
 def test_bennetts_error_is_the_scatter_of_his_estimate():
     """Gaussian works obey Crooks' relation if their means are ln Z ∓ σ²/2."""
     random = np.random.default_rng(0)
@@ -142,7 +165,7 @@ def test_modes_get_their_masses_and_a_basin_counts_once(bimodal):
     assert 0.7 < expected < 0.9
     heavy, light = describe_modes(draws)
     assert heavy["moho_depth_km"] > 30 > light["moho_depth_km"]
-    assert heavy["probability"] == pytest.approx(expected, abs=0.07) and 0.01 < heavy["probability_error"] < 0.07
+    assert heavy["probability"] == pytest.approx(expected, abs=0.03) and 0.004 < heavy["probability_error"] < 0.03
     assert np.mean(draws.models[draws.mixture.resampled, 0] > 0) == pytest.approx(heavy["probability"], abs=0.01)
     first, _ = solutions(draws.mixture, draws.quantities)
     assert first["probability_error"] == pytest.approx(heavy["probability_error"], rel=0.05)

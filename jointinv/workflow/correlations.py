@@ -170,9 +170,8 @@ class _Component:
         ridges = self._sampled("curves", _SAMPLES[1], guide)
         if not (guide := guide_of(ridges)):
             return None
-        reference = self.settings.reference
-        given = reference and 1 / reference(WAVES[self.name], guide.periods)
-        network = network_curves(ridges, self.name, guide, given, self.settings.are_greens)
+        are_greens = self.settings.are_greens or self.index.is_odd(self.name) or self.settings.are_greens
+        network = network_curves(ridges, self.name, guide, self._given(guide.periods), are_greens)
         example = self.index.files[self.name][self.pairs[0]][0]
         if network.shift and not self.settings.are_greens:
             how = _SHIFTS[round(np.degrees(network.shift))]
@@ -188,6 +187,17 @@ class _Component:
                 "are given; add shorter paths, or give a rough curve or model with --reference"
             )
         return network
+
+    def _given(self, periods: Array) -> Array | None:
+        """The phase slowness of the user's reference, if there is one."""
+        if self.settings.reference is None:
+            return None
+        slowness = 1 / self.settings.reference(WAVES[self.name], periods)
+        if np.isnan(slowness).all():
+            band = f"{periods[0]:.2g} to {periods[-1]:.2g} s"
+            warn(f"--reference has no {WAVES[self.name].capitalize()} phase velocity from {band}, so it is not used")
+            return None
+        return slowness
 
     def _find_clocks(self, guide: Guide, found: Measurements) -> None:
         rows = np.vstack([one.arrays["rows"] for one in self._pass("clocks", self.pairs, _latenesses, guide.periods)])

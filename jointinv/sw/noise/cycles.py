@@ -70,7 +70,7 @@ class Scatter:
         """Of `kr[…, point]`, up to a constant; about the reference, or another `mean`."""
         offsets = kr * self.per_radian - (self.mean if mean is None else mean)
         squares = np.sum((offsets @ self.whitener) ** 2, axis=-1)
-        return -(_FREEDOM + len(self.mean)) / 2 * np.log1p(squares / _FREEDOM)
+        return np.log(self.whitener.diagonal()).sum() - (_FREEDOM + len(self.mean)) / 2 * np.log1p(squares / _FREEDOM)
 
 
 def points_of(run: slice) -> Array:

@@ -14,8 +14,11 @@ from jointinv.io.correlation_files import read_correlations
 from jointinv.io.correlation_stacks import summed
 from jointinv.sw.measurements import Dropped, Place
 from jointinv.sw.noise.images import fault_of
+from jointinv.vectors import Array
 
 Pair = tuple[str, str]  # in alphabetical order
+_ODD = 0.3  # the mean correlation of the two sides is below −0.3 / √(number of pairs), and below −0.1, if they are odd
+_LEAST_ODDNESS = 0.1
 
 
 class CorrelationIndex:
@@ -26,6 +29,7 @@ class CorrelationIndex:
         self.stations: dict[str, Place] = {}
         self.dropped: list[Dropped] = []
         self._read = lru_cache(maxsize=2)(lambda path: read_correlations(path, places))
+        self._evenness: dict[str, Array] = defaultdict(lambda: np.zeros(2))  # its sum, and the number of pairs
         errors = []
         for path in paths:
             try:
@@ -52,13 +56,28 @@ class CorrelationIndex:
             if fault := fault_of(one):
                 self.dropped.append(Dropped(str(path), " ".join(one.stations), "", "", f"{one.component}: {fault}"))
                 continue
+            self._evenness[one.component] += _evenness(one), 1
             files = self.files[one.component].setdefault((min(one.stations), max(one.stations)), [])
             files += [] if path in files[-1:] else [path]
             for name, place in zip(one.stations, (one.ends[:2], one.ends[2:]), strict=True):
                 if np.isfinite(place).all():
                     self.stations.setdefault(name, place)
 
+    def is_odd(self, component: str) -> bool:
+        """Whether the negative lags have the opposite sign, as they do in the derivative of a correlation."""
+        total, count = self._evenness[component]
+        return bool(total / count < -max(_ODD / np.sqrt(count), _LEAST_ODDNESS))
+
     def load(self, component: str, pair: Pair) -> Correlation:
-        """The stack of all that the files hold of it."""
+        """The stack of all that the files hold of it, with the same sign on both sides."""
         held = (one for path in self.files[component][pair] for one in self._read(path)[0])
-        return summed([one for one in held if one.component == component and {*one.stations} == {*pair}])
+        own = [one for one in held if one.component == component and {*one.stations} == {*pair}]
+        if self.is_odd(component):
+            own = [one._replace(values=one.values * np.sign(np.linspace(-1, 1, len(one.values)))) for one in own]
+        return summed(own)
+
+
+def _evenness(correlation: Correlation) -> float:
+    """The coefficient of correlation between its two sides."""
+    values = correlation.values - correlation.values.mean()
+    return float(values @ values[::-1] / (values @ values))

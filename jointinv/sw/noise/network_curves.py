@@ -19,8 +19,10 @@ _LEAST_SHARE = 0.05  # of the pairs at the best period, which must have a wave a
 _GROUP_SPREAD, _PHASE_SPREAD = 0.08, 0.03  # the least spreads between paths, relative
 _FEW = 3.0  # pairs, which weigh as much as the first guess
 _RATIOS = np.geomspace(0.8, 3.0, 133)  # of phase to group velocity at the longest period, which are tried
-# ln(c/U) over a curve: its usual value, and its spreads below and above that. Phase velocity rarely falls with period.
-_DISPERSION = (0.1, 0.06, 0.15)
+# ln(c/U): its usual range, and its spreads below and above that. Phase velocity rarely falls with period.
+_DISPERSION, _DISPERSION_SPREADS = (0.02, 0.2), (0.04, 0.15)
+_SHARES = (0.15, 0.5)  # of the group velocities' spread, which that of the phase velocities may have
+_CLEAR_SNR = 5.0  # noise alone does not reach it
 _REFINEMENTS = 3
 _SHIFTS = np.array([0.0, 0.5, 1.0, 1.5]) * np.pi  # rad that a producer may have added to all phases
 _OF_GREENS_FUNCTION = 3  # among those: the shift that −dC/dt needs
@@ -56,8 +58,9 @@ def _centre_and_spread(values: Array, prior_weight: float = 0.0) -> tuple[Array,
 
 
 def guide_of(ridges: Sequence[Ridge]) -> Guide | None:
-    """The median group slowness, over the band in which the network has waves; None if there is no ridge."""
-    if not ridges:
+    """The median group slowness, over the band in which the network has waves; None if it has none."""
+    clear = sum(ridge.snr[ridge.reason == Reason.KEPT].max(initial=0) > _CLEAR_SNR for ridge in ridges)
+    if not clear > _LEAST_SHARE * len(ridges):
         return None
     periods = filter_periods(min(ridge.periods[0] for ridge in ridges), max(ridge.periods[-1] for ridge in ridges))
     slowness = np.array([_on(periods, ridge, ridge.delay / ridge.distance) for ridge in ridges])
@@ -80,24 +83,31 @@ def _trial_curves(guide: Guide) -> Array:
 
 def _log_prior(trials: Array, guide: Guide, given: Array | None) -> Array:
     """Of each trial curve: by its dispersion, or by its distance from a `given` curve."""
-    if given is not None and np.isfinite(given).any():
+    if given is not None:
         return -0.5 * np.nanmean(np.log(trials / given) ** 2, axis=1) / _PHASE_SPREAD**2
-    usual, below, above = _DISPERSION
-    excess = np.log(guide.slowness / trials) - usual
-    return -0.5 * np.mean((excess / np.where(excess < 0, below, above)) ** 2, axis=1)
+    log_ratios = np.log(guide.slowness / trials)
+    excess = log_ratios - np.clip(log_ratios, *_DISPERSION)
+    octaves = max(np.log2(guide.periods[-1] / guide.periods[0]), 1)
+    return -0.5 * octaves * np.mean((excess / np.where(excess < 0, *_DISPERSION_SPREADS)) ** 2, axis=1)
 
 
-def _log_likelihoods(ridge: Ridge, component: str, guide: Guide, trials: Array) -> Array:
-    """`[shift, trial]` of one pair's best run, summed over its whole cycles."""
+def _log_likelihoods(ridge: Ridge, component: str, guide: Guide, trials: Array, share: float) -> Array:
+    """`[shift, trial]` of one pair's best run, summed over its whole cycles, for a `share` of the guide's spread."""
     run = best_first(ridge)[0]
     points = points_of(run)
     kr = radians(ridge, component)
-    scatter = Scatter(ridge, points, Reference(guide.periods, guide.slowness, guide.spread / 2))
+    scatter = Scatter(ridge, points, Reference(guide.periods, guide.slowness, share * guide.spread))
     nearest = np.minimum(guide.periods.searchsorted(ridge.periods[points] * 0.999), len(guide.periods) - 1)
     added = _SHIFTS[:, None] + 2 * np.pi * candidates(ridge, kr, run)
     log_densities = scatter.log_density(kr[points] + added[:, :, None, None], trials[:, nearest])
-    own = np.logaddexp.reduce(log_densities, axis=1)
-    return np.logaddexp(own + np.log1p(-_REVERSED), np.roll(own, 2, axis=0) + np.log(_REVERSED))
+    return np.logaddexp.reduce(log_densities, axis=1)
+
+
+def _of_network(by_pair: Array) -> Array:
+    """The sum of `by_pair[pair, shift, trial]`. Among enough pairs, some may be of a reversed station."""
+    if len(by_pair) >= _FEW:
+        by_pair = np.logaddexp(by_pair + np.log1p(-_REVERSED), np.roll(by_pair, 2, axis=1) + np.log(_REVERSED))
+    return by_pair.sum(axis=0)
 
 
 def network_curves(
@@ -108,7 +118,8 @@ def network_curves(
     Green's functions are a quarter of a cycle from correlations. Unless `are_greens` says, the data decide.
     """
     trials = _trial_curves(guide)
-    log_posterior = sum(_log_likelihoods(ridge, component, guide, trials) for ridge in ridges)
+    by_share = [[_log_likelihoods(ridge, component, guide, trials, share) for ridge in ridges] for share in _SHARES]
+    log_posterior = np.logaddexp.reduce([_of_network(np.array(by_pair)) for by_pair in by_share])
     log_posterior += _log_prior(trials, guide, given)
     usual = _OF_GREENS_FUNCTION if are_greens else 0
     fits = log_posterior.max(axis=1)
@@ -117,9 +128,9 @@ def network_curves(
         fits[[usual - 1, usual - 3]] = -np.inf
     shift = _SHIFTS[fits.argmax()]
     log_posterior = log_posterior[fits.argmax()]
-    padded = np.pad(log_posterior, 1, constant_values=-np.inf)
-    is_peak = (log_posterior > padded[:-2]) & (log_posterior >= padded[2:])
-    is_certain = np.sum(log_posterior[is_peak] > log_posterior.max() - _RIVAL) == 1
+    cycles = trials[:, -1] * np.median([ridge.distance for ridge in ridges]) / guide.periods[-1]
+    rivals = log_posterior[np.abs(cycles - cycles[log_posterior.argmax()]) > 0.5]
+    is_certain = given is not None or rivals.max(initial=-np.inf) < log_posterior.max() - _RIVAL
     reference = Reference(guide.periods, trials[log_posterior.argmax()], guide.spread / 2)
     for _ in range(_REFINEMENTS):
         reference = _refined(reference, ridges, component, shift)

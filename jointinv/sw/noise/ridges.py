@@ -13,12 +13,13 @@ from jointinv.sw.noise.filters import STEP, WIDTH
 from jointinv.sw.noise.images import VELOCITY_STEP, Image
 from jointinv.vectors import Array
 
-CYCLES = (1.0, 80.0)  # the range of the group delay, in periods, in which a wave is followed
+CYCLES = (1.25, 80.0)  # the range of the group delay, in periods, in which a wave is followed
 # A ridge's score is Σ ½ ln(1 + SNR²) over the filters, less these costs.
 _BEND_COST = 16.0  # for each unit by which ln velocity changes otherwise than the guide's
 _GUIDE_COST = 0.15  # times ln(1 + ¼ z²), where z is the distance from the guide in spreads
 _MATCHINGS = 2
-_MATCHED_WIDTH = 0.9 * WIDTH  # over which the matched filter's delays are smoothed
+_MATCHED_WIDTHS = (0.9 * WIDTH, 0.3 * WIDTH)  # over which the matched filter's delays are smoothed
+_MANY_CYCLES = 20.0
 _CODA = np.arange(3, 9)  # periods behind the wave, where its own noise is measured
 _CODA_WIDTH = 3 * WIDTH
 _OFF_PEAK = 0.8  # periods, by which a delay may differ from the matched filter's
@@ -114,6 +115,12 @@ def _followed(image: Image, distance: float, guide: Guide | None) -> Array:
     return distance * image.slowness[sheared[np.arange(len(periods)), path]]
 
 
+def _smoothed_delay(delay: Array, weights: Array, periods: Array) -> Array:
+    """On a path of many cycles, the curve's own bends exceed its noise, and it is smoothed less."""
+    wide, narrow = (smoothed(delay, weights, width) for width in _MATCHED_WIDTHS)
+    return narrow + (wide - narrow) / (1 + (wide / periods / _MANY_CYCLES) ** 2)
+
+
 def _matched(image: Image, delay: Array) -> tuple[Array, Array]:
     """Each side's complex amplitude `[side, period]` once group delays are undone; and the phase ∫ delay dω."""
     bank = image.bank
@@ -139,7 +146,7 @@ def ridge_of(image: Image, distance: float, guide: Guide | None) -> Ridge:
     delay = _followed(image, distance, guide)
     weights = np.ones(len(periods))
     for _ in range(_MATCHINGS):
-        model = smoothed(delay, weights, _MATCHED_WIDTH)
+        model = _smoothed_delay(delay, weights, periods)
         sides, undone = _matched(image, model)
         whole = sides.sum(axis=0)
         left = -np.unwrap(np.angle(whole))
