@@ -108,8 +108,15 @@ def made():
 def mohos():
     array = ji.invert([FOLDER / "synthetic/noise", FOLDER / "synthetic/rfs"])["array"]
     true = read(FOLDER / "synthetic/truth/moho.csv")["moho_km"]
-    held = (array.moho_p5_km <= true) & (true <= array.moho_p95_km)
-    print(f"median error {np.median(np.abs(array.moho_depth_km - true)):.2f} km; inside at {int(held.sum())} of 20")
+    miss = np.maximum(array.moho_p5_km - true, true - array.moho_p95_km).values
+    print(
+        "errors",
+        (array.moho_depth_km - true).values.round(2),
+        "widths",
+        (array.moho_p95_km - array.moho_p5_km).values.round(2),
+    )
+    print(f"median error {np.median(np.abs(array.moho_depth_km - true)):.2f} km; inside at {np.sum(miss <= 0)} of 20")
+    print(f"held within 0.5 km of the interval at {np.sum(miss <= 0.5)}")
     print(*array.status.values)
 
 

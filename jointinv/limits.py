@@ -11,6 +11,7 @@ MEMBERS = 10_000
 ITERATIONS = 10_000
 MODE = 10_000
 STATIONS = 100_000
+NODES = 200_000  # of a volume
 FILE_BYTES = 100_000_000
 SLOWNESS = 0.2  # s/km; no P wave from the mantle is slower
 

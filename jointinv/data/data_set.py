@@ -361,6 +361,10 @@ class DataTable(ConfigTable):
         """Whether its data depend on where the station is, as maps do."""
         return False
 
+    def places(self, directory: Path) -> Array:
+        """`[place, (latitude, longitude)]` at which a regional table has most of its data."""
+        return np.empty((0, 2))
+
     def at(self, place: tuple[float, float]) -> Self:
         """The table for a station at this latitude and longitude."""
         return self

@@ -17,6 +17,7 @@ from jointinv.io.files import expand
 from jointinv.io.map_files import is_map, read_maps
 from jointinv.io.map_sampling import curves_at
 from jointinv.keys import LOWER_CASE, ConfigTable, Count, Number, Positive
+from jointinv.vectors import Array
 
 _SPREAD_FLOOR = 0.001  # of the velocity: curves that cross have no spread there
 
@@ -79,6 +80,12 @@ class DispersionTable(CurveTable):
 
     def is_regional(self, directory: Path) -> bool:
         return self.location is None and any(is_map(path, self._variables()) for path in expand(self.files, directory))
+
+    def places(self, directory: Path) -> Array:
+        maps = [one for path in expand(self.files, directory) for one in read_maps(path, self._variables())]
+        known = [np.column_stack([one.latitudes, one.longitudes])[np.isfinite(one.velocities)] for one in maps]
+        places, counts = np.unique(np.concatenate(known), axis=0, return_counts=True)
+        return places[2 * counts > counts.max()]
 
     def at(self, place: tuple[float, float]) -> Self:
         return self if self.location else self.changed(location=place)

@@ -29,6 +29,8 @@ _PART_OF_ANGLE = re.compile(r"n/?_?s|e/?_?w|\w*hemi\w*|(lat|lon)\w*?_?(min|sec|m
 _ANGLE = re.compile(
     r"([nsew]?) ?([+-]?[\d.,]+) ?[°º:d]? ?(?:([\d.,]+) ?['′:]? ?(?:([\d.,]+) ?(?:[\"″]|'')?)?)? ?([nsew]?)"
 )
+ELEVATION = "elevation"
+_ELEVATION_UNITS = {"km": 1.0, "ft": 0.0003048, "feet": 0.0003048}
 
 
 class StationRow(NamedTuple):
@@ -64,7 +66,8 @@ def read_stations(path: Path, key_of: KeyOf) -> tuple[list[StationRow], dict[str
         station = _station(table, header, keys, row)
         earlier = stations.setdefault(station.code, station)
         distance = abs(earlier.latitude - station.latitude) + abs(earlier.longitude - station.longitude)
-        is_the_same = earlier is station or (distance < _SAME_PLACE and earlier.cells == station.cells)
+        has_same_keys = earlier.cells | {ELEVATION: ""} == station.cells | {ELEVATION: ""}
+        is_the_same = earlier is station or (distance < _SAME_PLACE and has_same_keys)
         if not station.code or not is_the_same:
             raise table.error(row.line, f"the station code {station.code!r} is empty or repeated")
     return list(stations.values()), factors
@@ -138,9 +141,16 @@ def _name_and_unit(heading: str) -> tuple[str, str]:
     return (match[1], match[2].strip().lower()) if match else (heading, "")
 
 
+def is_elevation(name: str) -> bool:
+    """Whether a column holds the stations' elevations. They are in metres, unless it says otherwise."""
+    return bool(re.fullmatch(r"(station[ _]?)?(elevation|elev|altitude|stel)(_k?m|_ft)?", name.lower()))
+
+
 def _factor(table: TextTable, line: int, heading: str) -> float:
     """From the unit in a heading to km, km/s, g/cm³, s or degrees."""
-    unit = _name_and_unit(heading)[1]
+    name, unit = _name_and_unit(heading)
+    if is_elevation(name):
+        return _ELEVATION_UNITS.get(unit or name.lower().rpartition("_")[2], ALL_UNITS["m"])
     if unit in NO_UNIT or DEGREES.fullmatch(unit):
         return 1.0
     if unit not in ALL_UNITS and "." in heading:  # the brackets after a column of files hold a remark
@@ -165,6 +175,7 @@ def _keys(table: TextTable, header: Row, key_of: KeyOf) -> list[str]:
         for i, name in enumerate(names):
             if keys[i] == "station" and re.search("name|site", name):
                 keys[i] = ""
+    keys = [key if key != ELEVATION or i == keys.index(key) else "" for i, key in enumerate(keys)]
     for cell, name, key in zip(header.cells, names, keys, strict=True):
         if key and keys.count(key) > 1:
             raise table.error(header.line, f"two columns give `{key}`; keep one")

@@ -41,6 +41,7 @@ class Method(ABC, Generic[Tables]):
     keys: ClassVar[Sequence[str]]  # the tables and dotted keys that it uses, of those that not all methods do
     figures: ClassVar[Sequence[str]]  # sets of figures, by their names in `plot.catalogue`
     central: ClassVar[str] = "mean"  # which figure of a quantity in its summary goes into an array's table
+    joins_networks: ClassVar[bool] = False  # whether it has `for_neighbours`, and uses `inputs.neighbours`
 
     def __init__(self, config: Tables, inputs: Inputs, problem: Problem | None = None) -> None:
         """`problem` is what the final model must fit; by default the data of the last stage."""
@@ -64,6 +65,10 @@ class Method(ABC, Generic[Tables]):
     @abstractmethod
     def solve(self, runner: Runner) -> Findings:
         """The summary and the groups of the result, with a warning for each doubt."""
+
+    def for_neighbours(self, runner: Runner) -> tuple[dict[str, Any], dict[str, Array]]:
+        """The facts and the arrays that `array.together` needs of a station's inversion by itself."""
+        raise NotImplementedError
 
     @abstractmethod
     def estimate(self, runner: Runner) -> Estimate:

@@ -16,6 +16,7 @@ from jointinv.earth.parameterization import Direction
 from jointinv.errors import InputError, cast_doubt, naming, warn
 from jointinv.forward.codes import Code, linearize, predict, predict_many
 from jointinv.methods.tables import SharedTables, StageTable
+from jointinv.posterior.messages import Message
 from jointinv.results.group import Group
 from jointinv.vectors import Array
 
@@ -43,6 +44,7 @@ class Inputs:
     attenuation: Attenuation | None = None
     exact_for: LayeredModel | None = None  # the model of which the data are synthetics without noise
     real_terms: Any = None  # the likelihood terms that a method inferred from the real data, for such synthetics
+    neighbours: Message | None = None  # what the other stations of a network say
     files: dict[Path, str] = field(default_factory=dict)  # the SHA-256 of each file that was read
     in_memory: dict[str, str] = field(default_factory=dict)  # and of each object that was given
     groups: dict[str, Group] = field(default_factory=dict)  # what a result keeps of raw records

@@ -25,7 +25,7 @@ class _Stage(NamedTuple):
     reach: float  # in log mass, from the heaviest
 
 
-_STAGES = (_Stage(6, 6, 60.0), _Stage(8, 4, 40.0), _Stage(15, 6, 10.0))
+STAGES = (_Stage(6, 6, 60.0), _Stage(8, 4, 40.0), _Stage(15, 6, 10.0))
 
 
 class Mode(NamedTuple):
@@ -114,7 +114,7 @@ def find_modes(posteriors: Sequence[Posterior]) -> list[Mode]:
     """
     starts = [posteriors[0].completed(start) for start in posteriors[0].prior.starts()]
     first: list[Peak] = []
-    for number, (posterior, stage) in enumerate(zip(posteriors, _STAGES, strict=True)):
+    for number, (posterior, stage) in enumerate(zip(posteriors, STAGES, strict=True)):
         prior = posterior.prior
         causes: list[str] = []
         found = _optimized(posterior, starts, stage.iterations, causes)
@@ -126,7 +126,7 @@ def find_modes(posteriors: Sequence[Posterior]) -> list[Mode]:
         found += _optimized(posterior, further, stage.iterations, causes)
         if number == 0:
             first = _peaks(posterior, found)
-        if number == len(_STAGES) - 1:
+        if number == len(STAGES) - 1:
             best = max(found, key=lambda mode: mode.log_mass)
             further = [
                 posterior.completed(start) for start in prior.last_starts(first, best.parameters[posterior.earth])

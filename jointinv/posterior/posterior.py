@@ -41,14 +41,23 @@ class Evaluation(NamedTuple):
     gradient: Callable[[Array], Array]
 
 
-class Posterior:
-    """A prior and a likelihood. A sampler needs nothing else."""
+class Pull(NamedTuple):
+    """Further data on the prior's parameters, such as a station's neighbours give: target = matrix x + N(0, I)."""
 
-    def __init__(self, prior: Prior, likelihood: Likelihood) -> None:
+    matrix: Array
+    target: Array
+
+
+class Posterior:
+    """A prior and a likelihood. A sampler needs nothing else. The residuals of any `pull` follow the likelihood's."""
+
+    def __init__(self, prior: Prior, likelihood: Likelihood, pull: Pull | None = None) -> None:
         self.prior = prior
         self.likelihood = likelihood
         self.size = prior.size + likelihood.size  # of x
-        self.count = likelihood.count  # of r
+        matrix, target = pull or (np.empty((0, prior.size)), np.empty(0))
+        self.pull = Pull(np.pad(matrix, ((0, 0), (0, likelihood.size))), target)
+        self.count = likelihood.count + len(target)  # of r
         self.earth = slice(prior.size)  # the prior's part of x
         self.nuisance = slice(prior.size, None)  # and the likelihood's
         self.variances = Variances.of([self._components()])
@@ -60,7 +69,10 @@ class Posterior:
         """The likelihood's, and then the prior's, each with a variance for every row of e."""
         components = []
         for one in self.likelihood.components():
-            components.append(one._replace(variances=np.insert(one.variances, self.count, np.zeros(self.prior.size))))
+            between = np.zeros(len(self.pull.target) + self.prior.size)
+            components.append(one._replace(variances=np.insert(one.variances, self.likelihood.count, between)))
+        of_pull = np.pad(np.ones(len(self.pull.target)), (self.likelihood.count, self.size))
+        components.append(VarianceComponent("pull", of_pull, 0.0))
         for one in self.prior.components():
             components.append(one._replace(variances=np.pad(one.variances, (self.count, self.likelihood.size))))
         return components
@@ -81,9 +93,15 @@ class Posterior:
         """The predictions as a result shows them."""
         return self.likelihood.fitted(self.packed(parameters), parameters[self.nuisance])
 
+    def _with_the_rest(self, of_data: Array, parameters: Array) -> Array:
+        """e, from the likelihood's residuals."""
+        return np.concatenate([of_data, self.pull.target - self.pull.matrix @ parameters, -parameters])
+
     def residuals(self, parameters: Array) -> Array:
         """e."""
-        return np.append(self.likelihood.residuals(self.packed(parameters), parameters[self.nuisance]), -parameters)
+        return self._with_the_rest(
+            self.likelihood.residuals(self.packed(parameters), parameters[self.nuisance]), parameters
+        )
 
     def evaluate(self, parameters: Array) -> Evaluation:
         """e, with the gradient ∂ ln p / ∂x = Jᵀ (r/v) − x/v, where J = −∂r/∂x."""
@@ -95,12 +113,15 @@ class Posterior:
             of_data, adjoint = self.likelihood.residuals_and_adjoint(local.model, parameters[self.nuisance])
         except ForwardError:
             return nothing
-        residuals = np.concatenate([of_data, -parameters])
+        residuals = self._with_the_rest(of_data, parameters)
 
         def gradient(variances: Array) -> Array:
             weights = residuals[: self.count] / variances[: self.count]
-            by_layer, by_nuisance = adjoint(weights)
-            return np.concatenate([local.chain(by_layer), by_nuisance]) - parameters / variances[self.count :]
+            by_layer, by_nuisance = adjoint(weights[: len(of_data)])
+            by_parameter = (
+                np.concatenate([local.chain(by_layer), by_nuisance]) + weights[len(of_data) :] @ self.pull.matrix
+            )
+            return by_parameter - parameters / variances[self.count :]
 
         return Evaluation(residuals, gradient)
 
@@ -108,7 +129,9 @@ class Posterior:
         """e and J at some parameters."""
         _, model, directions, chain = self.prior.local(parameters[self.earth])
         of_data, jacobian = self.likelihood.linearize(model, parameters[self.nuisance], directions, chain)
-        return Linearization(parameters, np.concatenate([of_data, -parameters]), jacobian)
+        return Linearization(
+            parameters, self._with_the_rest(of_data, parameters), np.vstack([jacobian, self.pull.matrix])
+        )
 
     def draw_scales(self, random: np.random.Generator, squares: Array | None = None) -> Array:
         """λ from its prior, 1.5/χ²₃; or, given each e²/v, from its conditional, (1.5 + e²/v)/χ²₄."""

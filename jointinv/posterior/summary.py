@@ -1,6 +1,6 @@
 """From drawn models to the summary and the groups of a result, for the default and the transdimensional sampler."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -55,6 +55,7 @@ class Draws(NamedTuple):
     grid: DepthGrid
     best: tuple[Array, Array]  # the packed model that stands for the posterior's peak, and its nuisance
     prior_models: Callable[[int, np.random.Generator], Array]
+    drawn: Mapping[str, Array] = {}  # the `parameters` and `hyperparameters` of a `Posterior`
 
     def mean_model(self) -> tuple[LayeredModel, Array]:
         """The posterior's mean on thin layers, and the standard deviation of each one's Vs."""

@@ -12,7 +12,7 @@ from pydantic import AfterValidator, BeforeValidator, Field
 from jointinv.data import TYPES
 from jointinv.errors import InputError, naming, warn
 from jointinv.io.text import read_text
-from jointinv.keys import AS_LIST, ConfigTable, NoSuchEntry, Number, PathText, assign, listed
+from jointinv.keys import AS_LIST, ConfigTable, NoSuchEntry, Number, PathText, Positive, assign, listed
 from jointinv.methods import MethodTables
 from jointinv.methods.tables import stage_tables
 
@@ -37,6 +37,8 @@ class ArrayTable(ConfigTable):
     stations: Annotated[list[_Code], AS_LIST] = Field(default_factory=list)
     values: dict[str, Annotated[dict[str, Any], AfterValidator(_dotted)]] = Field(default_factory=dict)
     mean_dispersion: bool = False
+    together: bool = False
+    volume_step: Positive | None = None
     profile: Annotated[_Ends, AfterValidator(_two_places)] | None = None
 
 

@@ -92,7 +92,6 @@ def invert(
         items, named = _items(sources)
         measured = Path(out or stack.enter_context(TemporaryDirectory())) / SURFACE_WAVES
         drawing = options | Options(figures=bool(out) and options.get("figures", True))
-        load_config({}, values)  # a slip in a key is refused before the work
         items, table = with_measurements(items, measured, surface_waves, stations, drawing)
         found = list(_recognised(items, named))
         config = by_station(load_config({"data": _tables(found)}, values))

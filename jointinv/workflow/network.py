@@ -1,5 +1,6 @@
 """Inverting every station of an array. One station is one task, so a bad file costs that station alone."""
 
+import logging
 import tempfile
 from itertools import chain
 from pathlib import Path
@@ -12,10 +13,11 @@ from jointinv.errors import InputError, RunError, collect_warnings, naming, warn
 from jointinv.forward.codes import load_kernels
 from jointinv.io.text import recording_reads
 from jointinv.manifest import FIGURES, MANIFEST, RESULT
-from jointinv.methods import prepare
+from jointinv.methods import METHODS, prepare
 from jointinv.methods.problem import Inputs
 from jointinv.parallel import Runner, Task
 from jointinv.results.folder import OutputFolder, files_in, safe_name
+from jointinv.results.group import Group
 from jointinv.results.netcdf import FILE_NAME
 from jointinv.results.result import ROOT, Findings, groups_of, to_json
 from jointinv.rf.computing.station import GROUP
@@ -28,7 +30,9 @@ from jointinv.workflow.saving import REPORT, STATIONS, save_result
 from jointinv.workflow.station_files import FILES, announce_files, files_group
 from jointinv.workflow.station_values import StationEntry
 from jointinv.workflow.stations import first_few, list_stations, station_config
+from jointinv.workflow.together import Neighbours, Together, invert_alone, require_joinable
 
+_ALONE = "alone "  # begins the task of a station's first inversion; no folder's name has a space
 _IN_PLACE = "in_place"  # marks the output of a station whose folder has been written
 
 
@@ -40,6 +44,8 @@ class Network:
         self.stations = list_stations(config)
         if "method" not in config.inversion.model_fields_set:  # a start may stand in the stations' table alone
             config.inversion.method = config.implied_method({key for one in self.stations for key in one.values})
+        if config.array.together:
+            require_joinable(config)
         self.means = self._mean_dispersion() if config.array.mean_dispersion else {}
 
     def _mean_dispersion(self) -> dict[int, list[Any]]:
@@ -97,7 +103,7 @@ def network_job(config: Config, figures: bool) -> Job:
 
     def work(runner: Runner, folder: OutputFolder | None) -> Findings:
         def arguments(name: str) -> Task:
-            station = by_name[name]
+            station = by_name[name.removeprefix(_ALONE)]
             try:
                 return station.code, *network.gather(station), None if folder is None else figures
             except InputError as error:
@@ -110,14 +116,36 @@ def network_job(config: Config, figures: bool) -> Job:
             return _put_in_place(folder, name, output)
 
         load_kernels(inputs.data)
-        batch = run_batch(runner, "Stations", names, _invert_station, arguments, on_finished)
+        together = None
+        if config.array.together:
+            alone = run_batch(runner, "Stations alone", [_ALONE + name for name in names], invert_alone, arguments)
+            together = Together(by_name, ((name.removeprefix(_ALONE), output) for name, output in alone))
+
+        def with_neighbours(name: str) -> Task:
+            return *arguments(name), together and together.for_station(name)
+
+        batch = run_batch(runner, "Stations", names, _invert_station, with_neighbours, on_finished)
         outputs = [_put_in_place(folder, name, output) if folder else output for name, output in batch]
         if folder:
             _warn_of_other_stations(folder.path / STATIONS, names)
         summary, groups = network_findings(config, network.stations, names, outputs)
+        if together:
+            together.add_columns(groups["array"], names)
+            summary["together"] = together.summary()
+            groups["volume"] = together.volume(config, runner)
+        else:
+            _mention_together(config, groups["array"])
         return Findings(summary, groups | {FILES: files_group(assigned)})
 
     return Job(provenance("array", config, inputs), files, work, names)
+
+
+def _mention_together(config: Config, array: Group) -> None:
+    is_placed = np.isfinite(array["latitude"] + array["longitude"])
+    if METHODS[config.inversion.method].joins_networks and is_placed.sum() > 2:
+        logging.getLogger("jointinv").info(
+            "Each station was inverted alone; --set array.together=true joins them, and gives a 3-D model"
+        )
 
 
 def _warn_of_other_stations(path: Path, names: list[str]) -> None:
@@ -125,7 +153,9 @@ def _warn_of_other_stations(path: Path, names: list[str]) -> None:
         warn(f"{path} keeps the earlier results of {first_few(sorted(others))}, which this run's tables do not list")
 
 
-def _invert_station(code: str, gathered: Gathered | str, read_warnings: list[str], figures: bool | None) -> Output:
+def _invert_station(
+    code: str, gathered: Gathered | str, read_warnings: list[str], figures: bool | None, neighbours: Neighbours | None
+) -> Output:
     """One station's facts and profile and, unless `figures` is None, the files of its folder.
 
     A station that could not be read comes as the message of its fault.
@@ -137,7 +167,10 @@ def _invert_station(code: str, gathered: Gathered | str, read_warnings: list[str
         with collect_warnings(quiet=True) as warnings:
             warnings += read_warnings
             inputs = gathered.completed()
+            inputs.neighbours = neighbours and neighbours.message
             summary, groups = prepare(gathered.config, inputs).solve(Runner())
+            if neighbours:
+                neighbours.add_to(summary, groups)
             attributes = provenance("inversion", gathered.config, inputs) | {"station": code}
             result = assemble(attributes, Findings(summary, groups | inputs.groups), warnings)
     except MemoryError:

@@ -8,14 +8,18 @@ from typing import Any
 import numpy as np
 
 from jointinv import limits
+from jointinv.data import TYPES
 from jointinv.data.data_set import DataTable
 from jointinv.errors import InputError, naming, warn
+from jointinv.io.correlation_stacks import name_of_place
 from jointinv.io.files import locate
 from jointinv.keys import key_path
+from jointinv.methods.network.members import positions
 from jointinv.workflow.config import Config, load_config
 from jointinv.workflow.station_values import StationEntry, read_station_table
 
 PLACEHOLDER = "{station}"
+_OF_MAPS = 16  # places that stand in for stations
 
 
 def _patterns(config: Config) -> list[str]:
@@ -50,6 +54,8 @@ def list_stations(config: Config) -> list[StationEntry]:
         stations = _without_empty_tables(config, stations)
         if config.array.stations:
             stations = [station for station in stations if station.code in config.array.stations]
+    elif config.array.together and not (config.array.stations or config.array.values or _patterns(config)):
+        stations = _spread_over_maps(config)
     else:
         codes = config.array.stations or _implied_codes(config)
         stations = [StationEntry(code) for code in dict.fromkeys(codes)]
@@ -62,6 +68,34 @@ def list_stations(config: Config) -> list[StationEntry]:
             f"all stations would get the same data; put {PLACEHOLDER} in a path, or an `rf` column in the table"
         )
     return stations
+
+
+def regional_tables(config: Config) -> list[DataTable]:
+    """The tables of maps, cut down to those files. `invert` hands its maps to each station; the first's count."""
+    first = next(iter(config.array.values.values()), {})
+    own = {key: value for key, value in first.items() if key.removeprefix("data.") in TYPES}
+    tables = []
+    for _, table in config.with_values(own).data.labelled():
+        files = [name for name in table.files if PLACEHOLDER not in name]
+        files = [name for name in files if table.changed(files=[name]).is_regional(config.directory)]
+        tables += [table.changed(files=files, **{table.objects_key: []})] if files and table.weight else []
+    return tables
+
+
+def _spread_over_maps(config: Config) -> list[StationEntry]:
+    """Maps alone have no stations. Some of their nodes, as far apart as can be, stand in for them."""
+    nodes = [table.places(config.directory) for table in regional_tables(config)]
+    if not nodes:
+        raise InputError(f"array.together needs stations or maps; give array.table, or put {PLACEHOLDER} in a path")
+    places = np.concatenate(nodes)
+    points = positions(places)
+    chosen = []
+    gaps = np.linalg.norm(points - points.mean(axis=0), axis=1)
+    for number in range(min(_OF_MAPS, len(places))):
+        chosen.append(places[gaps.argmax()].tolist())
+        distances = np.linalg.norm(points - points[gaps.argmax()], axis=1)
+        gaps = np.minimum(gaps, distances) if number else distances
+    return [StationEntry(name_of_place(*place), *place) for place in chosen]
 
 
 def _has_data(table: DataTable) -> bool:

@@ -37,6 +37,7 @@ def as_draws(posterior: Posterior, drawn: Mapping[str, Array], mixture: Mixture,
         grid=prior.depth_grid(models[mixture.resampled.ravel()]),
         best=(posterior.packed(peak), peak[posterior.nuisance]),
         prior_models=lambda count, random: models_of(posterior, posterior.draw_prior(count, random)[0]),
+        drawn=drawn,
     )
 
 

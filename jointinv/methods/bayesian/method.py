@@ -15,6 +15,7 @@ from jointinv.forward.codes import for_given_model, predict
 from jointinv.keys import ConfigTable, Count
 from jointinv.methods.bayesian import convergence_loop, report_text
 from jointinv.methods.bayesian.draws import draws_of_prior
+from jointinv.methods.bayesian.neighbours import sent, with_neighbours
 from jointinv.methods.bayesian.resolution import resolution_at
 from jointinv.methods.method import Estimate, Method
 from jointinv.methods.problem import Fit, Inputs, Problem, build_problem
@@ -35,6 +36,7 @@ from jointinv.posterior.priors.soil import SoilPrior
 from jointinv.posterior.summary import MOHO, Draws, describe_modes, summarize, without_moho
 from jointinv.results.group import Group
 from jointinv.results.result import PRIOR, ROOT, Findings, Result
+from jointinv.vectors import Array
 
 _GAUSSIAN_WIDTHS = (0.7, 1.4, 3.0)  # at most, in each stage of the search; the last is that of the result
 _PRIOR_DRAWS = 500  # of each chain
@@ -87,6 +89,7 @@ class Bayesian(Method[OwnTables]):
     figures: ClassVar[Sequence[str]] = ("intervals",)
     budget_key = "bayesian.draws"
     central = "median"  # the mean of several solutions is none of them
+    joins_networks = True
 
     def __init__(self, config: OwnTables, inputs: Inputs) -> None:
         if inputs.model is not None and inputs.model.vs[0] == 0:
@@ -281,16 +284,35 @@ class Bayesian(Method[OwnTables]):
         doubts.doubt_bounds(summary, self.preset)
         doubts.doubt_far_values(summary, profile, self.preset)
 
+    def _within_reach(self, summary: dict[str, Any], draws: Draws, best: Fit) -> dict[str, Any]:
+        """A summary that claims nothing beneath the depth to which the data are sensitive."""
+        reach = np.inf  # km
+        if draws.likelihood.terms:
+            reach = max(data.needed_depth(best.model)[0] for data in self.problem.data)
+            summary["constrained_to_km"] = min(summary["constrained_to_km"], float(f"{reach:.3g}"))
+        if MOHO not in draws.quantities or reach < summary["moho_depth_km"]["interval_90"][0]:
+            return without_moho(summary)
+        return summary
+
+    def for_neighbours(self, runner: Runner) -> tuple[dict[str, Any], dict[str, Array]]:
+        if not isinstance(self.preset, CrustPreset):
+            raise InputError(f"the prior {self.preset_name} is not shared between stations; remove array.together")
+        search = self.searched(runner)
+        draws, (summary, groups) = self.findings(search, runner)
+        summary = self._within_reach(summary, draws, self._best_fit(draws))
+        facts, arrays = sent(search.posterior, draws)
+        facts |= {key: summary[key] for key in ("moho_depth_km", "constrained_to_km")}
+        facts |= {"preset_name": name_for(self.problem.data, self.site.water), "preset": as_toml(self.preset)}
+        return facts, arrays | groups[ROOT].along("depth")
+
     def solve(self, runner: Runner) -> Findings:
         search = None if self.config.inversion.prior_only else self.searched(runner)
-        draws, (summary, groups) = self.findings(search, runner)
-        summary = self._convergence(draws) | summary
+        sampled = search
+        if search and self.inputs.neighbours:  # the checks below are of the station's own data
+            sampled = Search(*with_neighbours(self.inputs.neighbours, *search[:2], self.posteriors), search.odds)
+        draws, (summary, groups) = self.findings(sampled, runner)
         best = self._best_fit(draws)
-        if search:
-            reach = max(data.needed_depth(best.model)[0] for data in self.problem.data)  # km
-            summary["constrained_to_km"] = min(summary["constrained_to_km"], float(f"{reach:.3g}"))
-        if MOHO not in draws.quantities or (search and reach < summary["moho_depth_km"]["interval_90"][0]):
-            summary = without_moho(summary)
+        summary = self._convergence(draws) | self._within_reach(summary, draws, best)
         summary |= self.inputs.site() | {"choices": self.choices(draws.likelihood.terms)}
         measures = best.measures(self.config.inversion.influence)
         if search:

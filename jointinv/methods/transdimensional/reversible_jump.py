@@ -58,6 +58,7 @@ class Transdimensional(Bayesian[TransdimensionalTables]):
     noun = "the transdimensional sampler"
     keys = ("prior.moho_depth", "prior.ice_thickness", "inversion.prior_only", "transdimensional")
     figures = ("intervals", "layers", "chains")
+    joins_networks = False
     budget_key = "transdimensional.max_steps"
 
     def __init__(self, config: TransdimensionalTables, inputs: Inputs) -> None:

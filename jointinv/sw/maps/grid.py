@@ -72,7 +72,7 @@ def grid_for(tables: Sequence[PathAverages]) -> Grid:
     if not len(ends):
         raise InputError("no path has a velocity, so there is nothing to map")
     latitudes, longitudes = places_of(along(ends, np.linspace(0, 1, 9)).reshape(-1, 3))
-    west, east = _shortest_span(longitudes)
+    west, east = shortest_span(longitudes)
     south, north = latitudes.min(), latitudes.max()
     squeeze = np.cos(np.radians(np.abs(latitudes).min()))
     diameter = np.degrees(np.linalg.norm(np.ptp(ends.reshape(-1, 3), axis=0)))
@@ -81,10 +81,10 @@ def grid_for(tables: Sequence[PathAverages]) -> Grid:
     spacing = np.degrees(np.quantile(KDTree(stations).query(stations, 2)[0][:, 1], 0.25))
     step = np.clip(spacing / _STEPS_PER_SPACING, width / _STEPS[1], width / _STEPS[0])
     margin = _MARGIN * width
-    rows = _round_axis(south - margin, north + margin, step)
-    columns = _round_axis(west - margin / squeeze, east + margin / squeeze, step / squeeze)
+    rows = round_axis(south - margin, north + margin, step)
+    columns = round_axis(west - margin / squeeze, east + margin / squeeze, step / squeeze)
     if np.abs(rows).max() >= 90 or np.ptp(columns) >= 360:  # all the way round
-        columns = _round_axis(-180, 180, step / squeeze)[:-1]
+        columns = round_axis(-180, 180, step / squeeze)[:-1]
     if columns[0] < -180:
         columns += 360
     if columns[-1] > 360:
@@ -92,7 +92,7 @@ def grid_for(tables: Sequence[PathAverages]) -> Grid:
     return Grid(rows[np.abs(rows) <= 90], columns.round(7))
 
 
-def _shortest_span(longitudes: Array) -> tuple[float, float]:
+def shortest_span(longitudes: Array) -> tuple[float, float]:
     """The west and east ends of the shortest stretch that holds them all."""
     ordered = np.sort(longitudes)
     gaps = np.diff(ordered, prepend=ordered[-1] - 360)
@@ -100,6 +100,6 @@ def _shortest_span(longitudes: Array) -> tuple[float, float]:
     return west, west + 360 - gaps.max()
 
 
-def _round_axis(first: float, last: float, step: float) -> Array:
+def round_axis(first: float, last: float, step: float) -> Array:
     step = _ROUND[np.abs(np.log(_ROUND / step)).argmin()]
     return np.asarray((np.arange(np.floor(first / step), np.ceil(last / step) + 1) * step).round(7))

@@ -1,0 +1,258 @@
+"""`array.together`: one posterior for a network, in three batches of tasks.
+
+Each station is inverted alone, and sends what its data say. Each is then inverted again, with what its neighbours
+say. Last, the nodes of the volume are drawn. docs/networks.md has the method.
+"""
+
+import json
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jointinv import limits
+from jointinv.data.data_set import DataSet, Range
+from jointinv.errors import InputError, collect_warnings, warn
+from jointinv.methods import METHODS, prepare
+from jointinv.methods.network import volume
+from jointinv.methods.network.members import Member, curves_of, positions
+from jointinv.methods.network.neighbourhood import Neighbourhood
+from jointinv.parallel import Runner, Task
+from jointinv.posterior.likelihood.likelihood import terms_of
+from jointinv.posterior.likelihood.term import Term
+from jointinv.posterior.messages import Message
+from jointinv.posterior.priors.shared import FIELDS
+from jointinv.results.group import Group
+from jointinv.results.result import to_json
+from jointinv.workflow.batch import Output, run_batch
+from jointinv.workflow.config import Config
+from jointinv.workflow.inputs import Gathered, station_place
+from jointinv.workflow.station_values import StationEntry
+from jointinv.workflow.stations import first_few, regional_tables
+
+ALONE = ("depth", "vs_mean", "vs_p5", "vs_p95")  # what is kept of a station's profile alone
+_IN_WORDS = {
+    "moho": "the Moho's depth",
+    "sediments": "the sediments",
+    "crust_vp_vs": "the crust's Vp/Vs",
+    "crust_vs": "the crust's Vs",
+    "crust_layers": "the crust's layering",
+    "mantle_vs": "the mantle's Vs",
+}
+_NODES_PER_TASK = 50
+_DEPTHS = (60.0, 300.0)  # km: the least and the most that a volume reaches
+_FINE_TO = 120.0  # km; a volume that ends above it has steps of 0.5 km, and any other of 1 km
+
+
+def require_joinable(config: Config) -> None:
+    """Refuse a method that cannot take its neighbours' word."""
+    if not METHODS[config.inversion.method].joins_networks or config.inversion.prior_only:
+        raise InputError("array.together needs the default method, with its data; remove inversion.method, or that key")
+
+
+def invert_alone(code: str, gathered: Gathered | str, *_: Any) -> Output:
+    """A station's message and profile. If it fails, its second inversion fails alike, and says why."""
+    if isinstance(gathered, str):
+        return Output("{}")
+    try:
+        with collect_warnings(quiet=True):
+            inputs = gathered.completed()
+            facts, arrays = prepare(gathered.config, inputs).for_neighbours(Runner())
+    except MemoryError:
+        raise
+    except Exception as error:  # noqa: BLE001 - as for any station of an array
+        return Output(to_json({"cause": str(error)}))
+    facts["place"] = station_place(gathered.inputs, gathered.records)
+    heights = [
+        -depth / 1000 for data in inputs.data if (depth := data.site()._replace(water_level=0).submergence) is not None
+    ]
+    facts["elevation"] = -inputs.water or (np.median(heights) if heights else None)
+    return Output(to_json(facts | {"water": inputs.water}), arrays)
+
+
+class Neighbours(NamedTuple):
+    """What a station's neighbours say, and what its result keeps of that."""
+
+    message: Message
+    facts: dict[str, Any]
+    alone: Group
+
+    def add_to(self, summary: dict[str, Any], groups: dict[str, Group]) -> None:
+        """Of the station's findings."""
+        summary["neighbours"] = self.facts
+        groups["alone"] = self.alone
+        if what := self.facts["contradicts"]:
+            warn(
+                f"it contradicts its neighbours in {what}, and so keeps its own; unless a fault or a basin's edge "
+                "lies between them, check its data"
+            )
+
+
+class Together:
+    """The stations after their inversions alone, by their folders' names. Those with one preset form a network."""
+
+    def __init__(self, stations: Mapping[str, StationEntry], outputs: Iterator[tuple[str, Output]]) -> None:
+        self.facts: dict[str, dict[str, Any]] = {}
+        self.profiles: dict[str, Mapping[str, Any]] = {}
+        by_preset: dict[str, dict[str, Member]] = defaultdict(dict)
+        unplaced, causes = [], []
+        for name, output in outputs:
+            facts = json.loads(output.facts)
+            causes += [facts["cause"]] if "cause" in facts else []
+            if not output.arrays:
+                continue
+            member = _member(stations[name], facts, output.arrays)
+            if np.isnan(member.latitude + member.longitude):
+                unplaced.append(member.code)
+                continue
+            by_preset[facts["preset_name"]][name] = member
+            self.facts[name] = facts | {"elevation": member.elevation}
+            self.profiles[name] = {key: output.arrays[key] for key in ALONE}
+        groups = sorted((own for own in by_preset.values() if len(own) > 1), key=len, reverse=True)
+        if not groups:
+            why = causes[0] if causes else "give their coordinates in array.table"
+            raise InputError(f"array.together needs two stations with a place and the same preset; {why}")
+        if unplaced:
+            warn(f"{first_few(unplaced)} have no coordinates, and are inverted alone; give them in array.table")
+        self.networks = [Neighbourhood(list(own.values())) for own in groups]
+        self._places = {
+            name: (network, i) for own, network in zip(groups, self.networks, strict=True) for i, name in enumerate(own)
+        }
+
+    def contradiction(self, name: str) -> str:
+        """In words; empty if the station agrees with its neighbours, or has none."""
+        if name not in self._places:
+            return ""
+        network, i = self._places[name]
+        return " and ".join(_IN_WORDS[field] for field in network.contradictions(i))
+
+    def for_station(self, name: str) -> Neighbours | None:
+        """None if it has none."""
+        if name not in self._places:
+            return None
+        network, i = self._places[name]
+        member, point = network.members[i], network.points[i]
+        facts: dict[str, Any] = {"stations": [network.members[j].code for j in network.nearest(point, i)]}
+        facts |= {"alone_moho_depth_km": self.facts[name]["moho_depth_km"], "contradicts": self.contradiction(name)}
+        group = Group()
+        for key, values in self.profiles[name].items():
+            group.add(key, "depth", values, "km" if key == "depth" else "km/s")
+        return Neighbours(network.at(point, member.top, member.curves, i), facts, group)
+
+    def summary(self) -> dict[str, Any]:
+        """The fields of the largest network, with strengths as shares of the usual prior's standard deviation."""
+        network = self.networks[0]
+        fields = {}
+        for name, field in zip(FIELDS, network.fields, strict=True):
+            fields[name] = {"length_km": field.length, "regional_std": field.regional**0.5, "own_std": field.own**0.5}
+        rate = np.median([member.moho_rate for member in network.members])
+        fields["moho"] |= {f"{key}_km": rate * fields["moho"][key] for key in ("regional_std", "own_std")}
+        named = [network.members[i].code for name, (network, i) in self._places.items() if self.contradiction(name)]
+        return {"fields": fields, "contradicting": named}
+
+    def add_columns(self, array: Group, names: Sequence[str]) -> None:
+        """To the combined result, whose rows are the stations of these `names`."""
+        facts = [self.facts.get(name, {}) for name in names]
+        array.add("elevation_km", "station", np.array([own.get("elevation") for own in facts], float), "km")
+        mohos = [own.get("moho_depth_km") or {"median": None, "interval_90": [None, None]} for own in facts]
+        columns = np.array([(one["median"], *one["interval_90"]) for one in mohos], float).T
+        for key, values in zip(("depth", "p5", "p95"), columns, strict=True):
+            array.add(f"alone_moho_{key}_km", "station", values, "km")
+        array.add("contradicts", "station", [self.contradiction(name) for name in names])
+        for key in ALONE[1:]:
+            profiles = np.full((len(names), len(array["depth"])), np.nan)
+            for row, own in zip(profiles, map(self.profiles.get, names), strict=True):
+                if own:
+                    row[:] = np.interp(array["depth"], own["depth"], own[key], right=np.nan)
+            array.add(f"alone_{key}", "station depth", profiles, "km/s")
+
+    def volume(self, config: Config, runner: Runner) -> Group:
+        """A node belongs to the network of its nearest station."""
+        members = [member for network in self.networks for member in network.members]
+        reach = max(map(volume.reach_of, self.networks))
+        grid = volume.grid_about(members, reach, config.array.volume_step)
+        limits.require_at_most(
+            len(grid.latitudes) * len(grid.longitudes), limits.NODES, "nodes", "raise array.volume_step"
+        )
+        places = [(north, east) for north in grid.latitudes.tolist() for east in grid.longitudes.tolist()]
+        bottom = np.clip(np.median([own["constrained_to_km"] for own in self.facts.values()]), *_DEPTHS)
+        step = 0.5 if bottom <= _FINE_TO else 1.0
+        depth = np.arange(-np.ceil(max(member.top for member in members) / step), bottom // step + 1) * step
+        terms_at = _terms_of_maps(config)
+
+        def node(place: tuple[float, float]) -> volume.Node | None:
+            (point,) = positions([place])
+            gaps = [np.linalg.norm(one.points[one.nearest(point)[0]] - point) for one in self.networks]
+            network = self.networks[int(np.argmin(gaps))]
+            terms = terms_at(place)
+            if min(gaps) > reach and not terms:
+                return None
+            nearest, top = volume.surface_at(network, point)
+            message = network.at(point, top, curves_of([data for term in terms for data in term.sets]))
+            return volume.Node(nearest.preset, nearest.water, top, message, terms)
+
+        def arguments(name: str) -> Task:
+            first = int(name.rpartition(" ")[2])
+            nodes = {number: node(places[number]) for number in range(first, min(first + _NODES_PER_TASK, len(places)))}
+            return nodes, depth, all(own["spherical"] for own in self.facts.values())
+
+        names = [f"nodes {first}" for first in range(0, len(places), _NODES_PER_TASK)]
+        outputs = run_batch(runner, "Volume", names, _draw_nodes, arguments)
+        group = volume.volume_group(grid, depth, _by_node(outputs), _datum(members))
+        if not any(own["moho_depth_km"] for own in self.facts.values()):
+            group.variables = {name: own for name, own in group.variables.items() if not name.startswith("moho")}
+        return group
+
+
+def _member(station: StationEntry, facts: Mapping[str, Any], arrays: Mapping[str, Any]) -> Member:
+    place = station.latitude, station.longitude
+    latitude, longitude = facts["place"] if np.isnan(sum(place)) and facts["place"] else place
+    elevation = station.elevation if np.isfinite(station.elevation) else facts["elevation"]
+    curves = {label: np.array(own) for label, own in facts["curves"].items()}
+    messages = (Message(*pair) for pair in zip(arrays["precision"], arrays["shift"], strict=True))
+    site = latitude, longitude, np.nan if elevation is None else elevation, facts["water"]
+    return Member(station.code, *site, facts["preset"], facts["moho_rate"], curves, *messages)
+
+
+def _terms_of_maps(config: Config) -> Callable[[tuple[float, float]], list[Term]]:
+    """From a place to the likelihood terms of the curves that the config's maps give it."""
+    tables = regional_tables(config)
+
+    def terms_at(place: tuple[float, float]) -> list[Term]:
+        with collect_warnings(quiet=True):  # many nodes lie outside the maps
+            entries = [(data, table.range) for table in tables for data in table.at(place).load(config.directory)]
+        sets = [data.with_errors() for whole, own in entries if (data := _within(whole, own))]
+        return terms_of(sets, [None] * len(sets), 0.0) if sets else []
+
+    return terms_at
+
+
+def _within(data: DataSet, own: Range | None) -> DataSet | None:
+    """The part in a table's range, which a node at the maps' edge may lack."""
+    is_inside = (data.points >= own[0]) & (data.points <= own[1]) if own else np.ones(len(data.points), bool)
+    return data.subset(is_inside) if is_inside.any() else None
+
+
+def _draw_nodes(nodes: Mapping[int, volume.Node | None], depth: Any, spherical: bool) -> Output:
+    arrays: dict[str, Any] = {}
+    for number, node in nodes.items():
+        values = volume.node_values(node, depth, spherical) if node else {}
+        arrays |= {f"{number} {name}": np.float32(own) for name, own in values.items()}
+    return Output("", arrays)
+
+
+def _by_node(outputs: Iterator[tuple[str, Output]]) -> Iterator[tuple[int, dict[str, Any]]]:
+    for _, output in outputs:
+        for key, values in output.arrays.items():
+            number, name = key.split()
+            yield int(number), {name: values}
+
+
+def _datum(members: Sequence[Member]) -> str:
+    unknown = [member.code for member in members if np.isnan(member.elevation)]
+    if len(unknown) == len(members):
+        return "Depths are in km below the surface, which is taken as sea level, since no station's elevation is known."
+    if unknown:
+        warn(f"the volume takes {first_few(unknown)} as at sea level; give their `elevation` in array.table")
+    return "Depths are in km below sea level. The surface is interpolated between the stations' elevations."
