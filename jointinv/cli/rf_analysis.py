@@ -202,13 +202,16 @@ def piercing(
 
 
 def migrate(
-    files: Files,
+    files: Annotated[list[str], typer.Argument(help="P or S receiver functions: files, folders, globs or a CPS .lst.")],
     start: Annotated[Pair | None, typer.Option(metavar="LAT LON", help="The profile's start.")] = None,
     end: Annotated[Pair | None, typer.Option(metavar="LAT LON", help="The profile's end.")] = None,
     out: Out = None,
     half_width: Annotated[float, typer.Option(help="km either side of the profile.")] = 100.0,
     depth: Annotated[float, typer.Option(help="The section's bottom, km.")] = 800.0,
     step: Annotated[Pair, typer.Option(help="Cell size along the profile and in depth, km.")] = (10.0, 2.0),
+    datum: Annotated[
+        str, typer.Option(help="Depths are beneath sea-level, if the files give elevations, or each station.")
+    ] = "sea-level",
     slowness_header: SlownessHeader = None,
     onset_header: OnsetHeader = None,
     gauss: Gauss = None,
@@ -216,24 +219,32 @@ def migrate(
     figures: Figures = True,
     overwrite: Overwrite = False,
 ) -> None:
-    """Migrate receiver functions to depth along a profile."""
+    """Migrate P or S receiver functions to depth along a profile."""
     import numpy as np
 
     from jointinv.results.csv_files import write_csv
+    from jointinv.results.result import write_json
     from jointinv.rf import archive
 
     if not (start and end):
         raise InputError("give the profile as --start LAT LON --end LAT LON")
+    require_choice("--datum", datum.replace(" ", "-"), ("sea-level", "station"))
     out = out or Path("runs", "rf_section")
     stations, paths = archive.read_stations(
         files, gauss=gauss, amplitude=amplitude, slowness_header=slowness_header, onset_header=onset_header
     )
     rfs = [one for group in stations.values() for one in group]
-    section = ji.rf.migrate(rfs, start, end, half_width=half_width, depth=depth, step=step)
+    section = ji.rf.migrate(
+        rfs, start, end, half_width=half_width, depth=depth, step=step, datum=datum.replace("-", " ")
+    )
     distances, depths = np.meshgrid(section.distance, section.depth)
     grids = {"distance": distances, "depth": depths, "amplitude": section.amplitude, "count": section.count}
     with archive.writing(out, archive.SECTION, overwrite, paths) as staging:
         write_csv(staging / "section.csv", {name: grid.ravel() for name, grid in grids.items()})
+        write_json(staging / "section.json", {key: getattr(section, key) for key in ("start", "end", "phase", "datum")})
         if figures:
             ji.rf.plot_section(section).savefig(staging / "section.png")
+    typer.echo(
+        f"Migrated {len(rfs)} {section.phase} receiver functions; depths are km below {section.datum_in_words()}"
+    )
     typer.echo(f"Results are in {out}")

@@ -13,7 +13,7 @@ from jointinv.data import ReceiverFunction
 from jointinv.errors import InputError
 from jointinv.plot.style import ACCENT, DARK, LIGHT, filled_trace, legend_beneath, new_figure, spaced_names, styled
 from jointinv.rf.analysis.crust import Crust
-from jointinv.rf.analysis.mantle import Section
+from jointinv.rf.analysis.migration import Section
 from jointinv.rf.analysis.stacking import BIN_WIDTHS, binned_stacks, stack
 from jointinv.rf.computing.config import PARAMETERS
 from jointinv.rf.computing.selection import columns_of, describe
@@ -274,9 +274,11 @@ def plot_section(section: Section) -> Figure:
     >>> rf = ji.ReceiverFunction(time, np.exp(-((time - 44) ** 2)), slowness=0.0576, gauss=1.0, meta=place)
     >>> ji.rf.plot_section(ji.rf.migrate([rf], start=(0, 0), end=(0, 5))).savefig("section.png")
     """
-    figure = new_figure(9, 6, "From {:.2f}°, {:.2f}° to {:.2f}°, {:.2f}°".format(*section.start, *section.end))
+    ends = "{:.2f}°, {:.2f}° to {:.2f}°, {:.2f}°".format(*section.start, *section.end)
+    figure = new_figure(9, 6, f"{section.phase} receiver functions from {ends}")
+    bottom = section.depth[section.count.any(axis=1)].max(initial=section.depth[1])  # Sp seldom reaches far
     axes = figure.subplots()
-    deep = section.amplitude[len(section.depth) // 5 :]
+    deep = section.amplitude[section.depth >= bottom / 5]
     limit = np.nanpercentile(np.abs(deep if np.isfinite(deep).any() else section.amplitude), 98)
     axes.patch.set(hatch="///", edgecolor="#bbbbbb")
     axes.grid(False)  # it would cut through the hatching
@@ -294,5 +296,6 @@ def plot_section(section: Section) -> Figure:
             distances, spaced_names(codes, distances, np.ptp(section.distance) / 65), rotation=90, fontsize=7
         )
         names.tick_params(length=0, pad=9)
-    axes.set(xlabel="Distance along the profile (km)", ylabel="Depth (km)", ylim=(section.depth[-1], 0))
+    axes.set(xlabel="Distance along the profile (km)", ylim=(bottom, 0))
+    axes.set_ylabel(f"Depth below {section.datum_in_words()} (km)")
     return figure

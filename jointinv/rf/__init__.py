@@ -11,7 +11,8 @@ if TYPE_CHECKING:
     from jointinv.rf.analysis.crust import Crust, near_surface_vs
     from jointinv.rf.analysis.h_kappa import hk
     from jointinv.rf.analysis.harmonics import Harmonics, harmonics
-    from jointinv.rf.analysis.mantle import MantleStack, Section, migrate, piercing_point, piercing_stacks
+    from jointinv.rf.analysis.mantle import MantleStack, piercing_point, piercing_stacks
+    from jointinv.rf.analysis.migration import Section, migrate
     from jointinv.rf.analysis.stacking import binned_stacks, moveout, stack
     from jointinv.rf.computing.deconvolution import deconvolve
     from jointinv.rf.computing.station import Station

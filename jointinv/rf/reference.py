@@ -1,4 +1,4 @@
-"""The reference Earth, iasp91: onsets, and the delays and positions of P-to-S conversions."""
+"""The reference Earth, iasp91: onsets, and the delays and positions of conversions between P and S."""
 
 from functools import cache, lru_cache
 from importlib.resources import files
@@ -86,7 +86,16 @@ def turning_depth(slowness: float) -> float:
     return float(DEPTHS[blocked.argmax() if blocked.any() else -1])
 
 
-def s_offsets(slowness: float) -> Array:
-    """How far from the station (km along the surface) the converted S wave crosses each of `DEPTHS`."""
-    radius, _, vs = _shells()
-    return _downward(slowness / radius**2 / np.maximum(_vertical(slowness, radius, vs), 1e-3))
+def offsets(slowness: float, wave: str) -> Array:
+    """How far from the station (km along the surface) a `P` or `S` wave crosses each of `DEPTHS`."""
+    radius, vp, vs = _shells()
+    velocity = {"P": vp, "S": vs}[wave]
+    return _downward(slowness / radius**2 / np.maximum(_vertical(slowness, radius, velocity), 1e-3))
+
+
+def from_station(table: Array, depths: Array | list[float], elevation: float) -> Array:
+    """Delays or offsets, tabulated at `DEPTHS`, at these depths (km) for a station `elevation` km above depth 0.
+
+    The uniform upper crust is continued up to the station or, for one beneath sea level, cut off at it.
+    """
+    return np.interp(depths, DEPTHS, table) + elevation * table[1] / DEPTHS[1]

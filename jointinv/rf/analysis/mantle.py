@@ -1,4 +1,4 @@
-"""Where conversions happen: piercing points, stacks binned by them, and a section migrated to depth."""
+"""Where conversions happen: piercing points, and stacks binned by them."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -7,17 +7,17 @@ from math import ceil
 
 import numpy as np
 
-from jointinv import limits
 from jointinv.data.receiver_function.stacks import noise_weights, resampling_weights
-from jointinv.data.receiver_function.trace import ReceiverFunction, peak_to_area
+from jointinv.data.receiver_function.trace import ReceiverFunction
 from jointinv.earth.model import KM_PER_DEGREE
 from jointinv.errors import InputError, warn
 from jointinv.rf.analysis.stacking import fact, moveout, require_alike, require_p, stack
-from jointinv.rf.reference import DEPTHS, RADIUS, REFERENCE_SLOWNESS, ps_delays, s_offsets, turning_depth
+from jointinv.rf.reference import DEPTHS, RADIUS, REFERENCE_SLOWNESS, from_station, offsets, ps_delays, turning_depth
 from jointinv.vectors import Array
 
 _SEARCH = 5.0  # s either side of iasp91's delay
 _PICK_GAUSS = 1.0  # mantle discontinuities are picked on traces no sharper than this
+CONVERTED = {"P": "S", "S": "P"}  # the wave that reaches the station, by the incident one
 Place = tuple[float, float]
 
 
@@ -41,23 +41,7 @@ class MantleStack:
     rf: ReceiverFunction = field(repr=False)
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Section:
-    """Mean unit-peak `amplitude[i, j]` at `depth[i]` and `distance[j]` km, from `count[i, j]` traces; NaN from none.
-
-    `stations` has the distance along the profile of each station beside it, km, by its code.
-    """
-
-    start: Place
-    end: Place
-    distance: Array
-    depth: Array
-    amplitude: Array
-    count: Array
-    stations: dict[str, float] = field(default_factory=dict)
-
-
-def _unit(latitude: float, longitude: float) -> Array:
+def unit_vector(latitude: float, longitude: float) -> Array:
     """The unit vector from the Earth's centre to a place."""
     if not (abs(latitude) <= 90 and abs(longitude) <= 360):
         raise InputError(f"{latitude:g}, {longitude:g} is not a latitude and a longitude in degrees")
@@ -71,33 +55,32 @@ def _place(vector: Array) -> Place:
     return float(np.degrees(np.arctan2(z, np.hypot(x, y)))), float(np.degrees(np.arctan2(y, x)))
 
 
-def _ray(rf: ReceiverFunction, depths: Array | list[float]) -> Array:
-    """Unit vectors to where the converted S wave crosses each depth."""
-    require_p([rf], "following a conversion into the mantle")
+def converted_ray(rf: ReceiverFunction, depths: Array | list[float], elevation: float = 0.0) -> Array:
+    """Unit vectors to where the converted wave crosses each depth (km), for a station `elevation` km above depth 0."""
     longitude = fact(rf, "station_longitude")
     azimuth = np.radians(fact(rf, "back_azimuth"))
-    up = _unit(fact(rf, "station_latitude"), longitude)
+    up = unit_vector(fact(rf, "station_latitude"), longitude)
     east = np.array([-np.sin(np.radians(longitude)), np.cos(np.radians(longitude)), 0])
     to_source = np.cos(azimuth) * np.cross(up, east) + np.sin(azimuth) * east
-    arc = np.interp(depths, DEPTHS, s_offsets(rf.slowness)) / RADIUS
+    arc = from_station(offsets(rf.slowness, CONVERTED[rf.phase]), depths, elevation) / RADIUS
     return np.outer(np.cos(arc), up) + np.outer(np.sin(arc), to_source)
 
 
-def _check_depth(depth: float) -> None:
+def check_depth(depth: float) -> None:
     """Refuse a depth (km) outside the table of conversions."""
     if not 0 <= depth <= DEPTHS[-1]:
         raise InputError(f"depth is {depth:g}; it must be from 0 to {DEPTHS[-1]:g} km")
 
 
 def piercing_point(rf: ReceiverFunction, depth: float) -> Place:
-    """Where a receiver function's converted S wave crosses a depth, in iasp91.
+    """Where a receiver function's converted wave crosses a depth, in iasp91: the S of Ps, or the P of Sp.
 
     Parameters
     ----------
     rf
         Its `meta` must have `station_latitude`, `station_longitude` and `back_azimuth`, in degrees.
     depth
-        km, from 0 to 1500.
+        km beneath the station, from 0 to 1500. For Sp, no deeper than a P wave of its slowness passes.
 
     Returns
     -------
@@ -116,8 +99,12 @@ def piercing_point(rf: ReceiverFunction, depth: float) -> Place:
     >>> print("{:.1f}, {:.1f}".format(*ji.rf.piercing_point(rf, depth=410)))
     50.0, 21.7
     """
-    _check_depth(depth)
-    return _place(_ray(rf, [depth])[0])
+    check_depth(depth)
+    if rf.phase == "S" and depth > (deepest := turning_depth(rf.slowness)):
+        raise InputError(
+            f"{rf.name} has no Sp from {depth:g} km: at its slowness, P is post-critical beneath {deepest:g} km"
+        )
+    return _place(converted_ray(rf, [depth])[0])
 
 
 def piercing_stacks(
@@ -165,14 +152,14 @@ def piercing_stacks(
     """
     require_alike(rfs)
     require_p(rfs, "imaging the mantle")
-    _check_depth(depth)
+    check_depth(depth)
     needed = np.interp(660, DEPTHS, ps_delays(REFERENCE_SLOWNESS)) + _SEARCH + 1
     usable = [rf for rf in rfs if moveout(rf, REFERENCE_SLOWNESS).time[-1] >= needed]
     if not usable:
         raise InputError(f"no trace reaches {needed:.0f} s after moveout, as P660s needs; compute longer ones")
     if len(usable) < len(rfs):
         warn(f"{len(rfs) - len(usable)} traces end too early for P660s, and are left out of the mantle stacks")
-    points = np.array([_ray(rf, [depth])[0] for rf in usable])
+    points = np.array([converted_ray(rf, [depth])[0] for rf in usable])
     if radius is None:
         return [_mantle_stack(usable, _place(points.mean(axis=0)), seed)]
     spacing = radius if spacing is None else spacing
@@ -200,7 +187,7 @@ def _centres_near(point: Array, radius: float, spacing: float) -> list[Place]:
             nearest = round(longitude / 360 * count)
             columns = {column % count for column in range(nearest - 3 * reach, nearest + 3 * reach + 1)}
             nodes |= {(row * step, (360 * column / count + 180) % 360 - 180) for column in columns}
-    return [node for node in nodes if _unit(*node) @ point >= np.cos(radius / RADIUS)]
+    return [node for node in nodes if unit_vector(*node) @ point >= np.cos(radius / RADIUS)]
 
 
 def _mantle_stack(rfs: Sequence[ReceiverFunction], place: Place, seed: int) -> MantleStack:
@@ -228,85 +215,3 @@ def _pick(depth: float, time: Array, traces: Array, weights: Array, seed: int) -
     resampled = resampling_weights(weights, seed) @ traces[:, near]
     error = float(time[near][resampled.argmax(axis=1)].std()) if len(traces) >= 3 else np.nan
     return delay, delay - expected, error
-
-
-def migrate(
-    rfs: Sequence[ReceiverFunction],
-    start: Place,
-    end: Place,
-    *,
-    half_width: float = 100.0,
-    depth: float = 800.0,
-    step: tuple[float, float] = (10.0, 2.0),
-) -> Section:
-    """Map each sample to its Ps conversion point in iasp91, and average along a great circle.
-
-    A sample is spread along the profile over its Fresnel zone.
-
-    Parameters
-    ----------
-    rfs
-        Of one Gaussian and component, with the `meta` that `piercing_point` needs.
-    start, end
-        The profile's ends as (latitude, longitude), degrees.
-    half_width
-        Points within this distance of the profile count, km.
-    depth
-        The section's bottom, km.
-    step
-        The size of a cell along the profile and in depth, km.
-
-    Returns
-    -------
-    Section
-        Mean unit-peak amplitudes by depth and distance (km); NaN where no ray passes.
-
-    Examples
-    --------
-    A pulse 44 s after P comes from the 410 km discontinuity:
-
-    >>> import jointinv as ji
-    >>> import numpy as np
-    >>> time = np.arange(-5, 90, 0.1)
-    >>> place = {"station_latitude": 0, "station_longitude": 1, "back_azimuth": 90}
-    >>> rf = ji.ReceiverFunction(time, np.exp(-((time - 44) ** 2)), slowness=0.0576, gauss=1.0, meta=place)
-    >>> section = ji.rf.migrate([rf], start=(0, 0), end=(0, 5), step=(10, 10))
-    >>> float(section.depth[np.nansum(section.amplitude, axis=1).argmax()])
-    410.0
-    """
-    require_alike(rfs)
-    require_p(rfs, "imaging the mantle")
-    _check_depth(depth)
-    origin, target = _unit(*start), _unit(*end)
-    pole = np.cross(origin, target)  # of the great circle
-    if np.linalg.norm(pole) < 1e-5:
-        raise InputError("the profile's start and end must be neither the same point nor opposite ones")
-    if not (half_width > 0 and step[0] > 0 and 0 < step[1] <= depth):
-        raise InputError("half_width and both steps must be positive, and the step in depth no larger than depth")
-    length = RADIUS * np.arctan2(np.linalg.norm(pole), origin @ target)
-    pole /= np.linalg.norm(pole)
-    limits.require_at_most((length / step[0] + 1) * (depth / step[1] + 1), 5_000_000, "cells", "take larger steps")
-    distance = np.arange(0, length + step[0] / 2, step[0])
-    depths = np.arange(0, depth + 1e-6, step[1])
-    wavelength = 4.5 * 2 * np.pi / rfs[0].gauss  # of mantle S at the frequency ω = a
-    fresnel_radius = np.maximum(np.sqrt(wavelength * depths + wavelength**2 / 4), step[0])[:, None]
-
-    stations = {}
-    total, weight, count = np.zeros((3, len(depths), len(distance)))
-    for rf in rfs:
-        points = _ray(rf, depths)
-        along = RADIUS * np.arctan2(points @ np.cross(pole, origin), points @ origin)
-        across = RADIUS * np.abs(np.arcsin(points @ pole))
-        delay = np.interp(depths, DEPTHS, ps_delays(rf.slowness))
-        is_recorded = (depths <= turning_depth(rf.slowness)) & (delay >= rf.time[0]) & (delay <= rf.time[-1])
-        if across[0] <= half_width and -step[0] <= along[0] <= length + step[0]:
-            stations[rf.station_code()] = float(along[0])
-        share = np.maximum(1 - np.abs(distance - along[:, None]) / fresnel_radius, 0)
-        share *= (is_recorded & (across <= half_width))[:, None]
-        total += share * np.interp(delay, rf.time, rf.values / peak_to_area(rf.gauss))[:, None]
-        weight += share
-        count += share > 0
-    if not count.any():
-        raise InputError(f"no ray comes within {half_width:g} km of the profile; give latitude before longitude")
-    amplitude = total / np.where(count > 0, weight, np.nan)
-    return Section(start, end, distance, depths, amplitude, count.astype(int), stations)
