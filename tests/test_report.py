@@ -2,7 +2,6 @@
 
 import html
 import re
-import shutil
 
 import numpy as np
 import pytest
@@ -104,15 +103,6 @@ def test_models_and_data_draw_their_own_values_and_a_notebook_shows_them():
         figure = data.plot()
         np.testing.assert_array_equal(figure.axes[0].lines[0].get_ydata(), data.values)
     assert figure._repr_png_().startswith(b"\x89PNG")
-
-
-@pytest.fixture(scope="module")
-def browser():
-    program = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
-    if not program:
-        pytest.skip("Chromium is not installed")
-    with pytest.importorskip("playwright.sync_api").sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program)
 
 
 @pytest.mark.parametrize("name", ["default", "array", "sweep"])

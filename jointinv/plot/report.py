@@ -3,21 +3,22 @@
 import base64
 import io
 import json
-import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from html import escape
-from math import floor, log10
+from importlib.resources import files
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 from urllib.parse import quote
 
 import numpy as np
 
-from jointinv.data import FIT_MEASURES, TYPES
+from jointinv.data import TYPES
 from jointinv.parallel import Runner, TaskOutput
 from jointinv.plot.catalogue import plates
 from jointinv.plot.references import cited_in
-from jointinv.plot.report_text import answer, estimate, methods_paragraph, title_of
+from jointinv.plot.report_html import bullets, label, table, with_code
+from jointinv.plot.report_network import network_map, network_tables
+from jointinv.plot.report_text import answer, methods_paragraph, title_of
 from jointinv.plot.style import Plate, links, styled
 from jointinv.results.result import ROOT, Result, groups_of, main_table, to_json
 
@@ -35,93 +36,42 @@ figure { margin: 2em 0 } img { max-width: 100% } figcaption, footer { color: #57
 .linked a:hover, .linked a:focus { outline: 2px solid #c2410c }
 summary { cursor: pointer; padding: .3em 0 } pre { overflow-x: auto; background: #f5f5f4; padding: 1em }
 """
-_LABELS = {one.name: one.heading for one in FIT_MEASURES} | {
-    "crust_vp_vs": "Crustal Vp/Vs",
-    "r_hat": "R-hat",
-    "max_r_hat": "Largest R-hat",
-    "min_effective_size": "Least effective size",
-    "interval_90": "90 % interval",
-    "interval_95": "95 % interval",
-    "std": "Standard deviation",
-    "moho_p5_km": "Moho, 5 % (km)",
-    "moho_p95_km": "Moho, 95 % (km)",
-    "moho_std_km": "Moho's spread (km)",
-    "rf_gain": "Gain of the receiver functions",
-    "members": "Members, or samples",
-    "agreement": "Log odds that the data types share one Earth",
-    "mantle_xi": "ξ of the mantle",
-    "crust_xi": "ξ of the crust",
-    "chi2": "χ²",
-    "vs30_km_s": "Vs30 (km/s)",
-}
-_TOLD = ("warnings", "doubts", "tests", "rule", "sentence", "resolved_parameters_iterated")  # in words in the opening
-_LONG = 60  # characters
-
-
-def _label(key: str) -> str:
-    if key in _LABELS or "." in key:  # a config key stays as it is
-        return _LABELS.get(key, key)
-    words = key.replace("vp_vs", "Vp/Vs").replace("_vs", "_Vs").replace("_rf", "_RF").replace("_km", " (km)")
-    return words[0].upper() + words[1:].replace("_", " ")
-
-
-class _Link(NamedTuple):
-    text: str
-    address: str
-
-
-def _text(value: Any) -> str:
-    if isinstance(value, _Link):
-        return f'<a href="{quote(value.address)}">{escape(value.text)}</a>'
-    if isinstance(value, Mapping) and "std" in value:
-        return estimate(value, max(0, 1 - floor(log10(value["std"] or 1))))
-    if isinstance(value, Mapping):
-        return ", ".join(f"{escape(key)} {_text(item)}" for key, item in value.items())
-    if isinstance(value, list):
-        return ("<br>" if any(isinstance(item, str) for item in value) else "&nbsp;to&nbsp;").join(map(_text, value))
-    if value is None or value != value:
-        return "–"
-    if isinstance(value, bool | float):
-        return f"{value:.4g}" if isinstance(value, float) else "yes" if value else "no"
-    return f'<span class="wide">{escape(value)}</span>' if len(str(value)) > _LONG else escape(str(value))
-
-
-def _table(heading: Iterable[str], rows: Iterable[Iterable[Any]]) -> str:
-    head = "".join(f"<th>{escape(cell)}</th>" for cell in heading)
-    body = "".join("<tr>" + "".join(f"<td>{_text(cell)}</td>" for cell in row) + "</tr>" for row in rows)
-    return f"<table>{head and f'<tr>{head}</tr>'}{body}</table>"
-
-
-def _with_code(text: str) -> str:
-    """A message as HTML; it has commands and keys between backticks."""
-    return re.sub("`([^`]+)`", r"<code>\1</code>", escape(text))
-
-
-def _bullets(items: Iterable[str]) -> str:
-    return "<ul>" + "".join(f"<li>{item}</li>" for item in items) + "</ul>"
+# Keys of a summary that the page gives in words, or in a table of their own.
+_TOLD = ("warnings", "doubts", "tests", "rule", "sentence", "resolved_parameters_iterated", "together", "neighbours")
+_MOST_WARNINGS = 5  # an array's further ones are folded away
 
 
 def opening(result: Result) -> str:
     """The answer in words, and then each doubt and each other warning; a notebook shows the same."""
+    return f"<h1>{escape(title_of(result))}</h1>\n{_findings(result)}"
+
+
+def _findings(result: Result) -> str:
     summary = result.summary
     doubts = summary.get("doubts", [])
-    parts = [f"<h1>{escape(title_of(result))}</h1>", _bullets(map(escape, answer(result)))]
+    parts = []
     for text in dict.fromkeys([*doubts, *summary.get("warnings", [])]):
         kind, classes = ("Doubt", "warning doubt") if text in doubts else ("Warning", "warning")
-        parts.append(f'<p class="{classes}"><strong>{kind}:</strong> {_with_code(text)}.</p>')
-    if not doubts and not summary.get("warnings"):
+        parts.append(f'<p class="{classes}"><strong>{kind}:</strong> {with_code(text)}.</p>')
+    if not parts:
         parts.append("<p>The run had no doubts, and gave no warnings.</p>")
-    return "\n".join(parts)
+    if result.kind == "array" and (further := parts[_MOST_WARNINGS:]):
+        parts[_MOST_WARNINGS:] = [
+            f"<details><summary>Further warnings: {len(further)}</summary>",
+            *further,
+            "</details>",
+        ]
+    return "\n".join([bullets(map(escape, answer(result))), *parts])
 
 
 def _numbers(summary: Mapping[str, Any]) -> list[str]:
     """Single figures, and then a table for each list of records."""
     shown = {key: value for key, value in summary.items() if key not in _TOLD and value != []}
     records = {key: value for key, value in shown.items() if isinstance(value, list) and isinstance(value[0], dict)}
-    parts = [_table([], ((_label(key), value) for key, value in shown.items() if key not in records))]
+    parts = [table([], ((label(key), value) for key, value in shown.items() if key not in records))]
     for key, rows in records.items():
-        named = (row | {"name": _label(row["name"])} if key == "parameters" else row for row in rows)
-        parts.append(f"<h3>{_label(key)}</h3>" + _table(map(_label, rows[0]), (row.values() for row in named)))
+        named = (row | {"name": label(row["name"])} if key == "parameters" else row for row in rows)
+        parts.append(f"<h3>{label(key)}</h3>" + table(map(label, rows[0]), (row.values() for row in named)))
     return ["<details><summary>All numbers</summary>", *parts, "</details>"]
 
 
@@ -132,7 +82,7 @@ def _methods(result: Result) -> list[str]:
     for text, doi in cited_in(paragraph):
         link = f' <a href="https://doi.org/{quote(doi)}">doi:{escape(doi)}</a>' if doi else ""
         works.append(escape(text) + link)
-    return ["<h2>Methods</h2>", f"<p>{escape(paragraph)}</p>", "<h2>References</h2>", _bullets(works)]
+    return ["<h2>Methods</h2>", f"<p>{escape(paragraph)}</p>", "<h2>References</h2>", bullets(works)]
 
 
 def _provenance(result: Result) -> list[str]:
@@ -145,9 +95,9 @@ def _provenance(result: Result) -> list[str]:
         for name, notes in zip(group[f"{family}_name"], group[f"{family}_notes"], strict=True)
     }
     sections = {
-        "How the data were read": _table(["Data", "Recognised"], read) if read else "",
+        "How the data were read": table(["Data", "Recognised"], read) if read else "",
         "Config": f"<pre>{escape(to_json(result.config, indent=2))}</pre>",
-        "Input checksums": _table(["Input", "SHA-256"], json.loads(groups[ROOT].attrs["inputs"]).items()),
+        "Input checksums": table(["Input", "SHA-256"], json.loads(groups[ROOT].attrs["inputs"]).items()),
     }
     return [f"<details><summary>{title}</summary>{body}</details>" for title, body in sections.items() if body]
 
@@ -169,6 +119,10 @@ def _rendered(plate: Plate, suffix: str) -> TaskOutput:
     return picture | {"inches": np.array(figure.get_figwidth())}
 
 
+def _shipped(name: str) -> str:
+    return (files("jointinv.plot") / name).read_text(encoding="utf-8")
+
+
 def write_report(
     result: Result,
     folder: Path,
@@ -179,7 +133,11 @@ def write_report(
 ) -> None:
     """Write `figures/<name>.<suffix>` and `report.html` into `folder`, with links to these `stations`' reports."""
     (folder / "figures").mkdir()
-    parts = [opening(result)]
+    parts = [f"<h1>{escape(title_of(result))}</h1>"]
+    if result.kind == "array":
+        parts += [network_map(result, stations), _findings(result), *network_tables(result, stations)]
+    else:
+        parts.append(_findings(result))
     drawn = list(plates(result, max_depth))
     with Runner(workers) as runner:
         pictures = runner.map(None, _rendered, [(plate, suffix) for plate in drawn])
@@ -196,20 +154,17 @@ def write_report(
             f'<figure><div class="linked"><img alt="{caption}" width="{picture["inches"] * 110:.0f}" '
             f'src="data:image/png;base64,{source}">{points}</div><figcaption>{caption}</figcaption></figure>'
         )
-    if result.kind in ("sweep", "array"):
-        parts.append(_main_table(result, stations))
+    if result.kind == "sweep":
+        columns = {name: column.tolist() for name, column in main_table(result)[1].items()}
+        parts.append(table(map(label, columns), zip(*columns.values(), strict=True)))
     parts += ["<h2>Details</h2>", *_numbers(result.summary), *_provenance(result)]
     parts += _methods(result) if result.kind == "inversion" else []
     parts.append(f"<footer><p>jointinv {escape(groups_of(result)[ROOT].attrs['jointinv_version'])}</p></footer>")
     head = '<meta charset="utf-8"><meta name="viewport" content="width=device-width"><link rel="icon" href="data:,">'
     head += f"<title>{escape(title_of(result))}</title><style>{_STYLE}</style>"
+    if result.kind == "array":
+        head += f"<style>{_shipped('report_network.css')}</style>"
+        head += f'<script type="module">{_shipped("report_network.js")}</script>'
     body = "\n".join(parts)
     page = f'<!doctype html>\n<html lang="en"><head>{head}</head><body>\n{body}\n</body></html>\n'
     (folder / "report.html").write_text(page, encoding="utf-8")
-
-
-def _main_table(result: Result, stations: Mapping[str, str]) -> str:
-    columns = {name: column.tolist() for name, column in main_table(result)[1].items()}
-    if stations:
-        columns["station"] = [_Link(code, stations[code]) if code in stations else code for code in columns["station"]]
-    return _table(map(_label, columns), zip(*columns.values(), strict=True))

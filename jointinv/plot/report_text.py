@@ -59,7 +59,9 @@ def answer(result: Result) -> list[str]:
     if result.kind == "sweep":
         settings = ", ".join(f"{key} = {value}" for key, value in summary["recommended"].items())
         return [f"The recommended settings are {settings}.", summary["rule"]]
-    return _of_array(result) if result.kind == "array" else [*_of_earth(summary), *_of_reach(result), *_of_fit(summary)]
+    if result.kind == "array":
+        return [*_of_array(result), *_of_network(summary)]
+    return [*_of_earth(summary), *_of_neighbours(summary), *_of_reach(result), *_of_fit(summary)]
 
 
 def _of_earth(summary: Mapping[str, Any]) -> list[str]:
@@ -92,6 +94,24 @@ def _of_earth(summary: Mapping[str, Any]) -> list[str]:
         said.append(f"Vs drops at {estimate(lid, 0, ' km')} in the mantle, with a probability of {chance:.0f} %.")
     if xi := summary.get("mantle_xi"):
         said.append(f"The mantle's radial anisotropy ξ is {estimate(xi, 2)}.")
+    return said
+
+
+def _of_neighbours(summary: Mapping[str, Any]) -> list[str]:
+    """What a station's network changed, if it was inverted with one."""
+    if not (neighbours := summary.get("neighbours")):
+        return []
+    said = []
+    alone, together = neighbours.get("alone_moho_depth_km"), summary.get("moho_depth_km")
+    if alone and together:
+        said.append(
+            f"The station's data alone put the Moho at {estimate(alone, 1, ' km')}; "
+            f"together with its neighbours, it is at {estimate(together, 1, ' km')}."
+        )
+    if neighbours["stations"]:
+        said.append(f"It was inverted together with its neighbours: {', '.join(neighbours['stations'])}.")
+    if neighbours["contradicts"]:
+        said.append(f"It contradicts its neighbours: {neighbours['contradicts'].removesuffix('.')}.")
     return said
 
 
@@ -142,6 +162,15 @@ def _of_array(result: Result) -> list[str]:
     return said
 
 
+def _of_network(summary: Mapping[str, Any]) -> list[str]:
+    if not (together := summary.get("together")):
+        return []
+    said = ["The stations were inverted together, under a prior that makes neighbours alike."]
+    if codes := together["contradicting"]:
+        return [*said, f"Stations that contradict their neighbours: {', '.join(codes)}."]
+    return [*said, "No station contradicts its neighbours."]
+
+
 def methods_paragraph(result: Result) -> str:
     """Of an inversion; it cites as `references` does."""
     groups = groups_of(result)
@@ -162,7 +191,10 @@ def methods_paragraph(result: Result) -> str:
         said.append(f"The station lay beneath {water:g} km of water.")
     if source := summary.get("attenuation"):
         said.append(f"Q was that of {source}, and velocities are for 1 Hz (Liu et al. 1976).")
-    return " ".join([*said, METHODS[groups[ROOT].attrs["method"]].in_words(result)])
+    said.append(METHODS[groups[ROOT].attrs["method"]].in_words(result))
+    if "neighbours" in summary:
+        said.append("The station was then inverted together with its network, under a spatial prior.")
+    return " ".join(said)
 
 
 def _data_in_words(result: Result) -> str:

@@ -19,6 +19,7 @@ from jointinv.vectors import Array
 _DEEPEST = 250.0  # km, unless the user asks
 _MOST_TRACES = 4
 _MARKERS = "os^Dv<>p"
+_ALONE = "#44403c"  # the colour of what a station's own data give
 _SMALL = 7  # points
 
 
@@ -33,6 +34,7 @@ def summary(result: Result, max_depth: float | None) -> Figure:
     """The whole profile and the crust, with their intervals and the Moho; and each kind of data with its fit."""
     root = groups_of(result)[ROOT]
     moho = result.summary.get("moho_depth_km")
+    moho_alone = result.summary.get("neighbours", {}).get("alone_moho_depth_km")
     panels: dict[str, Fitted] = {}
     for is_trace in (True, False):
         for pair in stored_sets(fitted_group(result), is_trace):
@@ -41,9 +43,15 @@ def summary(result: Result, max_depth: float | None) -> Figure:
     figure = new_figure(7.2 if panels else 4.6, max(4.8, 0.9 + 1.7 * rows), _title(result))
     grid = figure.add_gridspec(rows, 2 + bool(panels), width_ratios=[1, 1, 1.7][: 2 + bool(panels)])
     whole = max_depth or shallow_bottom(result.summary) or min(root["depth"][-1], _DEEPEST)
-    enlarged = min(10 * ceil(0.125 * _moho_range(moho)[2]) + 10, whole) if moho else min(60, whole / 4)
+    enlarged = min(60, whole / 4)
+    if moho:
+        deepest = max(_moho_range(one)[2] for one in (moho, moho_alone) if one)
+        enlarged = min(10 * ceil(0.125 * deepest) + 10, whole)
     for column, (bottom, title) in enumerate(((whole, "Profile"), (enlarged, "Crust" if enlarged > 20 else "Top"))):
-        _profile(figure.add_subplot(grid[:, column], label=title), root, moho, bottom)
+        axes = figure.add_subplot(grid[:, column], label=title)
+        _profile(axes, root, moho, bottom)
+        if "alone" in groups_of(result):
+            _alone(axes, groups_of(result)["alone"], moho_alone, bottom)
     for row, fitted in enumerate(panels.values()):
         axes = figure.add_subplot(grid[row, 2], label=fitted[0][0].title)
         (_traces if fitted[0][0].is_trace else _curves)(axes, fitted)
@@ -59,6 +67,8 @@ def _title(result: Result) -> str:
         mark = "the prior alone"
     else:
         mark = "" if result.summary.get("converged", True) else "NOT converged"
+    if "alone" in groups_of(result):
+        mark = ", ".join(filter(None, ["together with its neighbours", mark]))
     return ": ".join(filter(None, [result.station, mark]))
 
 
@@ -86,6 +96,19 @@ def _profile(axes: Axes, root: Group, moho: dict[str, Any] | None, bottom: float
         axes.axhline(central, color=DARK, linewidth=0.8, linestyle="--", label=label)
     depth_axis(axes, bottom)
     axes.locator_params(axis="x", nbins=5, steps=[1, 2, 5, 10])
+
+
+def _alone(axes: Axes, alone: Group, moho: dict[str, Any] | None, bottom: float) -> None:
+    """What the station's data give without its neighbours: thin lines, and the Moho as a bar at the panel's left."""
+    shown = {name: values[alone["depth"] <= 1.02 * bottom] for name, values in alone.along("depth").items()}
+    axes.plot(shown["vs_mean"], shown["depth"], color=_ALONE, linewidth=0.7, label="Mean Vs alone")
+    for end in ("vs_p5", "vs_p95"):
+        axes.plot(shown[end], shown["depth"], ":", color=_ALONE, linewidth=0.7, label="90 % interval alone")
+    if moho:
+        low, central, high = _moho_range(moho)
+        label = f"Moho alone, {central:.1f} km ({low:.1f} to {high:.1f})"
+        style: dict[str, Any] = {"color": _ALONE, "linewidth": 1, "transform": axes.get_yaxis_transform()}
+        axes.plot([0.06] * 3, [low, central, high], marker="o", markevery=[1], markersize=3, label=label, **style)
 
 
 def _predictions(axes: Axes, x: Array, rows: Array) -> None:
