@@ -9,7 +9,8 @@ from jointinv.earth.model import MAX_VELOCITY
 from jointinv.errors import InputError, collect_warnings, naming, warn
 from jointinv.io.map_grids import is_netcdf, maps_in_netcdf
 from jointinv.io.map_tables import is_map_table, maps_in_table
-from jointinv.io.text import note_read, read_bytes, recording_reads
+from jointinv.io.text import note_read, read_bytes, recording_reads, stamp_of
+from jointinv.io.volume_files import is_volume
 from jointinv.io.velocity_map import Variables, VelocityMap
 from jointinv.vectors import Array
 
@@ -22,7 +23,7 @@ _MOST_REPEATS = 0.3  # the share of a map's rows that may give another value for
 
 def is_map(path: Path, keys: Variables | None = None) -> bool:
     """Whether a file gives velocities at several places."""
-    return path.is_file() and _is_map(path, _stamp(path), tuple((keys or {}).items()))
+    return path.is_file() and _is_map(path, stamp_of(path), tuple((keys or {}).items()))
 
 
 def read_maps(path: Path, keys: Variables | None = None) -> list[VelocityMap]:
@@ -30,17 +31,11 @@ def read_maps(path: Path, keys: Variables | None = None) -> list[VelocityMap]:
 
     `keys` name the variables or columns of some roles.
     """
-    maps, checksum, warnings = _read(path, _stamp(path), tuple((keys or {}).items()))
+    maps, checksum, warnings = _read(path, stamp_of(path), tuple((keys or {}).items()))
     note_read(path, checksum)
     for message in warnings:
         warn(message)
     return maps
-
-
-def _stamp(path: Path) -> tuple[int, ...]:
-    """What changes with a file's content."""
-    status = path.stat()
-    return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
 
 
 @lru_cache(maxsize=1024)
@@ -56,6 +51,8 @@ def _is_map(path: Path, stamp: tuple[int, ...], keys: _Keys) -> bool:
 @lru_cache(maxsize=256)
 def _read(path: Path, stamp: tuple[int, ...], keys: _Keys) -> tuple[list[VelocityMap], str, list[str]]:
     with recording_reads() as reads, collect_warnings(quiet=True) as warnings, naming(path):
+        if not keys and is_volume(path):
+            raise InputError("this is a 3-D model by depth, and no map by period; prior.reference takes such a file")
         content = read_bytes(path)
         reader = maps_in_netcdf if is_netcdf(path, content) else maps_in_table
         return [_checked(one) for one in reader(path, content, dict(keys))], reads[path], warnings

@@ -71,7 +71,7 @@ def load_variables(content: bytes, keys: Variables) -> tuple[dict[str, GridVaria
             continue
         values = stored.values
         if values.dtype.kind in "iuf":
-            values = _decoded(values, stored.attrs, is_axis=stored.dims == (name,))
+            values = decoded(values, stored.attrs, is_axis=stored.dims == (name,))
         array = xarray.DataArray(values, dims=stored.dims, name=name, attrs=stored.attrs)
         label, evidence = _role(array)
         if name in chosen:
@@ -84,7 +84,7 @@ def load_variables(content: bytes, keys: Variables) -> tuple[dict[str, GridVaria
     return variables, dict(data.attrs)
 
 
-def _decoded(stored: Array, attributes: dict[str, Any], is_axis: bool) -> Array:
+def decoded(stored: Array, attributes: dict[str, Any], is_axis: bool) -> Array:
     """Values unpacked (8.1), with NaN for those that are missing or invalid (2.5.1). An axis has none such."""
     kind = stored.dtype
 
@@ -121,7 +121,7 @@ def _decoded(stored: Array, attributes: dict[str, Any], is_axis: bool) -> Array:
     return np.where(is_valid & ~is_missing, values, np.nan)
 
 
-def _unit(text: str) -> str:
+def plain_unit(text: str) -> str:
     """A unit as UDUNITS spells it, such as `km s-1` or `meters per second`, in the spelling of our table."""
     unit = re.sub(r"\s+per\s+(?=s)", "/", text.strip().lower())
     unit = re.sub(r"\s|\*|\^|·", "", unit)
@@ -144,7 +144,7 @@ def _role(array: Any) -> tuple[Label, Evidence]:
     by_name = map_label(name)
     standard_name, long_name = (str(array.attrs.get(key, "")).strip() for key in ("standard_name", "long_name"))
     by_long_name = map_label(re.sub(r"(?i)\bper\b(?! ?cent)", "", long_name))
-    unit = _unit(str(array.attrs.get("units", ""))) or by_name.unit or _known_unit(by_long_name.unit)
+    unit = plain_unit(str(array.attrs.get("units", ""))) or by_name.unit or _known_unit(by_long_name.unit)
 
     def found(role: str | None, evidence: Evidence) -> tuple[Label, Evidence]:
         if role == "velocity" and by_long_name.role in ("anomaly", "reference"):
@@ -181,6 +181,6 @@ def _role(array: Any) -> tuple[Label, Evidence]:
 
 def _known_unit(text: str) -> str:
     """Brackets in a long name may hold any remark."""
-    unit = _unit(text)
+    unit = plain_unit(text)
     is_known = unit in RELATIVE or any(unit in (one.units or ()) for one in QUANTITIES.values())
     return unit if is_known else ""

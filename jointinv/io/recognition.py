@@ -17,6 +17,7 @@ from jointinv.io.quantities import QUANTITIES
 from jointinv.io.spreadsheets import is_workbook
 from jointinv.io.table import NUMBER, TextTable, parse_table
 from jointinv.io.text import decode, read_bytes, text_of
+from jointinv.io.volume_files import is_volume
 from jointinv.vectors import Array
 
 _HEAD = 4000  # bytes in which a table's header is sought
@@ -63,7 +64,7 @@ def content_of(path: Path) -> str:
 
     Unlabelled curves count as velocities, whose reader then asks.
     """
-    if path.suffix.lower() in BY_NODES:
+    if path.suffix.lower() in BY_NODES or is_volume(path):
         return "model"
     if is_map(path):
         return "stations" if _lists_stations(path) else "map"

@@ -18,6 +18,7 @@ KeyOf = Callable[[str], str]  # from a column's name to the caller's key for it;
 
 _HEMISPHERES = {"latitude": "ns", "longitude": "ew"}  # the positive, and the negative
 _SAME_PLACE = 0.01  # degrees, between the epochs or channels of one station
+_HIGHEST = 9.0  # km; elevations beyond it, such as -12345 m, mark that there is none
 _NOT_NEEDED = re.compile(
     r"net(work)?|loc(ation)?|channel|elev(ation)?|depth|azimuth|dip|site_?name|(start|end)_?time|sensor\w*|"
     r"instrument|scale\w*|sample_?rate|remarks?|notes?|comments?|description"
@@ -39,6 +40,7 @@ class StationRow(NamedTuple):
     longitude: float
     cells: dict[str, str]
     fault: str = ""
+    elevation: float = np.nan  # km above sea level
 
 
 def read_stations(path: Path, key_of: KeyOf) -> tuple[list[StationRow], dict[str, float]]:
@@ -221,4 +223,14 @@ def _station(table: TextTable, header: Row, keys: list[str], row: Row) -> Statio
     if np.isnan(latitude) != np.isnan(longitude):
         warn(f"{table.path}, line {row.line}: {code} has only one coordinate, so its place is not known; add the other")
     filled = {key: cell for key, cell in cells.items() if cell.lower() not in MISSING}
-    return StationRow(code, latitude, longitude, filled)
+    return StationRow(code, latitude, longitude, filled, elevation=_elevation(header, row))
+
+
+def _elevation(header: Row, row: Row) -> float:
+    """In km, from a column in metres or in a stated unit. NaN if it gives none, which no inversion needs."""
+    for heading, cell in zip(header.cells, row.cells, strict=False):
+        label = label_of(heading, ("elevation",))
+        if label.role == "elevation" and re.fullmatch(r"[+-]?\d+(\.\d*|,\d\d?)?", cell):
+            km = float(cell.replace(",", ".")) * (QUANTITIES["elevation"].units or {}).get(label.unit or "m", np.nan)
+            return km if abs(km) <= _HIGHEST else np.nan
+    return np.nan

@@ -49,6 +49,12 @@ def read_bytes(path: Path) -> bytes:
         return content
 
 
+def stamp_of(path: Path) -> tuple[int, ...]:
+    """What changes with a file's content."""
+    status = path.stat()
+    return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+
+
 def note_read(path: Path, checksum: str) -> None:
     """Count a file among those that were read."""
     if (reads := _reads.get()) is not None:

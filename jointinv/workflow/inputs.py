@@ -17,6 +17,9 @@ from jointinv.io.files import expand, locate
 from jointinv.io.model_files import read_completed
 from jointinv.io.text import read_bytes, recording_reads
 from jointinv.io.trace_files import without_companions
+from jointinv.io.volume_files import is_volume
+from jointinv.io.volume_models import model_beneath
+from jointinv.data.site import Site
 from jointinv.methods import warn_of_idle_keys
 from jointinv.methods.azimuthal.flatness import warn_if_not_flat
 from jointinv.methods.problem import Entry, Inputs
@@ -107,7 +110,7 @@ def gather_inputs(config: Config) -> Gathered:
                 with naming(label):
                     warn_if_not_flat([entry.data for entry in entries], _transverse(table, config))
         inputs.model = _read_model("model.file", config.model.file, config, inputs)
-        inputs.reference = _read_model("prior.reference", config.prior.reference, config, inputs)
+        inputs.reference = _read_reference(config, inputs, raw)
         inputs.preset = _read_preset(config)
         read = partial(_read_model, "model.attenuation", config=config, inputs=inputs)
         is_set = "attenuation" in config.model.model_fields_set
@@ -154,11 +157,35 @@ def _read_preset(config: Config) -> dict[str, Any] | None:
         return read_toml(path)
 
 
+def _read_reference(config: Config, inputs: Inputs, raw: Mapping[str, Records]) -> LayeredModel | None:
+    """The model of `prior.reference`. A 3-D one is read at `prior.location`, or else where the data put the station."""
+    source = config.prior.reference
+    if not isinstance(source, str) or not is_volume(path := locate(source, config.directory)):
+        if config.prior.location:
+            warn("prior.location is not used, since prior.reference names no 3-D model; remove it")
+        return _read_model("prior.reference", source, config, inputs)
+    of_maps = next(filter(None, (getattr(table, "location", None) for _, table in config.data.labelled())), None)
+    location = config.prior.location or station_place(inputs, raw) or of_maps
+    if not location:
+        raise InputError(
+            f"prior.reference: {path} is a 3-D model, and the data do not say where the station is; set "
+            "prior.location = [latitude, longitude], or give array.table those columns"
+        )
+    sites = [Site.of(event.facts) for records in raw.values() for event in records.events]
+    sites += [data.site() for data in inputs.data]
+    grounds = ((one.elevation + abs(one.sensor_depth or 0.0)) / 1000 for one in sites if one.elevation is not None)
+    latitude, longitude, elevation, *_ = (*location, next(grounds, None))
+    with naming("prior.reference"):
+        return model_beneath(path, (latitude, longitude), elevation)
+
+
 def _read_model(key: str, source: Any, config: Config, inputs: Inputs) -> LayeredModel | None:
     """A model, or the mean model of a result. Where `layers` are to continue it, that ends at the result's Moho."""
     with naming(key):
         if isinstance(source, str):
             path = locate(source, config.directory)
+            if is_volume(path):
+                raise InputError(f"{path} is a 3-D model, which only prior.reference reads; give a layered one")
             if not is_stored_result(path):
                 keys = config.model
                 vp_vs = keys.vp_vs if "vp_vs" in keys.model_fields_set else None

@@ -1,6 +1,7 @@
 """What every run and study goes through: inputs, provenance, the output folder, workers, checkpoints, the result."""
 
 import hashlib
+import json
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import Executor
@@ -135,7 +136,8 @@ def execute(source: ConfigLike, out: OutPath, options: Options, make_job: Callab
         folder = OutputFolder(Path(out), job.files)
         stack.enter_context(folder.locked())
         runner.checkpoint = tasks = TaskStore(folder.work / TASKS)
-        check_room = partial(require_room, folder, job.provenance["kind"], stations=job.stations)
+        has_volume = bool(json.loads(job.provenance["config"])["array"].get("together"))
+        check_room = partial(require_room, folder, job.provenance["kind"], stations=job.stations, has_volume=has_volume)
         finished = partial(_stored_fingerprint, folder)
         is_complete = claim(folder, tasks, job.provenance["fingerprint"], options, finished, check_room)
         if is_complete:

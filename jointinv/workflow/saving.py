@@ -16,6 +16,7 @@ from jointinv.results.folder import OutputFolder
 from jointinv.results.group import Group
 from jointinv.results.older_releases import of_older_release
 from jointinv.results.result import PRIOR, ROOT, Result, groups_of, main_table, write_json
+from jointinv.results.volume_file import VOLUME, VOLUME_FILE, volume_to_bytes
 from jointinv.rf.archive import EVENT_COLUMNS, write_events, write_rows
 from jointinv.rf.computing.station import GROUP, from_group
 from jointinv.workflow.station_files import FILES
@@ -30,9 +31,13 @@ STATIONS = "stations"  # the folder of an array's stations' folders
 _TRACES, _EVENTS = "receiver_functions", "events.csv"  # the folder of those made from raw records, and its table
 
 
-def require_room(folder: OutputFolder, kind: str, overwrite: bool, stations: Iterable[str] = ()) -> None:
+def require_room(
+    folder: OutputFolder, kind: str, overwrite: bool, stations: Iterable[str] = (), has_volume: bool = False
+) -> None:
     """Refuse, before the work, a folder in which this kind of result and its stations could not be stored."""
     names = [netcdf.FILE_NAME, "summary.json", *_OF_KIND.get(kind, [f"{kind}.csv"])]
+    if has_volume:
+        names.append(VOLUME_FILE)
     folder.require_free(names, overwrite, folder.written(RESULT, FIGURES))
     for station in stations:
         require_room(folder.inner(f"{STATIONS}/{station}"), "inversion", overwrite)
@@ -62,7 +67,7 @@ def save_result(result: Result, out: str | os.PathLike[str], *, figures: bool = 
     """
     folder = OutputFolder(Path(out))
     with folder.locked():
-        require_room(folder, result.kind, overwrite)
+        require_room(folder, result.kind, overwrite, has_volume=VOLUME in result.groups)
         write_files(result, folder)
         if figures:
             write_figures(result, folder)
@@ -93,6 +98,8 @@ def write_files(result: Result, folder: OutputFolder) -> None:
         write_csv(staging / f"{name}.csv", columns)
         if array:
             _write_profiles(array, result, staging)
+        if volume := groups_of(result).get(VOLUME):
+            (staging / VOLUME_FILE).write_bytes(volume_to_bytes(volume, _made_by(result)))
         if files := groups_of(result).get(FILES):
             write_csv(staging / f"{FILES}.csv", files.along("row"))
         for name, group in groups_of(result).items():
@@ -115,8 +122,11 @@ def _write_profiles(array: Group, result: Result, folder: Path) -> None:
     rows = {"station": array["station"].astype(object)[station], "depth": array["depth"][depth]}
     rows |= {name: values[station, depth] for name, (dims, values, _) in array.variables.items() if len(dims) == 2}
     write_csv(folder / "profiles.csv", rows)
-    made_by = {key: groups_of(result)[ROOT].attrs[key] for key in ("method", "jointinv_version")}
-    (folder / "profiles.nc").write_bytes(netcdf.profiles_to_bytes(array, made_by))
+    (folder / "profiles.nc").write_bytes(netcdf.profiles_to_bytes(array, _made_by(result)))
+
+
+def _made_by(result: Result) -> dict[str, str]:
+    return {key: groups_of(result)[ROOT].attrs[key] for key in ("method", "jointinv_version")}
 
 
 def write_figures(

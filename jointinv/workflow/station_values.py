@@ -25,6 +25,7 @@ class StationEntry:
     longitude: float = np.nan
     values: dict[str, Any] = field(default_factory=dict)
     fault: str = ""
+    elevation: float = np.nan  # km above sea level
 
 
 def read_station_table(path: Path) -> list[StationEntry]:
@@ -33,7 +34,7 @@ def read_station_table(path: Path) -> list[StationEntry]:
     entries = []
     for row in rows:
         values = {key: _scaled(_value(key, cell), factors[key]) for key, cell in row.cells.items()}
-        entries.append(StationEntry(row.code, row.latitude, row.longitude, values, row.fault))
+        entries.append(StationEntry(row.code, row.latitude, row.longitude, values, row.fault, row.elevation))
     return entries
 
 

@@ -11,6 +11,7 @@ from jointinv import limits
 from jointinv.data.data_set import DataTable
 from jointinv.errors import InputError, naming, warn
 from jointinv.io.files import locate
+from jointinv.io.volume_files import is_volume
 from jointinv.keys import key_path
 from jointinv.workflow.config import Config, load_config
 from jointinv.workflow.station_values import StationEntry, read_station_table
@@ -138,6 +139,10 @@ def station_config(config: Config, station: StationEntry) -> Config:
     for key in ("reference", "preset"):
         if isinstance(path := getattr(own.prior, key), str):
             setattr(own.prior, key, path.replace(PLACEHOLDER, station.code))
+    if isinstance(reference := own.prior.reference, str) and not own.prior.location:
+        place = [station.latitude, station.longitude]
+        if np.isfinite(place).all() and is_volume(locate(reference, own.directory)):
+            own.prior.location = place if np.isnan(station.elevation) else [*place, station.elevation]
     return own
 
 

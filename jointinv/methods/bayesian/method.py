@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Annotated, Any, ClassVar, NamedTuple, Self, TypeVar
 
 import numpy as np
-from pydantic import Field
+from pydantic import AfterValidator, Field
 
 from jointinv.data import TYPES
 from jointinv.earth.model import LayeredModel, beneath_water, changed, unpacked
@@ -41,13 +41,21 @@ _PRIOR_DRAWS = 500  # of each chain
 _USUAL = LayeredModel([36, 0], [6.4, 8.1], [3.65, 4.5], [2.8, 3.3])  # for judging how deep data see
 _LEAST_DEPTH = 250.0  # km of mantle
 _BEYOND_CURVES = 1.25  # times the depth to which curves are sensitive
+_FARTHEST = (90.0, 360.0, 11.0)  # of a latitude (°), a longitude (°) and an elevation (km)
 _THIN_CRUST = (20.0, 15.0)  # km taken off the traces' reach: for the model's base, and for its fine layers
+
+
+def _a_place(numbers: list[float]) -> list[float]:
+    if len(numbers) not in (2, 3) or not all(abs(one) <= most for one, most in zip(numbers, _FARTHEST, strict=False)):
+        raise ValueError("should be [latitude, longitude] in degrees, or these and the elevation in km")
+    return numbers
 
 
 class BayesianPriorTable(PresetKeys):
     """`[prior]`, with the keys of the presets."""
 
     reference: ModelSource = None
+    location: Annotated[list[float], AfterValidator(_a_place)] | None = None
 
 
 class BayesianTable(ConfigTable):
@@ -80,7 +88,7 @@ class Bayesian(Method[OwnTables]):
     name = "bayesian"
     noun = "the Bayesian method"
     keys: ClassVar[Sequence[str]] = (
-        *(f"prior.{key}" for key in (*KEYS, "preset", "reference")),
+        *(f"prior.{key}" for key in (*KEYS, "preset", "reference", "location")),
         "inversion.prior_only",
         "bayesian",
     )

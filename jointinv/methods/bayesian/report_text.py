@@ -58,7 +58,7 @@ def model_in_words(result: Result, keys: Sequence[str]) -> list[str]:
             said.append("The prior had {} from {:g} to {:g} km.".format(noun, *given[key]))
     if "reference" in given:
         said.append("The prior was centred on a reference model.")
-    if others := [key for key in given if key not in (*_RANGES, "reference", "preset")]:
+    if others := [key for key in given if key not in (*_RANGES, "reference", "location", "preset")]:
         said.append(f"The prior had {', '.join(f'{key} = {given[key]}' for key in others)}.")
     unknowns = "Vs, radial anisotropy, Vp/Vs" if "mantle_xi" in summary else "Vs, Vp/Vs"
     said.append(f"{unknowns} and the levels of the correlated noise were inferred.")

@@ -21,11 +21,16 @@ _EDGE = 1e-6  # km
 
 
 def centred_on(preset: Preset, reference: LayeredModel) -> Preset:
-    """The preset with a model's basin, crust, Moho and mantle as its centres. Depths count from beneath any water."""
+    """The preset with a model's basin, crust, Moho and mantle as its centres. Depths count from beneath any water.
+
+    A model from a 3-D one marks its `mantle`, and where it had `vp_given`; without that, the preset's Vp/Vs stay.
+    """
     solid, water = solid_part(reference)
     if isinstance(preset, SoilPreset):
         return preset.changed(soil_vs=_steps(solid, 0.0).tolist())
     moho = moho_depth(reference) - water
+    if "mantle" in solid.properties:
+        moho = solid.top[solid.properties["mantle"].argmax()]
     if np.isnan(moho):
         raise InputError(f"prior.reference has no Moho: {NO_MOHO}")
     ice = solid.top[np.argmax(solid.rho > 1)] if preset.ice else 0.0
@@ -34,11 +39,13 @@ def centred_on(preset: Preset, reference: LayeredModel) -> Preset:
     keys: dict[str, Any] = {
         "moho_median": moho,
         "crust_vs": solid.vs_at(in_crust),
-        "crust_vp_vs": _vp_vs_at(solid, in_crust),
         "weathering_drop": 0.0,
         "mantle_vs": _continued(_steps(solid, moho), preset.mantle_vs),
     }
-    if np.ptp(solid.vp / solid.vs) > _UNIFORM:
+    has_vp = np.any(solid.properties.get("vp_given", True))
+    if has_vp:
+        keys["crust_vp_vs"] = _vp_vs_at(solid, in_crust)
+    if has_vp and np.ptp(solid.vp / solid.vs) > _UNIFORM:
         keys["mantle_vp_vs"] = _vp_vs_at(solid, moho + np.linspace(_EDGE, _FADING, _POINTS)).mean()
     keys |= _basin(solid, ice, basement) if basement > ice else _bare_rock(preset)
     return preset.changed(**{key: np.round(value, 6).tolist() for key, value in keys.items()})
