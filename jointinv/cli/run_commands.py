@@ -7,6 +7,7 @@ import typer
 
 import jointinv as ji
 from jointinv.cli.options import ConfigFile, Overwrite, Set, Shared, Stations, parse_values, with_shared_options
+from jointinv.errors import InputError
 
 
 def init(
@@ -84,12 +85,20 @@ def plot(
     format_: Annotated[str, typer.Option("--format", help="png, pdf or svg.")] = "png",
     max_depth: Annotated[float | None, typer.Option(metavar="KM", help="Where profiles end.")] = None,
     truth: Annotated[Path | None, typer.Option(metavar="MODEL", help="Overlay the results on this model.")] = None,
+    section: Annotated[
+        list[str] | None,
+        typer.Option(metavar="ENDS", help="Cut the 3-D model along LAT1,LON1,LAT2,LON2 or CODE1,CODE2. Repeatable."),
+    ] = None,
+    rfs: Annotated[Path | None, typer.Option(metavar="DIR", help="Lay `rf migrate`'s output over a section.")] = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Draw a stored result's figures and report again, or overlay several."""
     from jointinv.workflow.saving import draw_comparison, redraw
 
     if len(results) > 1 or truth:
+        if section or rfs:
+            raise InputError("--section and --rfs are for one result, and without --truth")
         typer.echo(f"Wrote {draw_comparison(results, truth, out or Path(), format_, max_depth, overwrite)}")
     else:
-        typer.echo(f"Figures and report are in {redraw(results[0], out, format_, max_depth, overwrite)}")
+        folder = redraw(results[0], out, format_, max_depth, overwrite, section or (), rfs)
+        typer.echo(f"Figures and report are in {folder}")

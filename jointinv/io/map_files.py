@@ -10,8 +10,8 @@ from jointinv.errors import InputError, collect_warnings, naming, warn
 from jointinv.io.map_grids import is_netcdf, maps_in_netcdf
 from jointinv.io.map_tables import is_map_table, maps_in_table
 from jointinv.io.text import note_read, read_bytes, recording_reads, stamp_of
-from jointinv.io.volume_files import is_volume
 from jointinv.io.velocity_map import Variables, VelocityMap
+from jointinv.io.volume_files import is_volume
 from jointinv.vectors import Array
 
 _Keys = tuple[tuple[str, str | int], ...]  # `Variables` as a cache can hold them

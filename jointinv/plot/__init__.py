@@ -2,5 +2,6 @@
 
 from jointinv.plot.catalogue import figures
 from jointinv.plot.overlay import compare
+from jointinv.plot.volume_section import section
 
-__all__ = ["compare", "figures"]
+__all__ = ["compare", "figures", "section"]

@@ -2,18 +2,42 @@
 
 from collections.abc import Iterator
 from functools import partial
+from string import ascii_uppercase
 
+import numpy as np
 from matplotlib.figure import Figure
 
+from jointinv.limits import require_at_most
 from jointinv.methods import METHODS
-from jointinv.plot import ensemble_figures, network_figures, posterior_figures, resolution_figures, sweep_figures
+from jointinv.plot import (
+    ensemble_figures,
+    network_figures,
+    posterior_figures,
+    resolution_figures,
+    sweep_figures,
+    volume_maps,
+)
 from jointinv.plot.fit_figures import fits
 from jointinv.plot.rf_figures import plot_events
+from jointinv.plot.section_lines import Line, default_line
 from jointinv.plot.style import Plate, styled
 from jointinv.plot.summary_figure import summary
+from jointinv.plot.volume_section import along_line
 from jointinv.posterior.summary import OF_MOHO
 from jointinv.results.result import ROOT, Result, groups_of, stage_groups
+from jointinv.results.volume_file import VOLUME
 from jointinv.rf.computing.station import GROUP, from_group
+
+_THINNEST_BASIN = 0.3  # km; sediments that are nowhere as thick get no map
+
+
+class WithSections(Result):
+    """A result whose 3-D model is to be cut along these lines, in place of the default one."""
+
+    def __init__(self, result: Result, lines: list[Line]) -> None:
+        require_at_most(len(lines), len(ascii_uppercase), "sections", "draw the others into another folder")
+        super().__init__(groups_of(result))
+        self.lines = lines
 
 
 def figures(result: Result, max_depth: float | None = None) -> dict[str, Figure]:
@@ -165,7 +189,27 @@ def _searches(result: Result, max_depth: float | None) -> Iterator[Plate]:
     yield Plate("posterior_searches", "The progress of each search.", draw)
 
 
+def _volume(result: Result, max_depth: float | None) -> Iterator[Plate]:
+    group = groups_of(result)[VOLUME]
+    chosen = result.lines if isinstance(result, WithSections) else [default_line(result)]
+    lines = dict(zip(ascii_uppercase, chosen, strict=False))
+    if "moho" in group and np.isfinite(group["moho"]).any():
+        caption = "The Moho and its uncertainty. Triangles are stations, and the data do not constrain the white parts."
+        yield Plate("volume_moho", caption, partial(volume_maps.interface, result, "moho", lines))
+    if "sediment_thickness" in group and np.any(group["sediment_thickness"] >= _THINNEST_BASIN):
+        draw = partial(volume_maps.interface, result, "sediment_thickness", lines)
+        yield Plate("volume_sediments", "The thickness of the sediments, and its uncertainty.", draw)
+    if len(levels := volume_maps.slice_levels(group, max_depth)):
+        caption = "Vs at depths below sea level, each with its own colours. ± is half of the median 90 % interval."
+        yield Plate("volume_slices", caption, partial(volume_maps.slices, result, levels))
+    for letter, line in lines.items():
+        caption = f"Vs and its uncertainty along {letter}–{letter}′, with the stations near that line."
+        yield Plate(f"volume_section_{letter}", caption, partial(along_line, result, letter, line, max_depth))
+
+
 def _array(result: Result, max_depth: float | None) -> Iterator[Plate]:
+    if VOLUME in result.groups and np.isfinite(groups_of(result)[VOLUME]["vs"]).any():
+        yield from _volume(result, max_depth)
     group = groups_of(result)["array"]
     if network_figures.located(group).any():
         yield Plate(

@@ -13,6 +13,7 @@ from matplotlib.ticker import MaxNLocator
 from jointinv.errors import InputError
 from jointinv.io.path_averages import PathAverages
 from jointinv.io.velocity_map import differ
+from jointinv.plot.map_frame import Box, frame, mark_stations
 from jointinv.plot.style import new_figure, styled
 from jointinv.sw.maps.grid import Grid, grid_for, measured_ends
 from jointinv.sw.maps.sphere import along, chords, places_of
@@ -49,9 +50,15 @@ def plot_coverage(paths: PathAverages) -> Figure:
         measured = np.flatnonzero(np.isfinite(velocities))
         shown = measured[:: 1 + len(measured) * len(columns) // _MOST_PATHS]
         width = np.clip(20 / np.sqrt(len(shown)), 0.25, 1.5)
-        style = {"cmap": _VELOCITY_COLOURS, "norm": _scale(velocities), "linewidths": width, "rasterized": True}
+        style = {
+            "cmap": _VELOCITY_COLOURS,
+            "norm": _scale(velocities),
+            "linewidths": width,
+            "zorder": 1,
+            "rasterized": True,
+        }
         drawn = axes.add_collection(LineCollection(list(lines[shown]), array=velocities[shown], **style), autolim=False)
-        _stations(axes, np.unique(lines[measured][:, [0, -1]].reshape(-1, 2).round(6), axis=0))
+        mark_stations(axes, *np.unique(lines[measured][:, [0, -1]].reshape(-1, 2).round(6), axis=0).T)
         axes.set(title=f"{paths.periods[column]:g} s, {len(measured):,} paths", facecolor="#8c8c8c")
         if len(shown) < len(measured):
             axes.set_title(f"{axes.get_title()} ({len(shown):,} drawn)")
@@ -74,7 +81,7 @@ def plot_map(maps: VelocityMaps | Path | str, period: float) -> Figure:
     for axes, (name, (label, colours)) in zip(panels, _FIELDS.items(), strict=True):
         values = one[name].values
         drawn = axes.pcolormesh(*grid[::-1], values, cmap=colours, norm=_scale(values), rasterized=True)
-        _stations(axes, stations)
+        mark_stations(axes, *stations.T)
         axes.set_facecolor("#e6e6e6")
         _colour_bar(axes, drawn, label)
     return figure
@@ -88,21 +95,12 @@ def _panels(count: int, latitudes: Array, longitudes: Array, title: str) -> tupl
     figure = new_figure(width * count + 0.4, (width - 0.2) * shape + 1.8, title)
     panels = figure.subplots(1, count, sharex=True, sharey=True, squeeze=False)[0]
     for axes in panels:
-        axes.set(xlim=longitudes[[0, -1]], ylim=latitudes[[0, -1]], aspect=aspect, xlabel="Longitude (°E)")
-        axes.grid(False)
-    panels[0].set_ylabel("Latitude (°N)")
-    panels[0].xaxis.set_major_locator(MaxNLocator(4))
-    panels[0].yaxis.set_major_locator(MaxNLocator(5))
+        frame(axes, Box(*latitudes[[0, -1]], *longitudes[[0, -1]]))
     return figure, panels
 
 
 def _scale(values: Array) -> Normalize:
     return Normalize(*np.nanpercentile(values, [_CLIPPED, 100 - _CLIPPED]))
-
-
-def _stations(axes: Axes, places: Array) -> None:
-    size = np.clip(40 / np.sqrt(len(places) + 1), 1, 6)
-    axes.plot(*places.T, "^", color="black", markersize=size, markeredgecolor="white", markeredgewidth=size / 12)
 
 
 def _colour_bar(axes: Axes, drawn: Any, label: str) -> None:

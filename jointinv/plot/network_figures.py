@@ -1,15 +1,14 @@
 """Figures of an array: maps, and a section along a profile."""
 
 import json
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from jointinv.data import FIT_MEASURES
 from jointinv.earth.model import KM_PER_DEGREE
+from jointinv.plot.map_frame import box_around, frame, unwrapped
 from jointinv.plot.style import ACCENT, depth_axis, legend_beneath, link, new_figure, spaced_names
 from jointinv.results.group import Group
 from jointinv.vectors import Array
@@ -25,8 +24,7 @@ def located(group: Group) -> Array:
 
 def _unwrapped(group: Group, longitude: Array) -> Array:
     """Longitudes without a jump within the array, even across the date line."""
-    first = group["longitude"][located(group)][0]
-    return first + (longitude - first + 180) % 360 - 180
+    return unwrapped(longitude, group["longitude"][located(group)][0])
 
 
 def _plane(group: Group, latitude: Array, longitude: Array) -> Array:
@@ -88,7 +86,7 @@ def maps(group: Group) -> Figure:
     size = 60 if len(x) <= 20 else 36 if len(x) <= _NAMED else 22
     figure = new_figure(12.0, 5.4)
     for axes, (values, label, colours) in zip(figure.subplots(1, 3, sharex=True, sharey=True), panels, strict=True):
-        dots = axes.scatter(x, y, c=values[shown], cmap=colours, s=size, edgecolors="black", linewidths=0.4)
+        dots = axes.scatter(x, y, c=values[shown], cmap=colours, s=size, edgecolors="black", linewidths=0.4, zorder=2)
         figure.colorbar(dots, ax=axes, label=label, location="top", shrink=0.85)
         marks: tuple[tuple[Array, dict[str, Any]], ...] = (
             (status == "doubtful", {"marker": "s", "s": 2 * size, "facecolors": "none", "edgecolors": ACCENT}),
@@ -97,7 +95,7 @@ def maps(group: Group) -> Figure:
         )
         for (marked, style), meaning in zip(marks, ("Doubtful", "Failed", "No value"), strict=True):
             if marked.any():
-                axes.scatter(x[marked], y[marked], label=meaning, **style)
+                axes.scatter(x[marked], y[marked], label=meaning, zorder=2, **style)
         if ends := json.loads(group.attrs["profile"]):
             latitudes, longitudes = np.array(ends).T
             axes.plot(_unwrapped(group, longitudes), latitudes, "--", color="grey", linewidth=0.8, zorder=0)
@@ -106,23 +104,10 @@ def maps(group: Group) -> Figure:
             link(axes, east, north, code)
         for i in _with_room(x, y):
             axes.annotate(codes[i][:12], (x[i], y[i]), xytext=(0, 5), textcoords="offset points", size=6, ha="center")
-        axes.set(xlabel="Longitude (°)", xmargin=0.1, ymargin=0.1)
-        axes.locator_params(nbins=5)
-    _square(figure.axes[:3], x, y)
-    figure.axes[0].set_ylabel("Latitude (°)")
+        frame(axes, box_around(y, x, narrowest=1.0))
     if figure.axes[0].get_legend_handles_labels()[0]:
         legend_beneath(figure, figure.axes[0])
     return figure
-
-
-def _square(panels: Sequence[Axes], x: Array, y: Array) -> None:
-    """The same kilometres along both axes, and room about the stations."""
-    squeeze = max(np.cos(np.radians(y.mean())), 0.05)
-    reach = 0.58 * max(np.ptp(x) * squeeze, np.ptp(y), 0.02)
-    east, north = (x.min() + x.max()) / 2, (y.min() + y.max()) / 2
-    for axes in panels:
-        axes.set(xlim=(east - reach / squeeze, east + reach / squeeze), ylim=(north - reach, north + reach))
-        axes.set_box_aspect(1)
 
 
 def section(group: Group, max_depth: float | None) -> Figure:

@@ -4,12 +4,14 @@ import hashlib
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from jointinv.data import TYPES
 from jointinv.data.data_set import DataTable
+from jointinv.data.site import Site
 from jointinv.data.together import check_one_earth, repeated_components
 from jointinv.earth.model import LayeredModel, cut_at
 from jointinv.errors import InputError, collect_warnings, naming, warn
@@ -19,7 +21,6 @@ from jointinv.io.text import read_bytes, recording_reads
 from jointinv.io.trace_files import without_companions
 from jointinv.io.volume_files import is_volume
 from jointinv.io.volume_models import model_beneath
-from jointinv.data.site import Site
 from jointinv.methods import warn_of_idle_keys
 from jointinv.methods.azimuthal.flatness import warn_if_not_flat
 from jointinv.methods.problem import Entry, Inputs
@@ -174,9 +175,9 @@ def _read_reference(config: Config, inputs: Inputs, raw: Mapping[str, Records]) 
     sites = [Site.of(event.facts) for records in raw.values() for event in records.events]
     sites += [data.site() for data in inputs.data]
     grounds = ((one.elevation + abs(one.sensor_depth or 0.0)) / 1000 for one in sites if one.elevation is not None)
-    latitude, longitude, elevation, *_ = (*location, next(grounds, None))
+    elevation = next(chain(list(location)[2:], grounds), None)
     with naming("prior.reference"):
-        return model_beneath(path, (latitude, longitude), elevation)
+        return model_beneath(path, (location[0], location[1]), elevation)
 
 
 def _read_model(key: str, source: Any, config: Config, inputs: Inputs) -> LayeredModel | None:

@@ -1,7 +1,7 @@
 """A result's folder: its files, figures and report."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -147,13 +147,27 @@ def _reports_of_stations(result: Result, path: Path) -> dict[str, str]:
     return {code: report for code, report in reports.items() if (path / report).exists()}
 
 
-def redraw(stored: Path, out: Path | None, suffix: str, max_depth: float | None, overwrite: bool) -> Path:
+def redraw(
+    stored: Path,
+    out: Path | None,
+    suffix: str,
+    max_depth: float | None,
+    overwrite: bool,
+    sections: Sequence[str] = (),
+    rfs: Path | None = None,
+) -> Path:
     """Draw a stored result again. Its own folder's figures are replaced; another folder's only if asked.
 
-    The stations of an array get their reports too, where they have none of their present results.
+    The stations of an array get their reports too, where they have none of their present results. A 3-D model is
+    cut along the `sections`, with the migrated `rfs` over them.
     """
+    from jointinv.plot.catalogue import WithSections
+    from jointinv.plot.section_lines import chosen_lines
+
     _check_drawing(suffix, max_depth)
     result = netcdf.load_result(stored)
+    if sections or rfs:
+        result = WithSections(result, chosen_lines(result, sections, rfs))
     home = stored if stored.is_dir() else stored.parent
     folder = OutputFolder(out or home)
     with folder.locked():
