@@ -9,6 +9,7 @@ from matplotlib.ticker import MaxNLocator
 
 from jointinv.earth.model import KM_PER_DEGREE
 from jointinv.plot.coastlines import borders, coastlines
+from jointinv.plot.map_frame import in_degrees, unwrapped
 from jointinv.results.group import Group
 from jointinv.vectors import Array
 
@@ -40,8 +41,7 @@ class Frame(NamedTuple):
 
     def unwrapped(self, longitude: Array) -> Array:
         """The same longitudes, counted as `west` and `east` are."""
-        middle = (self.west + self.east) / 2
-        return middle + (longitude - middle + 180) % 360 - 180
+        return unwrapped(longitude, (self.west + self.east) / 2)
 
 
 def frame_about(array: Group, volume: Group | None) -> Frame | None:
@@ -55,7 +55,7 @@ def frame_about(array: Group, volume: Group | None) -> Frame | None:
     around = np.sort(longitude % 360)
     gaps = np.diff(around, prepend=around[-1] - 360)  # the map is cut in the widest
     across = (360 - gaps.max()).round(9)
-    east = (around[gaps.argmax()] + across / 2 + 180) % 360 - 180
+    east = float(unwrapped(around[gaps.argmax()] + across / 2, 0))
     north = (latitude.min() + latitude.max()) / 2
     aspect = _WIDTH / _HEIGHT / np.cos(np.radians(min(abs(north), 89)))  # degrees of longitude to one of latitude
     height = max(_MARGIN * max(np.ptp(latitude), across / aspect) or _LONE, _SMALLEST)
@@ -85,12 +85,6 @@ def _path(kind: str, frame: Frame, lines: list[Array]) -> str:
     return f'<path class="{kind}" d="{"".join(moves)}"/>'
 
 
-def _degrees(value: float, positive: str, negative: str) -> str:
-    value = round(value, 6)
-    hemisphere = "" if value % 180 == 0 else positive if value > 0 else negative
-    return f"{abs(value):.9g}°{hemisphere}"
-
-
 def _graticule(frame: Frame) -> list[str]:
     """Round parallels and meridians, with their names at the left and at the top."""
     rounded = MaxNLocator(5, steps=[1, 2, 5, 10])
@@ -98,10 +92,10 @@ def _graticule(frame: Frame) -> list[str]:
     for latitude in np.asarray(rounded.tick_values(frame.south, frame.north)):
         if abs(latitude) <= 90 and 3 * _LABEL[1] < (y := frame.y(latitude)) < _HEIGHT:
             parts.append(f'<path class="grid" d="M0,{y:.1f}H{_WIDTH}"/>')
-            parts.append(f'<text x="{_INSET}" y="{y - _INSET / 2:.1f}">{_degrees(latitude, "N", "S")}</text>')
+            parts.append(f'<text x="{_INSET}" y="{y - _INSET / 2:.1f}">{in_degrees(latitude, "NS")}</text>')
     for longitude in np.asarray(rounded.tick_values(frame.west, frame.east)):
         if 0 < (x := frame.x(longitude)) < _WIDTH - _LABEL[0]:
-            name = _degrees((longitude + 180) % 360 - 180, "E", "W")
+            name = in_degrees(longitude, "EW")
             parts.append(f'<path class="grid" d="M{x:.1f},0V{_HEIGHT}"/>')
             parts.append(f'<text x="{x + _INSET / 2:.1f}" dy="1.1em">{name}</text>')
     return parts
