@@ -11,6 +11,7 @@ from support import DATA
 
 import jointinv as ji
 from jointinv.plot import report
+from jointinv.plot.report_map import frame_about, svg_map
 from jointinv.plot.report_text import answer
 from jointinv.results.group import Group
 from jointinv.results.result import ROOT, Result, groups_of
@@ -279,6 +280,14 @@ def test_a_volume_of_one_row_and_no_stations_is_shown(opened):
             groups["array"].variables[name] = variable._replace(values=variable.values[:0])
     page = opened(result)
     assert page.locator("#cells rect").last.bounding_box()["height"] > 10 and page.locator("#panel").is_hidden()
+
+
+def test_the_dots_of_a_dense_line_do_not_cover_each_other():
+    array = groups_of(network(60))["array"]
+    array["latitude"][:], array["longitude"][:] = -30, np.linspace(20, 22, 60)
+    drawn = svg_map(frame_about(array, None), array, [""] * 60)
+    x, radius = np.array(re.findall(r'cx="(\S+)" cy="\S+" r="([\d.]+)"', drawn), float).T
+    assert np.diff(x) == pytest.approx(2 * radius[1:], abs=0.2)
 
 
 def with_neighbours():

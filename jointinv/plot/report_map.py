@@ -14,12 +14,13 @@ from jointinv.results.group import Group
 from jointinv.vectors import Array
 
 _WIDTH, _HEIGHT = 560, 440  # pixels, as are the next three
-_RADIUS = (2.5, 7.0)  # of a station, among very many and among few
+_RADIUS = (2.5, 7.0)  # of a station's dot, at least and at most
 _LABEL = (60, 16)  # the room that a station's name takes
 _INSET = 6  # of text from the frame
 _MARGIN = 1.25  # the map's size over that of what it shows
 _SMALLEST = 0.01  # degrees of latitude across the map
 _LONE = 4.0  # the same, about a single place
+_CROWDED = 0.2  # the share of the dots that may overlap a neighbour's
 _NAMED = 60  # stations at most that get their names
 
 
@@ -110,11 +111,21 @@ def _scale(frame: Frame) -> str:
     return f'<g id="scale">{bar}<text x="{right}" y="{bottom - _INSET}" text-anchor="end">{km:g} km</text></g>'
 
 
+def _radius(points: Array) -> float:
+    """Of the dots at these pixels: smaller where they are close, so that each can be clicked."""
+    from scipy.spatial import KDTree
+
+    if len(points) < 2:
+        return _RADIUS[1]
+    to_nearest = KDTree(points).query(points, k=2)[0][:, 1]
+    return float(np.clip(np.quantile(to_nearest, _CROWDED) / 2, *_RADIUS))
+
+
 def _stations(frame: Frame, array: Group, addresses: Sequence[str]) -> list[str]:
     """The names that overprint no earlier one, and then the stations' dots."""
     points = np.column_stack([frame.x(frame.unwrapped(array["longitude"])), frame.y(array["latitude"])])
     located = np.flatnonzero(np.isfinite(points).all(axis=1)).tolist()
-    radius = np.clip(_HEIGHT / 5 / np.sqrt(max(len(located), 1)), *_RADIUS)
+    radius = _radius(points[located])
     names, dots = [], []
     named: list[int] = []
     for i in located:
