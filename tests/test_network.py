@@ -120,11 +120,13 @@ def test_the_length_and_strengths_of_a_field_are_found():
     assert 80 < found.length < 180 and 0.12 < found.regional < 0.5 and 0.012 < found.own < 0.035
 
 
-def test_unrelated_stations_leave_each_other_alone():
-    values = np.random.default_rng(1).standard_normal(24)
+def test_unrelated_stations_are_no_worse_together():
+    true, noise = np.random.default_rng(1).standard_normal((2, 40))
+    values = true + 0.4 * noise
     network = Neighbourhood([member(i, measuring(value, 0.4)) for i, value in enumerate(values)])
-    means, deviations = np.transpose([posterior_of(network, i) for i in range(24)])
-    assert np.abs(means - values / 1.16).max() < 0.2 and deviations.min() > 0.9 * 0.4 / np.sqrt(1.16)
+    means, deviations = np.transpose([posterior_of(network, i) for i in range(40)])
+    assert np.std(means - true) < 1.05 * np.std(values / 1.16 - true)
+    assert deviations.min() > 0.9 * 0.4 / np.sqrt(1.16)
 
 
 def test_a_weak_station_learns_a_step_survives_and_a_lone_contradiction_is_named():

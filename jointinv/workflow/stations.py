@@ -13,6 +13,7 @@ from jointinv.data.data_set import DataTable
 from jointinv.errors import InputError, naming, warn
 from jointinv.io.correlation_stacks import name_of_place
 from jointinv.io.files import locate
+from jointinv.io.volume_files import is_volume
 from jointinv.keys import key_path
 from jointinv.methods.network.members import positions
 from jointinv.workflow.config import Config, load_config
@@ -172,6 +173,10 @@ def station_config(config: Config, station: StationEntry) -> Config:
     for key in ("reference", "preset"):
         if isinstance(path := getattr(own.prior, key), str):
             setattr(own.prior, key, path.replace(PLACEHOLDER, station.code))
+    if isinstance(reference := own.prior.reference, str) and not own.prior.location:
+        place = [station.latitude, station.longitude]
+        if np.isfinite(place).all() and is_volume(locate(reference, own.directory)):
+            own.prior.location = place if np.isnan(station.elevation) else [*place, station.elevation]
     return own
 
 

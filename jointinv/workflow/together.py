@@ -84,8 +84,8 @@ class Neighbours(NamedTuple):
         groups["alone"] = self.alone
         if what := self.facts["contradicts"]:
             warn(
-                f"it contradicts its neighbours in {what}, and so keeps its own; unless a fault or a basin's edge "
-                "lies between them, check its data"
+                f"this station contradicts its neighbours: {what}, and keeps its own. Unless a fault or a basin's "
+                "edge lies between them, check its data"
             )
 
 
@@ -125,7 +125,8 @@ class Together:
         if name not in self._places:
             return ""
         network, i = self._places[name]
-        return " and ".join(_IN_WORDS[field] for field in network.contradictions(i))
+        fields = [_IN_WORDS[field] for field in network.contradictions(i)]
+        return f"it differs from them in {' and '.join(fields)}" if fields else ""
 
     def for_station(self, name: str) -> Neighbours | None:
         """None if it has none."""
