@@ -101,12 +101,13 @@ def _named(data: Any, role: str, dimensions: int) -> Any:
 
 
 def _unit(variable: Any) -> str:
-    return plain_unit(str(variable.attrs.get("units", "")))
+    """Its first word, since a datum may follow."""
+    return plain_unit(re.split(r"[\s(,]", str(variable.attrs.get("units", "")).strip())[0])
 
 
 def _words(variable: Any) -> str:
     """What a variable's attributes say of it."""
-    keys = ("long_name", "display_name", "standard_name", "description", "comment", "datum")
+    keys = ("long_name", "display_name", "standard_name", "description", "comment", "datum", "units")
     return " ".join(str(variable.attrs.get(key, "")) for key in keys).lower()
 
 

@@ -19,20 +19,23 @@ _DEEPEST_START = 10.0  # km beneath the ground; a model that begins deeper says 
 _SEA = 0.5  # km; little land lies deeper
 
 
-def model_beneath(path: Path, place: Place, elevation: float | None) -> LayeredModel | None:
+def model_beneath(path: Path, place: Place, elevation: float | None, water: float | None = None) -> LayeredModel | None:
     """The solid layers beneath ground that is `elevation` km above sea level; None, with a doubt, if there are none.
 
-    Its property `mantle` is 1 beneath the Moho, and `vp_given` is 0 where Vp only follows Vs.
+    A depth of `water` (km) that the user gave stands in for an unknown elevation.
+    The property `mantle` is 1 beneath the Moho, and `vp_given` is 0 where Vp only follows Vs.
     """
     volume = read_volume(path)
     if volume.depth[0] > _DEEPEST_START:
         raise InputError(f"{path} begins at a depth of {volume.depth[0]:g} km; choose a model that has the crust too")
     where = f"latitude {place[0]:g}, longitude {place[1]:g}"
     cell = cell_at(volume, place)
-    ground = _ground(volume, cell)
+    if elevation is None and water:
+        elevation = -water
+    ground = _ground(volume, cell, is_at_sea=(elevation or 0.0) < -_SEA)
     near, cell = _solid_nodes(volume, cell)
-    if elevation is None and ground > _SEA:
-        warn(f"{path} has {ground:.1f} km of water at {where}, which is not used; set model.water_depth if it is there")
+    if elevation is None and water is None and ground > _SEA:
+        warn(f"{path} has {ground:.1f} km of water at {where}, which is not used; set model.water_depth, to 0 on land")
     if elevation is not None and volume.is_from_sea_level:
         ground = -elevation
     has_value = np.isfinite(cell.mean(near.fields["vs"]))
@@ -47,8 +50,8 @@ def model_beneath(path: Path, place: Place, elevation: float | None) -> LayeredM
     model = _layers(np.diff(tops), values)
     moho = interfaces.get("moho", np.nan) - ground
     if np.isnan(moho):  # a thin crust is recognised only beneath its water
-        water = max(ground, 0.0)
-        moho = moho_depth(beneath_water(model, water)) - water
+        sea = max(ground, 0.0)
+        moho = moho_depth(beneath_water(model, sea)) - sea
     if not 0 < moho < model.top[-1]:
         cast_doubt(f"{path} has no Moho at {where} ({NO_MOHO}), so the prior is not centred on it")
         return None
@@ -66,15 +69,15 @@ def _solid_nodes(volume: Volume, cell: Cell) -> tuple[Volume, Cell]:
     return volume._replace(fields=fields, interfaces=interfaces), Cell(0 * corners, corners, cell.weights)
 
 
-def _ground(volume: Volume, cell: Cell) -> float:
+def _ground(volume: Volume, cell: Cell, is_at_sea: bool) -> float:
     """The depth (km) of the model's own ground: by its elevations, or else where its air or water ends, or else 0."""
     if (surface := interfaces_at(volume, cell).get("surface")) is not None:
         return surface
     vs = volume.fields["vs"][:, cell.rows, cell.columns]
     first = np.argmax(vs > 0, axis=0)
     has_water = (np.cumsum(vs == 0, axis=0)[first, np.arange(len(first))]) > 0
-    has_air = (first > 0) & (volume.depth[first] < 0)
-    return float(np.where(has_water | has_air, volume.depth[first], 0.0) @ cell.weights)
+    is_masked_above = (first > 0) & ((volume.depth[first] < 0) | is_at_sea)
+    return float(np.where(has_water | is_masked_above, volume.depth[first], 0.0) @ cell.weights)
 
 
 def _layers(thickness: Array, values: dict[str, Array]) -> LayeredModel:

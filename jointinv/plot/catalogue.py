@@ -28,8 +28,6 @@ from jointinv.results.result import ROOT, Result, groups_of, stage_groups
 from jointinv.results.volume_file import VOLUME
 from jointinv.rf.computing.station import GROUP, from_group
 
-_THINNEST_BASIN = 0.3  # km; sediments that are nowhere as thick get no map
-
 
 class WithSections(Result):
     """A result whose 3-D model is to be cut along these lines, in place of the default one."""
@@ -196,7 +194,7 @@ def _volume(result: Result, max_depth: float | None) -> Iterator[Plate]:
     if "moho" in group and np.isfinite(group["moho"]).any():
         caption = "The Moho and its uncertainty. Triangles are stations, and the data do not constrain the white parts."
         yield Plate("volume_moho", caption, partial(volume_maps.interface, result, "moho", lines))
-    if "sediment_thickness" in group and np.any(group["sediment_thickness"] >= _THINNEST_BASIN):
+    if "sediment_thickness" in group and np.any(group["sediment_thickness"] >= volume_maps.THINNEST_BASIN):
         draw = partial(volume_maps.interface, result, "sediment_thickness", lines)
         yield Plate("volume_sediments", "The thickness of the sediments, and its uncertainty.", draw)
     if len(levels := volume_maps.slice_levels(group, max_depth)):

@@ -12,7 +12,8 @@ from jointinv.earth.model import KM_PER_DEGREE
 from jointinv.plot.coastlines import borders, coastlines
 from jointinv.vectors import Array
 
-HALO = [withStroke(linewidth=2.2, foreground="white")]  # keeps black legible on any colour
+HALO = [withStroke(linewidth=2.2, foreground="white")]  # keeps a black line visible on any colour
+BACKING = {"boxstyle": "round,pad=0.1", "facecolor": "white", "alpha": 0.75, "linewidth": 0}  # and text, as text
 _LEAST_SQUEEZE = 0.05  # the length of a degree of longitude near a pole, in degrees of latitude
 _LEAST_SIZE = 0.02  # degrees
 _NARROWEST = 0.6  # a map's shorter side, as a share of its longer one
@@ -82,7 +83,7 @@ def _scale_bar(axes: Axes, box: Box) -> None:
     ends = 0.95 - np.array([length / width, 0])
     style: dict[str, Any] = {"transform": axes.transAxes, "color": "black", "zorder": 4}
     axes.plot(ends, [0.035, 0.035], linewidth=1.6, solid_capstyle="butt", gid="scale", path_effects=HALO, **style)
-    axes.text(ends.mean(), 0.047, f"{length:g} km", size=7, ha="center", va="bottom", path_effects=HALO, **style)
+    axes.text(ends.mean(), 0.052, f"{length:g} km", size=7, ha="center", va="bottom", bbox=BACKING, **style)
 
 
 def mark_stations(axes: Axes, longitudes: Array, latitudes: Array, largest: float = 6.0) -> None:

@@ -9,7 +9,7 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from jointinv.plot.map_frame import HALO, Box, box_around, frame, mark_stations, unwrapped
+from jointinv.plot.map_frame import BACKING, HALO, Box, box_around, frame, mark_stations, unwrapped
 from jointinv.plot.section_lines import Line, nodes_of, stations_of
 from jointinv.plot.style import VS_LABEL, link, new_figure
 from jointinv.results.group import Group
@@ -19,6 +19,7 @@ from jointinv.vectors import Array
 
 VS_COLOURS = "RdYlBu"  # slow is red
 SPREAD_COLOURS = "magma_r"
+THINNEST_BASIN = 0.3  # km; sediments that are nowhere as thick are not drawn
 LEAST_VS_RANGE = 0.1  # km/s; a narrower colour scale would make much of nothing
 _LEAST_DEPTH_RANGE = 0.1  # of the greatest depth
 _INTERFACES = {
@@ -52,7 +53,7 @@ def draw_map(axes: Axes, result: Result, box: Box, values: Array, **colours: Any
     mesh = axes.pcolormesh(group["longitude"], group["latitude"], values, rasterized=True, **colours)
     frame(axes, box)
     north, east = stations_of(result)[1].T
-    mark_stations(axes, unwrapped(east, group["longitude"].mean()), north, largest=4.5)
+    mark_stations(axes, unwrapped(east, group["longitude"].mean()), north, largest=5.5)
     return mesh
 
 
@@ -65,7 +66,7 @@ def draw_lines(axes: Axes, box: Box, lines: Mapping[str, Line]) -> None:
         for label, (end, inner) in ((letter, points[:2]), (f"{letter}′", points[:-3:-1])):
             outward = (end - inner) * (box.squeeze, 1)
             place = {"xytext": 8 * outward / np.linalg.norm(outward), "textcoords": "offset points"}
-            axes.annotate(label, end, ha="center", va="center", weight="bold", path_effects=HALO, **place)
+            axes.annotate(label, end, ha="center", va="center", weight="bold", bbox=BACKING, **place)
 
 
 def _panels(box: Box, rows: int, columns: int, width: float) -> tuple[Figure, Array]:

@@ -5,8 +5,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
@@ -19,6 +21,7 @@ from jointinv.plot.style import VS_LABEL, link, new_figure, spaced_names, styled
 from jointinv.plot.volume_maps import (
     LEAST_VS_RANGE,
     SPREAD_COLOURS,
+    THINNEST_BASIN,
     VS_COLOURS,
     colour_scale,
     draw_lines,
@@ -33,7 +36,9 @@ from jointinv.vectors import Array
 _BOTTOM = 120.0  # km
 _ROWS = 360  # of the picture
 _NEARBY = 0.08  # of the line's length; stations as far off it are shown
-_CRUST_COLOURS, _MANTLE_COLOURS = "YlOrRd_r", "GnBu"  # together they run from slow red to fast blue
+# Together they run from slow red to fast blue, and leave white for no value.
+_CRUST_COLOURS = ListedColormap(colormaps["YlOrRd_r"](np.linspace(0.1, 0.95, 200)))
+_MANTLE_COLOURS = ListedColormap(colormaps["GnBu"](np.linspace(0.15, 0.95, 200)))
 _BESIDE_MOHO = 2.0  # km within which values do not set the colour scales, since they may mix crust and mantle
 _WIGGLES = 45  # at most
 _DIRECT_WAVE = 10.0  # km; amplitudes above this depth do not set the wiggles' scale
@@ -84,11 +89,11 @@ def section(
 
 
 def sampled(result: Result, line: Line, max_depth: float | None) -> dict[str, Array]:
-    """`depth`; `vs` and its `spread` [depth, distance]; by distance, the `elevation` and the `moho` with its ends."""
+    """`depth`; `vs` and its `spread` [depth, distance]; by distance, the `elevation`, the `moho` and so on."""
     group = groups_of(result)[VOLUME]
     volume = volume_of(group)
     cells = [cell_at(volume, place) for place in line.places(line.distances)]
-    names = [name for name in ("elevation", "moho", "moho_p5", "moho_p95") if name in group]
+    names = [name for name in ("elevation", "sediment_thickness", "moho", "moho_p5", "moho_p95") if name in group]
     found = {name: np.array([cell.mean(group[name]) for cell in cells]) for name in names}
     top = -np.nanmax(found["elevation"], initial=0.0)
     depth = np.linspace(top, min(max_depth or _BOTTOM, volume.depth[-1]), _ROWS)
@@ -106,12 +111,12 @@ def along_line(result: Result, letter: str, line: Line, max_depth: float | None)
     distance, depth = line.distances, cut["depth"]
     figure = new_figure(10.5, 6.6)
     figure.set_layout_engine(None)  # the places are fixed, which takes half the time
-    left, width = 0.07, 0.66
+    left, width = 0.085, 0.655
     lower = figure.add_axes((left, 0.08, width, 0.21))
     main = figure.add_axes((left, 0.32, width, 0.45), sharex=lower)
     relief = figure.add_axes((left, 0.785, width, 0.08), sharex=lower)
 
-    def paint(axes: Axes, values: Array, scaled: Array, colours: str, label: str, bottom: float) -> None:
+    def paint(axes: Axes, values: Array, scaled: Array, colours: Any, label: str, bottom: float) -> None:
         scale = colour_scale(scaled, LEAST_VS_RANGE)
         mesh = axes.pcolorfast(distance[[0, -1]], depth[[0, -1]], values, cmap=colours, norm=scale)
         bar = figure.add_axes((0.78, bottom, 0.2, 0.02))
@@ -126,7 +131,10 @@ def along_line(result: Result, letter: str, line: Line, max_depth: float | None)
         paint(main, mantle, vs[beneath > _BESIDE_MOHO], _MANTLE_COLOURS, "Vs of the mantle (km/s)", 0.35)
     else:
         paint(main, vs, vs, VS_COLOURS, VS_LABEL, 0.46)
-    paint(lower, cut["spread"], cut["spread"], SPREAD_COLOURS, "Half of its 90 % interval (km/s)", 0.2)
+    paint(lower, cut["spread"], cut["spread"], SPREAD_COLOURS, "Half of its 90 % interval (km/s)", 0.23)
+    if np.any(cut.get("sediment_thickness", 0.0) >= THINNEST_BASIN):
+        ground = -cut["elevation"]
+        main.fill_between(distance, ground, ground + cut["sediment_thickness"], facecolor="#c4b5fd", label="Sediments")
     if line.rfs:
         _wiggles(main, line, line.rfs, cut)
     if "moho" in cut:
@@ -135,7 +143,7 @@ def along_line(result: Result, letter: str, line: Line, max_depth: float | None)
         main.plot(distance, cut["moho_p95"], "--", color="black", linewidth=0.7)
         lower.plot(distance, cut["moho"], color="white", linewidth=0.8)
     if main.get_legend_handles_labels()[0]:
-        figure.legend(loc="lower left", bbox_to_anchor=(0.77, 0.02), frameon=False)
+        figure.legend(loc="lower left", bbox_to_anchor=(0.77, 0.0), frameon=False)
     for axes in (main, lower):
         axes.set(xlim=distance[[0, -1]], ylim=depth[[-1, 0]], ylabel="Depth (km)")
         axes.grid(False)

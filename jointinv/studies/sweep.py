@@ -162,7 +162,9 @@ def _trial(inversion: Inversion, point: dict[str, Any], truth: LayeredModel | No
     """One point's inversion. All points with the same data get the same noise."""
     values = _values(inversion.config, point)
     config = load_config(inversion.config, values)
-    must_read = any(key.startswith(("data", "model", "directory", "prior.reference")) for key in values)
+    must_read = any(
+        key.startswith(("data", "model", "directory", "prior.reference", "prior.location")) for key in values
+    )
     trial = prepare(config, read_inputs(config) if must_read else inversion.inputs)
     random = np.random.default_rng([config.inversion.seed, 2]) if noise else None
     return trial if truth is None else on_synthetics(trial, truth, random)

@@ -164,7 +164,14 @@ def _read_reference(config: Config, inputs: Inputs, raw: Mapping[str, Records]) 
     if not isinstance(source, str) or not is_volume(path := locate(source, config.directory)):
         if config.prior.location:
             warn("prior.location is not used, since prior.reference names no 3-D model; remove it")
-        return _read_model("prior.reference", source, config, inputs)
+        try:
+            return _read_model("prior.reference", source, config, inputs)
+        except InputError as error:
+            if not (isinstance(source, str) and is_stored_result(path) and path.exists()):
+                raise
+            raise InputError(
+                f"{error}; nor is it a file like volume.nc, of Vs by depth, latitude and longitude"
+            ) from None
     of_maps = next(filter(None, (getattr(table, "location", None) for _, table in config.data.labelled())), None)
     location = config.prior.location or station_place(inputs, raw) or of_maps
     if not location:
@@ -177,7 +184,7 @@ def _read_reference(config: Config, inputs: Inputs, raw: Mapping[str, Records]) 
     grounds = ((one.elevation + abs(one.sensor_depth or 0.0)) / 1000 for one in sites if one.elevation is not None)
     elevation = next(chain(list(location)[2:], grounds), None)
     with naming("prior.reference"):
-        return model_beneath(path, (location[0], location[1]), elevation)
+        return model_beneath(path, (location[0], location[1]), elevation, config.model.water_depth)
 
 
 def _read_model(key: str, source: Any, config: Config, inputs: Inputs) -> LayeredModel | None:
