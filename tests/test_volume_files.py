@@ -95,6 +95,14 @@ def test_between_nodes_the_moho_stays_sharp_and_counts_from_the_station(ours, el
     )
 
 
+def test_a_model_without_topography_counts_from_the_surface(tmp_path):
+    result = made_result()
+    groups_of(result)["volume"]["elevation"][:] = 0
+    ji.save_result(result, tmp_path, figures=False)
+    assert xarray.load_dataset(tmp_path / "volume.nc").depth.long_name == "depth below the surface"
+    assert moho_of(model_beneath(tmp_path / "volume.nc", PLACE, 2.0)) == pytest.approx(EARTH.moho(*PLACE), abs=0.01)
+
+
 def test_a_basin_keeps_its_thickness_beneath_a_station_that_lies_lower_than_the_grid(ours):
     model = model_beneath(ours, (-28.5, 23.5), -0.05)
     assert (model.vs[0], model.top[np.argmax(model.vs > 2.9)]) == pytest.approx((2.0, 3.05), abs=0.01)

@@ -25,7 +25,7 @@ from jointinv.plot.summary_figure import summary
 from jointinv.plot.volume_section import along_line
 from jointinv.posterior.summary import OF_MOHO
 from jointinv.results.result import ROOT, Result, groups_of, stage_groups
-from jointinv.results.volume_file import VOLUME
+from jointinv.results.volume_file import VOLUME, zero_of
 from jointinv.rf.computing.station import GROUP, from_group
 
 
@@ -198,7 +198,7 @@ def _volume(result: Result, max_depth: float | None) -> Iterator[Plate]:
         draw = partial(volume_maps.interface, result, "sediment_thickness", lines)
         yield Plate("volume_sediments", "The thickness of the sediments, and its uncertainty.", draw)
     if len(levels := volume_maps.slice_levels(group, max_depth)):
-        caption = "Vs at depths below sea level, each with its own colours. ± is half of the median 90 % interval."
+        caption = f"Vs below {zero_of(group)}, each depth in its own colours. ± is half of the median 90 % interval."
         yield Plate("volume_slices", caption, partial(volume_maps.slices, result, levels))
     for letter, line in lines.items():
         caption = f"Vs and its uncertainty along {letter}–{letter}′, with the stations near that line."

@@ -4,7 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
+from matplotlib.patches import PathPatch
+from matplotlib.path import Path
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
@@ -58,8 +59,9 @@ def box_around(latitudes: Array, longitudes: Array, narrowest: float = _NARROWES
 
 def frame(axes: Axes, box: Box, ticks: int = 4) -> None:
     """Make a panel a map, in which a kilometre east is as long as one north at the middle latitude."""
-    axes.add_collection(LineCollection(borders(*box), colors="#737373", linewidths=0.4, zorder=1.5), autolim=False)
-    axes.add_collection(LineCollection(coastlines(*box), colors="#262626", linewidths=0.6, zorder=1.5), autolim=False)
+    for lines, colour, width in ((borders(*box), "#737373", 0.4), (coastlines(*box), "#262626", 0.6)):
+        path = Path.make_compound_path(*map(Path, lines))
+        axes.add_artist(PathPatch(path, fill=False, edgecolor=colour, linewidth=width, zorder=1.5, in_layout=False))
     axes.set(xlim=(box.west, box.east), ylim=(box.south, box.north), aspect=1 / box.squeeze)
     axes.grid(False)
     for axis, hemispheres in ((axes.xaxis, "EW"), (axes.yaxis, "NS")):

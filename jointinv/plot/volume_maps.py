@@ -14,7 +14,7 @@ from jointinv.plot.section_lines import Line, nodes_of, stations_of
 from jointinv.plot.style import VS_LABEL, link, new_figure
 from jointinv.results.group import Group
 from jointinv.results.result import Result, groups_of
-from jointinv.results.volume_file import VOLUME
+from jointinv.results.volume_file import VOLUME, zero_of
 from jointinv.vectors import Array
 
 VS_COLOURS = "RdYlBu"  # slow is red
@@ -23,7 +23,7 @@ THINNEST_BASIN = 0.3  # km; sediments that are nowhere as thick are not drawn
 LEAST_VS_RANGE = 0.1  # km/s; a narrower colour scale would make much of nothing
 _LEAST_DEPTH_RANGE = 0.1  # of the greatest depth
 _INTERFACES = {
-    "moho": ("Moho depth below sea level (km)", "viridis_r"),
+    "moho": ("Moho depth below {zero} (km)", "viridis_r"),
     "sediment_thickness": ("Sediment thickness (km)", "YlOrBr"),
 }
 _SLICES = (5, 15, 25, 60, 100, 150)  # km, where the model reaches them
@@ -102,7 +102,9 @@ def interface(result: Result, name: str, lines: Mapping[str, Line]) -> Figure:
     codes, places = stations_of(result)
     for axes, (values, label, colours) in zip(panels, fields, strict=True):
         scale = colour_scale(values, _LEAST_DEPTH_RANGE * np.nanmax(values))
-        _colour_bar(axes, draw_map(axes, result, box, values, cmap=colours, norm=scale), label)
+        _colour_bar(
+            axes, draw_map(axes, result, box, values, cmap=colours, norm=scale), label.format(zero=zero_of(group))
+        )
     for code, (north, east) in zip(codes, places, strict=True):
         link(panels[0], float(unwrapped(east, group["longitude"].mean())), north, code)
     draw_lines(panels[0], box, lines)

@@ -29,7 +29,7 @@ from jointinv.plot.volume_maps import (
     model_box,
 )
 from jointinv.results.result import Result, groups_of
-from jointinv.results.volume_file import VOLUME
+from jointinv.results.volume_file import VOLUME, zero_of
 from jointinv.rf.analysis.migration import SEA_LEVEL, Section
 from jointinv.vectors import Array
 
@@ -147,7 +147,7 @@ def along_line(result: Result, letter: str, line: Line, max_depth: float | None)
     for axes in (main, lower):
         axes.set(xlim=distance[[0, -1]], ylim=depth[[-1, 0]], ylabel="Depth (km)")
         axes.grid(False)
-    main.set_ylabel("Depth below sea level (km)")
+    main.set_ylabel(f"Depth below {zero_of(groups_of(result)[VOLUME])} (km)")
     main.tick_params(labelbottom=False)
     stretch = main.bbox.height / main.bbox.width * distance[-1] / np.ptp(depth)
     lower.set_xlabel(f"Distance (km); Vs is drawn with a vertical exaggeration of {stretch:.2g}")

@@ -16,14 +16,14 @@ VOLUME_FILE = "volume.nc"
 
 _MISSING = np.float32(99999.0)
 _AXES = {
-    "depth": {"long_name": "depth below sea level", "units": "km", "positive": "down", "axis": "Z"},
+    "depth": {"units": "km", "positive": "down", "axis": "Z"},
     "latitude": {"long_name": "Latitude; positive north", "units": "degrees_north", "axis": "Y"},
     "longitude": {"long_name": "Longitude; positive east", "units": "degrees_east", "axis": "X"},
 }
 _EXTENTS = {"depth": "vertical", "latitude": "lat", "longitude": "lon"}
 _QUANTITIES = {
     "vs": "S-wave velocity",
-    "moho": "Moho depth below sea level",
+    "moho": "Moho depth, from the same datum as depth",
     "sediment_thickness": "Sediment thickness",
     "elevation": "Elevation of the solid surface above sea level",
 }
@@ -45,6 +45,13 @@ _FIXED = {
 }
 
 
+def zero_of(volume: Group) -> str:
+    """What its depths are below, in short. A model has no topography if no station's elevation was known."""
+    if np.nan_to_num(volume["elevation"]).any():
+        return "sea level"
+    return "the surface"
+
+
 def volume_to_bytes(volume: Group, made_by: dict[str, Any]) -> bytes:
     """The file, with the further global attributes `made_by`."""
     import h5netcdf
@@ -62,7 +69,7 @@ def volume_to_bytes(volume: Group, made_by: dict[str, Any]) -> bytes:
             step = np.ptp(values) / max(len(values) - 1, 1)
             extent = {"min": values[0], "max": values[-1], "units": marks["units"], "resolution": step}
             file.attrs.update(_texts({f"geospatial_{_EXTENTS[name]}_{key}": value for key, value in extent.items()}))
-        file["depth"].attrs.update(_texts({"datum": datum}))
+        file["depth"].attrs.update(_texts({"long_name": f"depth below {zero_of(volume)}", "datum": datum}))
         for name, (dims, values, units) in volume.variables.items():
             if name not in _AXES:
                 stored = np.where(np.isfinite(values), values, _MISSING).astype(np.float32)
