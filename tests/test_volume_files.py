@@ -197,7 +197,12 @@ def test_water_is_left_to_the_station(tmp_path):
 
 @pytest.mark.parametrize(
     ("longitudes", "east", "column"),
-    [((0, 90, 180, 270), -22.5, 0.75), ((178, 179, -180, -179), 179.5, 1.5), ((-2, -1, 0, 1), 359.5, 1.5)],
+    [
+        ((0, 90, 180, 270), -22.5, 0.75),
+        ((0, 90, 180, 270), 22.5, 0.25),
+        ((178, 179, -180, -179), 179.5, 1.5),
+        ((-2, -1, 0, 1), 359.5, 1.5),
+    ],
 )
 def test_longitudes_wrap(longitudes, east, column, tmp_path):
     assert beneath(published(longitudes), tmp_path, (39, east)).vs_at(45) == pytest.approx(4.4 + 0.04 * column)
