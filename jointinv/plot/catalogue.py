@@ -25,10 +25,8 @@ from jointinv.plot.summary_figure import summary
 from jointinv.plot.volume_section import along_line
 from jointinv.posterior.summary import OF_MOHO
 from jointinv.results.result import ROOT, Result, groups_of, stage_groups
-from jointinv.results.volume_file import VOLUME
+from jointinv.results.volume_file import VOLUME, zero_of
 from jointinv.rf.computing.station import GROUP, from_group
-
-_THINNEST_BASIN = 0.3  # km; sediments that are nowhere as thick get no map
 
 
 class WithSections(Result):
@@ -196,11 +194,11 @@ def _volume(result: Result, max_depth: float | None) -> Iterator[Plate]:
     if "moho" in group and np.isfinite(group["moho"]).any():
         caption = "The Moho and its uncertainty. Triangles are stations, and the data do not constrain the white parts."
         yield Plate("volume_moho", caption, partial(volume_maps.interface, result, "moho", lines))
-    if "sediment_thickness" in group and np.any(group["sediment_thickness"] >= _THINNEST_BASIN):
+    if "sediment_thickness" in group and np.any(group["sediment_thickness"] >= volume_maps.THINNEST_BASIN):
         draw = partial(volume_maps.interface, result, "sediment_thickness", lines)
         yield Plate("volume_sediments", "The thickness of the sediments, and its uncertainty.", draw)
     if len(levels := volume_maps.slice_levels(group, max_depth)):
-        caption = "Vs at depths below sea level, each with its own colours. ± is half of the median 90 % interval."
+        caption = f"Vs below {zero_of(group)}, each depth in its own colours. ± is half of the median 90 % interval."
         yield Plate("volume_slices", caption, partial(volume_maps.slices, result, levels))
     for letter, line in lines.items():
         caption = f"Vs and its uncertainty along {letter}–{letter}′, with the stations near that line."

@@ -4,7 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
+from matplotlib.patches import PathPatch
+from matplotlib.path import Path
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
@@ -12,7 +13,8 @@ from jointinv.earth.model import KM_PER_DEGREE
 from jointinv.plot.coastlines import borders, coastlines
 from jointinv.vectors import Array
 
-HALO = [withStroke(linewidth=2.2, foreground="white")]  # keeps black legible on any colour
+HALO = [withStroke(linewidth=2.2, foreground="white")]  # keeps a black line visible on any colour
+BACKING = {"boxstyle": "round,pad=0.1", "facecolor": "white", "alpha": 0.75, "linewidth": 0}  # and text, as text
 _LEAST_SQUEEZE = 0.05  # the length of a degree of longitude near a pole, in degrees of latitude
 _LEAST_SIZE = 0.02  # degrees
 _NARROWEST = 0.6  # a map's shorter side, as a share of its longer one
@@ -57,8 +59,9 @@ def box_around(latitudes: Array, longitudes: Array, narrowest: float = _NARROWES
 
 def frame(axes: Axes, box: Box, ticks: int = 4) -> None:
     """Make a panel a map, in which a kilometre east is as long as one north at the middle latitude."""
-    axes.add_collection(LineCollection(borders(*box), colors="#737373", linewidths=0.4, zorder=1.5), autolim=False)
-    axes.add_collection(LineCollection(coastlines(*box), colors="#262626", linewidths=0.6, zorder=1.5), autolim=False)
+    for lines, colour, width in ((borders(*box), "#737373", 0.4), (coastlines(*box), "#262626", 0.6)):
+        path = Path.make_compound_path(*map(Path, lines))
+        axes.add_artist(PathPatch(path, fill=False, edgecolor=colour, linewidth=width, zorder=1.5, in_layout=False))
     axes.set(xlim=(box.west, box.east), ylim=(box.south, box.north), aspect=1 / box.squeeze)
     axes.grid(False)
     for axis, hemispheres in ((axes.xaxis, "EW"), (axes.yaxis, "NS")):
@@ -82,7 +85,7 @@ def _scale_bar(axes: Axes, box: Box) -> None:
     ends = 0.95 - np.array([length / width, 0])
     style: dict[str, Any] = {"transform": axes.transAxes, "color": "black", "zorder": 4}
     axes.plot(ends, [0.035, 0.035], linewidth=1.6, solid_capstyle="butt", gid="scale", path_effects=HALO, **style)
-    axes.text(ends.mean(), 0.047, f"{length:g} km", size=7, ha="center", va="bottom", path_effects=HALO, **style)
+    axes.text(ends.mean(), 0.052, f"{length:g} km", size=7, ha="center", va="bottom", bbox=BACKING, **style)
 
 
 def mark_stations(axes: Axes, longitudes: Array, latitudes: Array, largest: float = 6.0) -> None:
