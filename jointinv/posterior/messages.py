@@ -1,6 +1,6 @@
 """What one station's data say of the shared values u, and what its neighbours' data say to it.
 
-Both are Gaussian factors exp(−½ uᵀ Λ u + ηᵀ u), the messages of expectation propagation (Minka 2001). Λ is singular
+Both are Gaussian factors exp(−½ uᵀ Λ u + ηᵀ u), the messages of expectation propagation. Λ is singular
 where nothing is known.
 """
 

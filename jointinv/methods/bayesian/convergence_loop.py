@@ -35,7 +35,6 @@ _DRAWS_PER_PATH = 12
 _NEGLIGIBLE = 0.02  # of the heaviest mode's mass: a mode is dropped if it is two errors below this
 _NEEDED_SIZES = (40, 56)
 _WEIGHT_ERROR = 0.15  # aimed at: what the weights add to the error of a mean, in standard deviations
-_PROBABILITY_ERROR = 0.08  # of each mode, aimed at
 _DRAWN = ("parameters", "hyperparameters", "log_density", "monitored")
 _PLACES = ("parameters", "monitored")
 _Jumps = Mapping[int, tuple[Chain, int]]  # by the number of another mode: its chain, and how many jumps go to it
@@ -180,7 +179,7 @@ def chains_by_mode(
         modes, mixture = _weighed(merged(modes))
         drawn = {key: np.concatenate([mode.flat()[key] for mode in modes]) for key in _DRAWN}
         found = mixture.diagnose(drawn["monitored"])
-        needs_paths = found.weight_error > _WEIGHT_ERROR or mixture.weight_errors().max() > _PROBABILITY_ERROR
+        needs_paths = found.weight_error > _WEIGHT_ERROR
         if not found.shortfall(needed_size(count)) and not needs_paths and mixture.resampled.size >= count:
             break
         disagrees = [worst(mixture.r_hat_of(drawn["monitored"], k)) > MOST_R_HAT for k in range(len(modes))]
