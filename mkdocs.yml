@@ -38,6 +38,7 @@ nav:
       - From seismograms: rf.md
       - Measuring dispersion: dispersion.md
       - Arrays and clusters: arrays.md
+      - A 3-D model: networks.md
   - Methods:
       - bayesian.md
       - priors.md

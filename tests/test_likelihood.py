@@ -10,8 +10,7 @@ from support import earth
 import jointinv as ji
 from jointinv.posterior.likelihood.term import SharedComponent, Variances
 from jointinv.posterior.modes import find_modes
-from jointinv.posterior.posterior import Posterior, log_density
-from jointinv.posterior.priors.recentred import Recentred
+from jointinv.posterior.posterior import Posterior, Pull, log_density
 
 TRUTH = earth([1.5, 13.5, 19, 60, 0], [2.2, 3.45, 3.8, 4.55, 4.4], np.array([1.9, 1.8, 1.8, 1.79, 1.79]))
 PERIODS = np.geomspace(6, 70, 10)
@@ -98,21 +97,10 @@ def test_a_shared_component_is_a_dense_covariance_across_terms():
     assert len(find_modes([posterior] * 3)[0].parameters) == plain.size + 3
 
 
-def test_a_prior_takes_another_centre_and_covariance():
+def test_a_pull_gives_a_prior_another_centre():
     plain = method_for([curve()]).posteriors[-1]
-    mean, covariance = np.array([1.0, -0.5]), np.array([[0.04, 0.03], [0.03, 0.09]])
-    prior = Recentred(plain.prior, ["moho", "crust_vp_vs"], mean, covariance)
-    own, expected = np.zeros((2, prior.size))
-    chosen = [prior.where(name).start for name in ("moho", "crust_vp_vs")]
-    own[chosen] = 2.0, 1.0
-    expected[chosen] = 1.4, -0.5 + 0.3 + 0.0675**0.5
-    np.testing.assert_allclose(prior.packed(own), plain.prior.packed(expected))
-    posterior = Posterior(prior, plain.likelihood)
-    parameters, steps = posterior.completed(own), 1e-4 * np.eye(posterior.size)[chosen]
-    slopes = [
-        (posterior.residuals(parameters - step) - posterior.residuals(parameters + step))[:10] / 2e-4 for step in steps
-    ]
-    np.testing.assert_allclose(posterior.linearized(parameters).jacobian[:, chosen].T, slopes, rtol=1e-3, atol=1e-4)
+    of_moho = np.eye(plain.prior.size)[plain.prior.where("moho")]
+    posterior = Posterior(plain.prior, plain.likelihood, Pull(of_moho / 0.2, np.array([1.0 / 0.2])))
     model = posterior.packed(find_modes([posterior] * 3)[0].parameters)
     assert 40 < plain.prior.nominal_moho(model[0])[0] < 50  # the data alone have it at 34 km
 

@@ -18,6 +18,7 @@ KeyOf = Callable[[str], str]  # from a column's name to the caller's key for it;
 
 _HEMISPHERES = {"latitude": "ns", "longitude": "ew"}  # the positive, and the negative
 _SAME_PLACE = 0.01  # degrees, between the epochs or channels of one station
+_HIGHEST = 9.0  # km; elevations beyond it, such as -12345 m, mark that there is none
 _NOT_NEEDED = re.compile(
     r"net(work)?|loc(ation)?|channel|elev(ation)?|depth|azimuth|dip|site_?name|(start|end)_?time|sensor\w*|"
     r"instrument|scale\w*|sample_?rate|remarks?|notes?|comments?|description"
@@ -29,8 +30,6 @@ _PART_OF_ANGLE = re.compile(r"n/?_?s|e/?_?w|\w*hemi\w*|(lat|lon)\w*?_?(min|sec|m
 _ANGLE = re.compile(
     r"([nsew]?) ?([+-]?[\d.,]+) ?[°º:d]? ?(?:([\d.,]+) ?['′:]? ?(?:([\d.,]+) ?(?:[\"″]|'')?)?)? ?([nsew]?)"
 )
-ELEVATION = "elevation"
-_ELEVATION_UNITS = {"km": 1.0, "ft": 0.0003048, "feet": 0.0003048}
 
 
 class StationRow(NamedTuple):
@@ -41,6 +40,7 @@ class StationRow(NamedTuple):
     longitude: float
     cells: dict[str, str]
     fault: str = ""
+    elevation: float = np.nan  # km above sea level
 
 
 def read_stations(path: Path, key_of: KeyOf) -> tuple[list[StationRow], dict[str, float]]:
@@ -66,8 +66,7 @@ def read_stations(path: Path, key_of: KeyOf) -> tuple[list[StationRow], dict[str
         station = _station(table, header, keys, row)
         earlier = stations.setdefault(station.code, station)
         distance = abs(earlier.latitude - station.latitude) + abs(earlier.longitude - station.longitude)
-        has_same_keys = earlier.cells | {ELEVATION: ""} == station.cells | {ELEVATION: ""}
-        is_the_same = earlier is station or (distance < _SAME_PLACE and has_same_keys)
+        is_the_same = earlier is station or (distance < _SAME_PLACE and earlier.cells == station.cells)
         if not station.code or not is_the_same:
             raise table.error(row.line, f"the station code {station.code!r} is empty or repeated")
     return list(stations.values()), factors
@@ -141,16 +140,9 @@ def _name_and_unit(heading: str) -> tuple[str, str]:
     return (match[1], match[2].strip().lower()) if match else (heading, "")
 
 
-def is_elevation(name: str) -> bool:
-    """Whether a column holds the stations' elevations. They are in metres, unless it says otherwise."""
-    return bool(re.fullmatch(r"(station[ _]?)?(elevation|elev|altitude|stel)(_k?m|_ft)?", name.lower()))
-
-
 def _factor(table: TextTable, line: int, heading: str) -> float:
     """From the unit in a heading to km, km/s, g/cm³, s or degrees."""
-    name, unit = _name_and_unit(heading)
-    if is_elevation(name):
-        return _ELEVATION_UNITS.get(unit or name.lower().rpartition("_")[2], ALL_UNITS["m"])
+    unit = _name_and_unit(heading)[1]
     if unit in NO_UNIT or DEGREES.fullmatch(unit):
         return 1.0
     if unit not in ALL_UNITS and "." in heading:  # the brackets after a column of files hold a remark
@@ -175,7 +167,6 @@ def _keys(table: TextTable, header: Row, key_of: KeyOf) -> list[str]:
         for i, name in enumerate(names):
             if keys[i] == "station" and re.search("name|site", name):
                 keys[i] = ""
-    keys = [key if key != ELEVATION or i == keys.index(key) else "" for i, key in enumerate(keys)]
     for cell, name, key in zip(header.cells, names, keys, strict=True):
         if key and keys.count(key) > 1:
             raise table.error(header.line, f"two columns give `{key}`; keep one")
@@ -232,4 +223,14 @@ def _station(table: TextTable, header: Row, keys: list[str], row: Row) -> Statio
     if np.isnan(latitude) != np.isnan(longitude):
         warn(f"{table.path}, line {row.line}: {code} has only one coordinate, so its place is not known; add the other")
     filled = {key: cell for key, cell in cells.items() if cell.lower() not in MISSING}
-    return StationRow(code, latitude, longitude, filled)
+    return StationRow(code, latitude, longitude, filled, elevation=_elevation(header, row))
+
+
+def _elevation(header: Row, row: Row) -> float:
+    """In km, from a column in metres or in a stated unit. NaN if it gives none, which no inversion needs."""
+    for heading, cell in zip(header.cells, row.cells, strict=False):
+        label = label_of(heading, ("elevation",))
+        if label.role == "elevation" and re.fullmatch(r"[+-]?\d+(\.\d*|,\d\d?)?", cell):
+            km = float(cell.replace(",", ".")) * (QUANTITIES["elevation"].units or {}).get(label.unit or "m", np.nan)
+            return km if abs(km) <= _HIGHEST else np.nan
+    return np.nan

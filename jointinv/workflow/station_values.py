@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from jointinv.data import TYPES
-from jointinv.io.station_table import ELEVATION, is_elevation, read_stations
+from jointinv.io.station_table import read_stations
 from jointinv.keys import parse_value
 from jointinv.workflow.config import Config
 
@@ -34,9 +34,7 @@ def read_station_table(path: Path) -> list[StationEntry]:
     entries = []
     for row in rows:
         values = {key: _scaled(_value(key, cell), factors[key]) for key, cell in row.cells.items()}
-        stated = values.pop(ELEVATION, None)
-        elevation = float(stated) if isinstance(stated, int | float) else np.nan
-        entries.append(StationEntry(row.code, row.latitude, row.longitude, values, row.fault, elevation))
+        entries.append(StationEntry(row.code, row.latitude, row.longitude, values, row.fault, row.elevation))
     return entries
 
 
@@ -45,7 +43,7 @@ def _config_key(name: str) -> str:
     head, dot, _ = name.lower().partition(".")
     if dot and head.partition("[")[0] in Config.model_fields:
         return name if name.startswith(head) else name.lower()  # the case of a stage's name counts
-    return ELEVATION if is_elevation(name) else _FILES.get(name.lower(), "")
+    return _FILES.get(name.lower(), "")
 
 
 def _value(key: str, cell: str) -> Any:
