@@ -24,7 +24,7 @@ PRESET = preset_of({"based_on": "continental"}, 0.0)
 PRIOR = CrustalPrior(PRESET, Site(), 250.0, 0.0, 0.0)
 RATE = 8.5  # km of Moho for a unit of u, at the prior's centre
 NOTHING = Message(np.zeros((SIZE, SIZE)), np.zeros(SIZE))
-MANTLE = np.argmax(FIELD_OF[-1] == FIELD_OF)
+MANTLE = np.argmax(np.array(list(FIELDS))[FIELD_OF] == "mantle_vs")
 PERIODS = np.geomspace(6, 60, 12)
 
 
@@ -103,11 +103,11 @@ def test_a_message_in_place_of_the_data_gives_their_posterior_and_keeps_a_second
 def test_the_cavity_is_that_of_the_whole_gaussian_posterior():
     """Against the textbook formula of a Gaussian process."""
     values = np.array([0.3, 0.35, 0.32, 0.41, 0.4, 0.47])
-    network = Neighbourhood([member(i, measuring(value, 0.1)) for i, value in enumerate(values)])
-    prior = network.fields[0].covariance(10.0 * np.abs(np.arange(6) - np.arange(6)[:, None]))
+    network = Neighbourhood([member(i, measuring(value, 0.1, 2)) for i, value in enumerate(values)])
+    prior = network.fields[2].covariance(10.0 * np.abs(np.arange(6) - np.arange(6)[:, None]))
     gain = prior @ np.linalg.inv(prior + 0.01 * np.eye(6))
     expected = np.column_stack([gain @ values, np.sqrt((prior - gain @ prior).diagonal())])
-    np.testing.assert_allclose([posterior_of(network, i) for i in range(6)], expected, atol=1e-3)
+    np.testing.assert_allclose([posterior_of(network, i, 2) for i in range(6)], expected, atol=1e-3)
 
 
 def test_the_length_and_strengths_of_a_field_are_found():
@@ -120,6 +120,7 @@ def test_the_length_and_strengths_of_a_field_are_found():
     assert 80 < found.length < 180 and 0.12 < found.regional < 0.5 and 0.012 < found.own < 0.035
 
 
+@pytest.mark.long
 def test_unrelated_stations_are_no_worse_together():
     true, noise = np.random.default_rng(1).standard_normal((2, 40))
     values = true + 0.4 * noise
@@ -129,6 +130,7 @@ def test_unrelated_stations_are_no_worse_together():
     assert deviations.min() > 0.9 * 0.4 / np.sqrt(1.16)
 
 
+@pytest.mark.long
 def test_a_weak_station_learns_a_step_survives_and_a_lone_contradiction_is_named():
     depths = np.where(np.arange(30) < 15, 0.0, 10.0)
     depths[5] = -9.0
@@ -142,6 +144,7 @@ def test_a_weak_station_learns_a_step_survives_and_a_lone_contradiction_is_named
     assert {i for i in range(30) if network.contradictions(i)} <= {5, 14, 15}
 
 
+@pytest.mark.long
 def test_one_shared_curve_counts_once():
     random = np.random.default_rng(0)
     deviations = []
@@ -174,7 +177,8 @@ def test_a_flat_moho_beneath_a_mountain_is_deeper_from_its_top():
     assert summit["moho"] == pytest.approx(plain["moho"], abs=0.3) and plain["moho"] == pytest.approx(36.8, abs=0.1)
     assert np.isfinite(summit["vs"]).all() and np.isnan(plain["vs"][0])
     widths = [one["moho_p95"] - one["moho_p5"] for one in (plain, summit, beyond)]
-    assert widths[0] == pytest.approx(3.29 * 0.02 * RATE, rel=0.25) and widths == sorted(widths)
+    of_one_station = 3.29 * 0.02 * RATE  # and as much again, which its neighbours share
+    assert widths[0] == pytest.approx(np.sqrt(2) * of_one_station, rel=0.25) and widths == sorted(widths)
 
 
 def test_a_table_gives_elevations_in_metres_unless_it_says_otherwise(tmp_path):

@@ -12,7 +12,7 @@ from jointinv.posterior.posterior import Posterior, Pull
 from jointinv.vectors import Array
 
 _LINEARIZATIONS = 8
-_NONLINEAR = 2.0  # a ratio of the draws' variance to the linearized one that chance does not reach
+_NONLINEAR = 2.5  # a ratio of the draws' variance to the linearized one that chance does not reach
 _LEAST_PRECISION = 0.02  # of the prior's; a mean of some hundred draws cannot show less
 
 
@@ -42,29 +42,31 @@ class Message(NamedTuple):
 def messages_of(posterior: Posterior, shared: Array, parameters: Array, hyperparameters: Array) -> list[Message]:
     """Those of all data, and of the traces alone, from draws `[draw, …]` of equal weight.
 
-    The mean is that of the draws. The covariance is the linearized one, which has no sampling noise. It is widened
-    where the draws spread clearly more, as they do over several modes.
+    The mean is that of the draws. The covariance is the mean of linearized ones, which has little sampling noise. It
+    is widened where the draws spread clearly more, as they do over several modes.
     """
     from scipy.linalg import eigh
 
     shared = np.pad(shared, ((0, 0), (0, posterior.likelihood.size)))
+    lacking = np.diag(~shared.any(axis=1))  # a u that the prior does not have stays standard normal
     of_curves = np.zeros(posterior.count + posterior.size, bool)
     for term, rows in zip(posterior.likelihood.terms, posterior.likelihood.rows, strict=True):
         of_curves[rows] = not term.gaussian_width
-    priors, precisions, means = [], [], []
+    priors, linearized, means = [], [], []
     for i in np.linspace(0, len(parameters) - 1, _LINEARIZATIONS).astype(int):
         linearization = posterior.linearized(parameters[i])
         variances = posterior.variances.at(hyperparameters[i])
         gaussians = [linearization.gaussian(own) for own in (variances, np.where(of_curves, np.inf, variances))]
         spreads = [np.linalg.solve(one.root.T, shared.T) for one in gaussians]
-        priors.append(np.linalg.inv(shared * variances[posterior.count :] @ shared.T))
-        precisions.append([np.linalg.inv(one.T @ one) for one in spreads])
+        priors.append(shared * variances[posterior.count :] @ shared.T + lacking)
+        linearized.append([one.T @ one + lacking for one in spreads])
         means.append([shared @ one.mean for one in gaussians])
-    covariances = np.linalg.inv(np.mean(precisions, axis=0))
+    covariances = np.mean(linearized, axis=0)
     drawn = parameters @ shared.T
     ratios, directions = eigh(np.cov(drawn.T), covariances[0])
     directions = covariances[0] @ directions
     covariances += directions * np.where(ratios > _NONLINEAR, ratios - 1, 0) @ directions.T
     centres = np.mean(means, axis=0)
     centres += drawn.mean(axis=0) - centres[0]
-    return [Message.between(*own, np.mean(priors, axis=0)) for own in zip(centres, covariances, strict=True)]
+    prior_precision = np.linalg.inv(np.mean(priors, axis=0))
+    return [Message.between(*own, prior_precision) for own in zip(centres, covariances, strict=True)]

@@ -6,43 +6,40 @@ say. Last, the nodes of the volume are drawn. docs/networks.md has the method.
 
 import json
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from jointinv import limits
-from jointinv.data.data_set import DataSet, Range
 from jointinv.errors import InputError, collect_warnings, warn
 from jointinv.methods import METHODS, prepare
-from jointinv.methods.network import volume
-from jointinv.methods.network.members import Member, curves_of, positions
+from jointinv.methods.network.members import Member
 from jointinv.methods.network.neighbourhood import Neighbourhood
-from jointinv.parallel import Runner, Task
-from jointinv.posterior.likelihood.likelihood import terms_of
-from jointinv.posterior.likelihood.term import Term
+from jointinv.parallel import Runner
 from jointinv.posterior.messages import Message
 from jointinv.posterior.priors.shared import FIELDS
 from jointinv.results.group import Group
 from jointinv.results.result import to_json
-from jointinv.workflow.batch import Output, run_batch
+from jointinv.workflow.batch import Output
 from jointinv.workflow.config import Config
 from jointinv.workflow.inputs import Gathered, station_place
 from jointinv.workflow.station_values import StationEntry
-from jointinv.workflow.stations import first_few, regional_tables
+from jointinv.workflow.stations import first_few
+from jointinv.workflow.volume import draw_volume
 
 ALONE = ("depth", "vs_mean", "vs_p5", "vs_p95")  # what is kept of a station's profile alone
 _IN_WORDS = {
     "moho": "the Moho's depth",
     "sediments": "the sediments",
     "crust_vp_vs": "the crust's Vp/Vs",
+    "moho_width": "the Moho's width",
+    "sediment_vs": "the sediments' Vs",
     "crust_vs": "the crust's Vs",
     "crust_layers": "the crust's layering",
+    "crust_thin_layers": "the crust's thin layers",
     "mantle_vs": "the mantle's Vs",
+    "mantle_layers": "the mantle's layering",
 }
-_NODES_PER_TASK = 50
-_DEPTHS = (60.0, 300.0)  # km: the least and the most that a volume reaches
-_FINE_TO = 120.0  # km; a volume that ends above it has steps of 0.5 km, and any other of 1 km
 
 
 def require_joinable(config: Config) -> None:
@@ -169,39 +166,11 @@ class Together:
             array.add(f"alone_{key}", "station depth", profiles, "km/s")
 
     def volume(self, config: Config, runner: Runner) -> Group:
-        """A node belongs to the network of its nearest station."""
-        members = [member for network in self.networks for member in network.members]
-        reach = max(map(volume.reach_of, self.networks))
-        grid = volume.grid_about(members, reach, config.array.volume_step)
-        limits.require_at_most(
-            len(grid.latitudes) * len(grid.longitudes), limits.NODES, "nodes", "raise array.volume_step"
-        )
-        places = [(north, east) for north in grid.latitudes.tolist() for east in grid.longitudes.tolist()]
-        bottom = np.clip(np.median([own["constrained_to_km"] for own in self.facts.values()]), *_DEPTHS)
-        step = 0.5 if bottom <= _FINE_TO else 1.0
-        depth = np.arange(-np.ceil(max(member.top for member in members) / step), bottom // step + 1) * step
-        terms_at = _terms_of_maps(config)
-
-        def node(place: tuple[float, float]) -> volume.Node | None:
-            (point,) = positions([place])
-            gaps = [np.linalg.norm(one.points[one.nearest(point)[0]] - point) for one in self.networks]
-            network = self.networks[int(np.argmin(gaps))]
-            terms = terms_at(place)
-            if min(gaps) > reach and not terms:
-                return None
-            nearest, top = volume.surface_at(network, point)
-            message = network.at(point, top, curves_of([data for term in terms for data in term.sets]))
-            return volume.Node(nearest.preset, nearest.water, top, message, terms)
-
-        def arguments(name: str) -> Task:
-            first = int(name.rpartition(" ")[2])
-            nodes = {number: node(places[number]) for number in range(first, min(first + _NODES_PER_TASK, len(places)))}
-            return nodes, depth, all(own["spherical"] for own in self.facts.values())
-
-        names = [f"nodes {first}" for first in range(0, len(places), _NODES_PER_TASK)]
-        outputs = run_batch(runner, "Volume", names, _draw_nodes, arguments)
-        group = volume.volume_group(grid, depth, _by_node(outputs), _datum(members))
-        if not any(own["moho_depth_km"] for own in self.facts.values()):
+        """As deep as the stations' data reach, and with a Moho if any of them does."""
+        facts = list(self.facts.values())
+        bottom = float(np.median([own["constrained_to_km"] for own in facts]))
+        group = draw_volume(self.networks, config, runner, bottom, all(own["spherical"] for own in facts))
+        if not any(own["moho_depth_km"] for own in facts):
             group.variables = {name: own for name, own in group.variables.items() if not name.startswith("moho")}
         return group
 
@@ -214,46 +183,3 @@ def _member(station: StationEntry, facts: Mapping[str, Any], arrays: Mapping[str
     messages = (Message(*pair) for pair in zip(arrays["precision"], arrays["shift"], strict=True))
     site = latitude, longitude, np.nan if elevation is None else elevation, facts["water"]
     return Member(station.code, *site, facts["preset"], facts["moho_rate"], curves, *messages)
-
-
-def _terms_of_maps(config: Config) -> Callable[[tuple[float, float]], list[Term]]:
-    """From a place to the likelihood terms of the curves that the config's maps give it."""
-    tables = regional_tables(config)
-
-    def terms_at(place: tuple[float, float]) -> list[Term]:
-        with collect_warnings(quiet=True):  # many nodes lie outside the maps
-            entries = [(data, table.range) for table in tables for data in table.at(place).load(config.directory)]
-        sets = [data.with_errors() for whole, own in entries if (data := _within(whole, own))]
-        return terms_of(sets, [None] * len(sets), 0.0) if sets else []
-
-    return terms_at
-
-
-def _within(data: DataSet, own: Range | None) -> DataSet | None:
-    """The part in a table's range, which a node at the maps' edge may lack."""
-    is_inside = (data.points >= own[0]) & (data.points <= own[1]) if own else np.ones(len(data.points), bool)
-    return data.subset(is_inside) if is_inside.any() else None
-
-
-def _draw_nodes(nodes: Mapping[int, volume.Node | None], depth: Any, spherical: bool) -> Output:
-    arrays: dict[str, Any] = {}
-    for number, node in nodes.items():
-        values = volume.node_values(node, depth, spherical) if node else {}
-        arrays |= {f"{number} {name}": np.float32(own) for name, own in values.items()}
-    return Output("", arrays)
-
-
-def _by_node(outputs: Iterator[tuple[str, Output]]) -> Iterator[tuple[int, dict[str, Any]]]:
-    for _, output in outputs:
-        for key, values in output.arrays.items():
-            number, name = key.split()
-            yield int(number), {name: values}
-
-
-def _datum(members: Sequence[Member]) -> str:
-    unknown = [member.code for member in members if np.isnan(member.elevation)]
-    if len(unknown) == len(members):
-        return "Depths are in km below the surface, which is taken as sea level, since no station's elevation is known."
-    if unknown:
-        warn(f"the volume takes {first_few(unknown)} as at sea level; give their `elevation` in array.table")
-    return "Depths are in km below sea level. The surface is interpolated between the stations' elevations."

@@ -19,6 +19,7 @@ from jointinv.vectors import Array
 _OWN_LENGTH = 0.2  # ℓ, in spacings
 _LENGTHS = 6  # that are tried, from 1.5 spacings to the network's width
 _VARIANCES = np.geomspace(1 / 2048, 1, 12)  # of b and c; all are equally likely beforehand
+NOTHING = 1e4  # the variance of an estimate that says nothing
 _BLOCK = 48  # stations, at most, whose likelihood is taken together
 
 
@@ -57,9 +58,13 @@ def _blocks(points: Array, rows: Array) -> Iterator[Array]:
 
 def _log_likelihood(covariance: Array, values: Array, variances: Array) -> float:
     """Of `values[u, station]` with errors of these `variances`, up to a constant."""
-    whole = covariance + variances[:, None] * np.eye(len(covariance))
-    squares = np.sum(values * np.linalg.solve(whole, values[..., None])[..., 0])
-    return -0.5 * float(squares + np.linalg.slogdet(whole)[1].sum())
+    count = len(covariance)
+    bordered = np.zeros((len(values), count + 1, count + 1))  # the last row of its Cholesky factor is L⁻¹ values
+    bordered[:, :count, :count] = covariance + variances[:, None] * np.eye(count)
+    bordered[:, count, :count] = values
+    bordered[:, count, count] = np.finfo(np.float32).max
+    root = np.linalg.cholesky(bordered)
+    return -0.5 * float(np.sum(root[:, count, :count] ** 2)) - np.log(root.diagonal(0, 1, 2)[:, :count]).sum()
 
 
 def inferred_field(points: Array, values: Array, variances: Array) -> Field:
@@ -69,13 +74,15 @@ def inferred_field(points: Array, values: Array, variances: Array) -> Field:
     """
     from scipy.spatial.distance import cdist
 
+    is_known = variances.min(axis=1) < NOTHING
+    values, variances = values[is_known], variances[is_known]
     spacing = spacing_of(points)
     width = float(np.linalg.norm(np.ptp(points, axis=0)))
     lengths = np.geomspace(1.5 * spacing, max(width, 3 * spacing), _LENGTHS)
     strengths = [(min(regional, 1 - own), own) for regional, own in product(_VARIANCES[1::2], _VARIANCES)]
     trials = [Field(length, _OWN_LENGTH * spacing, *pair) for length, pair in product(lengths, strengths)]
     log_likelihoods = np.zeros(len(trials))
-    for rows in _blocks(points, np.arange(len(points))):
+    for rows in _blocks(points, np.arange(len(points))) if len(values) else ():
         distances = cdist(points[rows], points[rows])
         data = values[:, rows], variances[:, rows]
         log_likelihoods += [_log_likelihood(trial.covariance(distances), *data) for trial in trials]

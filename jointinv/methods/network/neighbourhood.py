@@ -14,16 +14,16 @@ from functools import cache
 
 import numpy as np
 
-from jointinv.methods.network.fields import Field, inferred_field
+from jointinv.methods.network.fields import NOTHING, Field, inferred_field
 from jointinv.methods.network.members import Curves, Member, positions, shared_errors
 from jointinv.posterior.messages import Message
 from jointinv.posterior.priors.shared import FIELD_OF, FIELDS, SIZE
 from jointinv.vectors import Array
 
-_NEIGHBOURS = 16
+_NEIGHBOURS = 12
+_FOOTPRINT = 40.0  # km, over which the multiples of a receiver function average the Moho
 _ROUNDS = 2  # of inferring the fields and finding what stands out
 _STANDS_OUT, _CONTRADICTS = 0.05, 0.001  # the probability of a difference as large
-_NOTHING = 1e4  # the variance of an estimate that says nothing
 _IDENTITY = np.eye(SIZE)
 
 
@@ -41,7 +41,7 @@ def _loosened(message: Message, variances: Array) -> Message:
 def _estimates(message: Message) -> tuple[Array, Array]:
     """Each u by itself, as a value and an error variance that would give its posterior under the usual prior."""
     covariance = np.linalg.inv(message.precision + _IDENTITY)
-    gains = np.maximum(1 / covariance.diagonal() - 1, 1 / _NOTHING)
+    gains = np.maximum(1 / covariance.diagonal() - 1, 1 / NOTHING)
     return covariance @ message.shift * (1 + 1 / gains), 1 / gains
 
 
@@ -62,6 +62,7 @@ class Neighbourhood:
         self.extra = np.zeros((len(members), SIZE))  # the variance that each has beyond the fields'
         self.chances = np.ones((len(members), len(FIELDS)))
         values, variances = np.transpose([_estimates(self._counted_once(i)) for i in range(len(members))], (1, 2, 0))
+        self._moho_variance = np.median(variances[0])
         for _ in range(_ROUNDS):
             self.fields: list[Field] = [
                 inferred_field(self.points, values[own], (variances + self.extra.T)[own])
@@ -122,7 +123,7 @@ class Neighbourhood:
             squares = np.bincount(FIELD_OF, (values - mean) ** 2 / variances)
             self.chances[i] = chi2.sf(squares, counts)
             excess = np.maximum(squares - chi2.isf(_STANDS_OUT, counts), 0) / counts
-            extra[i] = np.minimum(excess[FIELD_OF] * variances, _NOTHING)
+            extra[i] = np.minimum(excess[FIELD_OF] * variances, NOTHING)
         self.extra = extra
 
     def contradictions(self, i: int) -> list[str]:
@@ -134,5 +135,9 @@ class Neighbourhood:
         mean, covariance = self._cavity(point, curves, without)
         if without is not None:
             covariance += np.diag(self.extra[without])
-        like = self.members[self.nearest(point)[0] if without is None else without]
+        nearest = self.nearest(point, without)[0]
+        # Stations within one footprint misplace the Moho alike, so that a usual station's error does not average out.
+        overlap = np.exp(-np.sum((self.points[nearest] - point) ** 2) / _FOOTPRINT**2)
+        covariance[0, 0] += overlap * min(self._moho_variance, 1 - covariance[0, 0])
+        like = self.members[nearest if without is None else without]
         return Message.between(mean - self._offset(top, like), covariance, _IDENTITY)
