@@ -19,7 +19,7 @@ from peers import ROOT
 
 import jointinv as ji
 from jointinv.methods.network import volume
-from jointinv.methods.network.neighbourhood import Neighbourhood
+from jointinv.methods.network.spatial_prior import SpatialPrior
 from jointinv.parallel import one_blas_thread
 from jointinv.workflow import together
 
@@ -34,7 +34,7 @@ def left_out(network):
     """The 5th and the 95th percentile of the Moho beneath each station's surface, from all the others."""
     rows = []
     for i, member in enumerate(network.members):
-        others = Neighbourhood([one for one in network.members if one is not member])
+        others = SpatialPrior([one for one in network.members if one is not member])
         nearest, top = volume.surface_at(others, network.points[i])
         node = volume.Node(nearest.preset, nearest.water, top, others.at(network.points[i], top, {}), [])
         values = volume.node_values(node, np.zeros(1), True)
@@ -44,7 +44,7 @@ def left_out(network):
 
 def report(invert, mohos, models=None):
     networks = []
-    together.Neighbourhood = lambda members: networks.append(Neighbourhood(members)) or networks[-1]
+    together.SpatialPrior = lambda members: networks.append(SpatialPrior(members)) or networks[-1]
     array = invert()["array"]
     true = np.array([mohos.get(code, np.nan) for code in array.station.values])
     for name, own in (("alone", "alone_"), ("together", "")):
@@ -87,7 +87,7 @@ def scaling():
         values = np.sin(np.arange(count) / 9) + 0.1 * np.random.default_rng(0).standard_normal(count)
         members = [member(i, measuring(value, 0.1)) for i, value in enumerate(values)]
         began = time.process_time()
-        network = Neighbourhood(members)
+        network = SpatialPrior(members)
         for i, point in enumerate(network.points):
             network.at(point, 0.0, {}, i)
         print(f"{count} stations: {time.process_time() - began:.1f} s")

@@ -46,8 +46,8 @@ def test_every_config_key_is_documented():
 
 
 def test_the_api_reference_lists_the_public_names():
-    public = {f"{module.__name__}.{name}" for module in (ji, ji.plot, ji.rf) for name in module.__all__}
-    modules = {"jointinv.plot", "jointinv.rf", "jointinv.__version__"}
+    public = {f"{module.__name__}.{name}" for module in (ji, ji.plot, ji.rf, ji.sw) for name in module.__all__}
+    modules = {"jointinv.plot", "jointinv.rf", "jointinv.sw", "jointinv.__version__"}
     assert set(re.findall(r"::: (\S+)", page("api.md"))) == public - modules
 
 

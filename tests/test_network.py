@@ -9,7 +9,7 @@ from jointinv.earth.model import KM_PER_DEGREE
 from jointinv.methods.network import volume
 from jointinv.methods.network.fields import Field, inferred_field
 from jointinv.methods.network.members import Member, positions, shared_errors
-from jointinv.methods.network.neighbourhood import Neighbourhood
+from jointinv.methods.network.spatial_prior import SpatialPrior
 from jointinv.posterior.likelihood.likelihood import Likelihood, terms_of
 from jointinv.posterior.messages import Message, messages_of
 from jointinv.posterior.modes import optimize
@@ -17,7 +17,7 @@ from jointinv.posterior.posterior import Posterior, Pull
 from jointinv.posterior.priors.crustal import CrustalPrior
 from jointinv.posterior.priors.preset import as_toml, preset_of
 from jointinv.posterior.priors.prior import Site
-from jointinv.posterior.priors.shared import FIELD_OF, SIZE, shared_values
+from jointinv.posterior.priors.shared import FIELD_OF, FIELDS, SIZE, shared_values
 from jointinv.workflow.station_values import read_station_table
 
 PRESET = preset_of({"based_on": "continental"}, 0.0)
@@ -103,7 +103,7 @@ def test_a_message_in_place_of_the_data_gives_their_posterior_and_keeps_a_second
 def test_the_cavity_is_that_of_the_whole_gaussian_posterior():
     """Against the textbook formula of a Gaussian process."""
     values = np.array([0.3, 0.35, 0.32, 0.41, 0.4, 0.47])
-    network = Neighbourhood([member(i, measuring(value, 0.1, 2)) for i, value in enumerate(values)])
+    network = SpatialPrior([member(i, measuring(value, 0.1, 2)) for i, value in enumerate(values)])
     prior = network.fields[2].covariance(10.0 * np.abs(np.arange(6) - np.arange(6)[:, None]))
     gain = prior @ np.linalg.inv(prior + 0.01 * np.eye(6))
     expected = np.column_stack([gain @ values, np.sqrt((prior - gain @ prior).diagonal())])
@@ -124,7 +124,7 @@ def test_the_length_and_strengths_of_a_field_are_found():
 def test_unrelated_stations_are_no_worse_together():
     true, noise = np.random.default_rng(1).standard_normal((2, 40))
     values = true + 0.4 * noise
-    network = Neighbourhood([member(i, measuring(value, 0.4)) for i, value in enumerate(values)])
+    network = SpatialPrior([member(i, measuring(value, 0.4)) for i, value in enumerate(values)])
     means, deviations = np.transpose([posterior_of(network, i) for i in range(40)])
     assert np.std(means - true) < 1.05 * np.std(values / 1.16 - true)
     assert deviations.min() > 0.9 * 0.4 / np.sqrt(1.16)
@@ -136,7 +136,7 @@ def test_a_weak_station_learns_a_step_survives_and_a_lone_contradiction_is_named
     depths[5] = -9.0
     errors = np.where(np.arange(30) == 24, 8.0, 0.8)
     measured = depths + errors * np.random.default_rng(0).standard_normal(30)
-    network = Neighbourhood([member(i, measuring(measured[i] / RATE, errors[i] / RATE)) for i in range(30)])
+    network = SpatialPrior([member(i, measuring(measured[i] / RATE, errors[i] / RATE)) for i in range(30)])
     means, deviations = RATE * np.transpose([posterior_of(network, i) for i in range(30)])
     assert means[15] - means[14] > 8.5 and means[5] == pytest.approx(measured[5], abs=0.3)
     assert abs(means[24] - 10) < 1.5 and deviations[24] < 2
@@ -155,7 +155,7 @@ def test_one_shared_curve_counts_once():
             errors = 0.02 * (share * common + (1 - share) * random.standard_normal(12))
             message = measuring(0.3 * np.sqrt(12) * errors.mean() / 0.02, 0.3, MANTLE)
             members.append(member(i, message, NOTHING, {"curve": np.array([PERIODS, 3.5 + errors, np.full(12, 0.02)])}))
-        deviations.append(posterior_of(Neighbourhood(members), 8, MANTLE)[1] / (0.3 / np.sqrt(1.09)))
+        deviations.append(posterior_of(SpatialPrior(members), 8, MANTLE)[1] / (0.3 / np.sqrt(1.09)))
     assert deviations[0] == pytest.approx(1, abs=0.01) and deviations[1] < 0.75
     assert shared_errors({"a": np.ones((3, 4))}, {"b": np.ones((3, 4))}) == 0
 
@@ -163,7 +163,7 @@ def test_one_shared_curve_counts_once():
 def test_a_flat_moho_beneath_a_mountain_is_deeper_from_its_top():
     heights = np.where(np.arange(9) == 4, 2.0, 0.0)
     members = [member(i, NOTHING if i == 4 else measuring(0.0, 0.02), elevation=heights[i]) for i in range(9)]
-    network = Neighbourhood(members)
+    network = SpatialPrior(members)
     assert RATE * posterior_of(network, 4)[0] == pytest.approx(2.0, abs=0.1)
 
     def at(km):

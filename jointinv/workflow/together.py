@@ -14,7 +14,7 @@ import numpy as np
 from jointinv.errors import InputError, collect_warnings, warn
 from jointinv.methods import METHODS, prepare
 from jointinv.methods.network.members import Member
-from jointinv.methods.network.neighbourhood import Neighbourhood
+from jointinv.methods.network.spatial_prior import SpatialPrior
 from jointinv.parallel import Runner
 from jointinv.posterior.messages import Message
 from jointinv.posterior.priors.shared import FIELDS
@@ -28,17 +28,13 @@ from jointinv.workflow.stations import first_few
 from jointinv.workflow.volume import draw_volume
 
 ALONE = ("depth", "vs_mean", "vs_p5", "vs_p95")  # what is kept of a station's profile alone
+# The fields for which a station is named. The finer ones differ between neighbours by mere scattering.
 _IN_WORDS = {
     "moho": "the Moho's depth",
     "sediments": "the sediments",
     "crust_vp_vs": "the crust's Vp/Vs",
-    "moho_width": "the Moho's width",
-    "sediment_vs": "the sediments' Vs",
     "crust_vs": "the crust's Vs",
-    "crust_layers": "the crust's layering",
-    "crust_thin_layers": "the crust's thin layers",
     "mantle_vs": "the mantle's Vs",
-    "mantle_layers": "the mantle's layering",
 }
 
 
@@ -112,7 +108,7 @@ class Together:
             raise InputError(f"array.together needs two stations with a place and the same preset; {why}")
         if unplaced:
             warn(f"{first_few(unplaced)} have no coordinates, and are inverted alone; give them in array.table")
-        self.networks = [Neighbourhood(list(own.values())) for own in groups]
+        self.networks = [SpatialPrior(list(own.values())) for own in groups]
         self._places = {
             name: (network, i) for own, network in zip(groups, self.networks, strict=True) for i, name in enumerate(own)
         }
@@ -122,7 +118,7 @@ class Together:
         if name not in self._places:
             return ""
         network, i = self._places[name]
-        fields = [_IN_WORDS[field] for field in network.contradictions(i)]
+        fields = [_IN_WORDS[field] for field in network.contradictions(i) if field in _IN_WORDS]
         return f"it differs from them in {' and '.join(fields)}" if fields else ""
 
     def for_station(self, name: str) -> Neighbours | None:

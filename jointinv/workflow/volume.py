@@ -11,7 +11,7 @@ from jointinv.data.data_set import DataSet, Range
 from jointinv.errors import collect_warnings, warn
 from jointinv.methods.network import volume
 from jointinv.methods.network.members import Member, curves_of, positions
-from jointinv.methods.network.neighbourhood import Neighbourhood
+from jointinv.methods.network.spatial_prior import SpatialPrior
 from jointinv.parallel import Runner, Task
 from jointinv.posterior.likelihood.likelihood import terms_of
 from jointinv.posterior.likelihood.term import Term
@@ -26,7 +26,7 @@ _FINE_TO = 120.0  # km; a volume that ends above it has steps of 0.5 km, and any
 
 
 def draw_volume(
-    networks: Sequence[Neighbourhood], config: Config, runner: Runner, bottom: float, spherical: bool
+    networks: Sequence[SpatialPrior], config: Config, runner: Runner, bottom: float, spherical: bool
 ) -> Group:
     """Down to about `bottom` km. A node belongs to the network of its nearest station."""
     members = [member for network in networks for member in network.members]

@@ -15,7 +15,7 @@ from jointinv.earth.model import KM_PER_DEGREE
 from jointinv.errors import ForwardError
 from jointinv.methods.network.fields import spacing_of
 from jointinv.methods.network.members import Member
-from jointinv.methods.network.neighbourhood import Neighbourhood
+from jointinv.methods.network.spatial_prior import SpatialPrior
 from jointinv.posterior.likelihood.likelihood import Likelihood
 from jointinv.posterior.likelihood.term import Term
 from jointinv.posterior.linearization import Gaussian, Linearization
@@ -40,7 +40,7 @@ _BASE = 400.0  # km beneath the Moho, of a node's models
 _PERCENTILES = {"_p5": 5, "_p95": 95}
 
 
-def reach_of(network: Neighbourhood) -> float:
+def reach_of(network: SpatialPrior) -> float:
     """How far (km) from the nearest station a node counts as constrained."""
     width = np.linalg.norm(np.ptp(network.points, axis=0))
     return float(max(_REACH * spacing_of(network.points), min(network.fields[0].length / 2, width / 8)))
@@ -70,7 +70,7 @@ class Node(NamedTuple):
     terms: list[Term]  # of its curves
 
 
-def surface_at(network: Neighbourhood, point: Array) -> tuple[Member, float]:
+def surface_at(network: SpatialPrior, point: Array) -> tuple[Member, float]:
     """The nearest station, and the elevation (km) of the top: a mean of the stations', by inverse distance cubed."""
     near = network.nearest(point)
     weights = (np.linalg.norm(network.points[near] - point, axis=1) + 1e-3) ** -3

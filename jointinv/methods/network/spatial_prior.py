@@ -45,7 +45,7 @@ def _estimates(message: Message) -> tuple[Array, Array]:
     return covariance @ message.shift * (1 + 1 / gains), 1 / gains
 
 
-class Neighbourhood:
+class SpatialPrior:
     """Stations under one spatial prior, whose fields are inferred from them.
 
     The Moho is shared as a depth below sea level. `chances[member, field]` is the probability of standing out as much.
