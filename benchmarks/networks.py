@@ -5,13 +5,14 @@
     python benchmarks/networks.py scaling           the work between the inversions, for 100 and 1,000 stations
 
 "Left out" is the volume's interval at a station's place without that station, against its Moho alone. It is formed
-from the other stations' messages, so it needs no further inversion.
+from the other stations' messages, with no further inversion, and with the fields that all stations give.
 """
 
 import csv
 import sys
 import time
 import warnings
+from copy import copy
 from pathlib import Path
 
 import numpy as np
@@ -34,10 +35,12 @@ def left_out(network):
     """The 5th and the 95th percentile of the Moho beneath each station's surface, from all the others."""
     rows = []
     for i, member in enumerate(network.members):
-        others = SpatialPrior([one for one in network.members if one is not member])
-        nearest, top = volume.surface_at(others, network.points[i])
-        node = volume.Node(nearest.preset, nearest.water, top, others.at(network.points[i], top, {}), [])
-        values = volume.node_values(node, np.zeros(1), True)
+        others = copy(network)
+        others.extra = np.where(np.arange(len(network.members))[:, None] == i, 0.0, network.extra)
+        message = others.at(network.points[i], member.top, {}, without=i)
+        values = volume.node_values(
+            volume.Node(member.preset, member.water, member.top, message, []), np.zeros(1), True
+        )
         rows.append([values["moho_p5"] + member.top, values["moho_p95"] + member.top])
     return np.transpose(rows)
 
@@ -73,7 +76,7 @@ def lines(*folders):
 
 
 def kaapvaal(cases):
-    sources = [Path(cases, "kaapvaal", "*.sac"), Path(cases, "kaapvaal_curves", "SA*.txt")]
+    sources = [*sorted(Path(cases, "kaapvaal").glob("SA*")), Path(cases, "kaapvaal_curves", "SA*.txt")]
     mohos = published(Path(cases, "kaapvaal", "published_moho.csv"))
     report(lambda: ji.invert(sources, values={"array.together": True}), mohos)
 

@@ -189,21 +189,21 @@ def test_a_table_gives_elevations_in_metres_unless_it_says_otherwise(tmp_path):
 
 
 def line(folder, mohos, noises):
-    """Stations 20 km apart, each with one trace, and one shared curve."""
+    """Stations 20 km apart, each with one trace, and one shared curve of the upper crust."""
     rows = ["station,latitude,longitude,elevation"]
     for i, (moho, noise) in enumerate(zip(mohos, noises, strict=True)):
         rf = ji.synthetic_rf(earth([moho, 0], [3.65, 4.5]), 0.06, 1.5, 0.2, (-5, 22))
         ji.write_rf(ji.add_noise(rf, noise, seed=i), folder / f"S{i}.txt")
         rows.append(f"S{i},45,{10 + 0.25 * i},500")
     (folder / "stations.csv").write_text("\n".join(rows))
-    curve = ji.add_noise(ji.synthetic_dispersion(earth([np.mean(mohos), 0], [3.65, 4.5]), PERIODS), 0.02)
+    curve = ji.add_noise(ji.synthetic_dispersion(earth([np.mean(mohos), 0], [3.65, 4.5]), PERIODS[:4]), 0.02)
     data = {"rf": {"files": str(folder / "{station}.txt")}, "dispersion": {"curves": curve}}
     return {"data": data, "array": {"table": str(folder / "stations.csv"), "together": True}, "bayesian": {"draws": 80}}
 
 
 @pytest.mark.long
 def test_a_line_together_narrows_its_weak_station_and_resumes_to_the_same_numbers(tmp_path):
-    config = line(tmp_path, [35.0] * 5, [0.004, 0.004, 0.15, 0.004, 0.004])
+    config = line(tmp_path, [35.0] * 5, [0.004, 0.004, 0.3, 0.004, 0.004])
     config["array"]["volume_step"] = 15
 
     def stop(label, done, total):

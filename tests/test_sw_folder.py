@@ -143,3 +143,16 @@ def test_invert_takes_correlations_beside_receiver_functions(network, tmp_path):
 def test_surface_waves_need_records(network):
     with pytest.raises(ji.InputError, match="earthquake records"):
         ji.invert(network[1], surface_waves=True)
+
+
+@pytest.mark.long
+def test_correlations_alone_are_inverted_at_their_stations_and_beneath_their_water(network, tmp_path):
+    from obspy.core.inventory import Inventory, Station
+    from obspy.core.inventory import Network as Net
+
+    made, noise, _, _ = network
+    Inventory([Net("XX", [Station("N01", *made.places["N01"], -600.0)])]).write(tmp_path / "s.xml", "STATIONXML")
+    values = {"array.stations": ["N00", "N01"], "bayesian.draws": 40}
+    array = ji.invert([noise, tmp_path / "s.xml"], values=values, workers=1)["array"]
+    assert array.station.values.tolist() == ["N00", "N01"] and "failed" not in array.status.values
+    np.testing.assert_array_equal(array.water_depth_km, [np.nan, 0.6])

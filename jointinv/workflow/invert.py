@@ -92,12 +92,12 @@ def invert(
         items, named = _items(sources)
         measured = Path(out or stack.enter_context(TemporaryDirectory())) / SURFACE_WAVES
         drawing = options | Options(figures=bool(out) and options.get("figures", True))
-        items, table = with_measurements(items, measured, surface_waves, stations, drawing)
+        items, measured_at = with_measurements(items, measured, surface_waves, stations, drawing)
         found = list(_recognised(items, named))
         config = by_station(load_config({"data": _tables(found)}, values))
-        if table and not any(one.table.holds.is_trace for one in found):
-            config = at_measured_stations(config, table)
         config = _shared_out(config, found)
+        if measured_at and not any(one.table.holds.is_trace for one in found):
+            config = at_measured_stations(config, measured_at)
         if not is_array(config):
             announce_files("", config)
         try:

@@ -10,7 +10,7 @@ from jointinv.earth.model import LOSSES, LayeredModel, solid_part, with_physics
 from jointinv.errors import InputError, cast_doubt, warn
 from jointinv.methods.problem import Inputs
 
-_LOWEST_LAND = 0.45  # km beneath the sea
+LOWEST_LAND = 0.45  # km beneath the sea
 _LOW_LAND = 0.1  # km; little land lies deeper
 _DEEPEST_SEA = 12.0  # km
 _DEEPEST_BOREHOLE = 2.0  # km beneath the sea; hardly any on land is deeper
@@ -65,7 +65,7 @@ def _water_above(name: str, site: Site) -> float:
     advice = f"set model.water_depth to {depth:g} if it is not, or else to 0"
     if depth > _DEEPEST_SEA:
         raise InputError(f"{said}, which no seafloor does; set model.water_depth in km, or to 0 for land")
-    if _LOWEST_LAND <= metres <= _DEEPEST_SEA and abs(site.elevation or 0.0) <= _DEEPEST_SEA and not site.water_level:
+    if LOWEST_LAND <= metres <= _DEEPEST_SEA and abs(site.elevation or 0.0) <= _DEEPEST_SEA and not site.water_level:
         cast_doubt(
             f"{name}: the station's elevation is {-metres:g}, which is read as metres, and so as land. If it is in km, "
             f"the station is under water: set model.water_depth to {metres:g}, or else to 0"
@@ -81,7 +81,7 @@ def _water_above(name: str, site: Site) -> float:
             f"be buried on land, and modelled as if at the surface; {advice}"
         )
         return 0.0
-    if depth < _LOWEST_LAND:
+    if depth < LOWEST_LAND:
         warn(f"{said}, and is taken to be on land; {advice}")
         return 0.0
     return depth

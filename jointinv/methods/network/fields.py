@@ -67,10 +67,11 @@ def _log_likelihood(covariance: Array, values: Array, variances: Array) -> float
     return -0.5 * float(np.sum(root[:, count, :count] ** 2)) - np.log(root.diagonal(0, 1, 2)[:, :count]).sum()
 
 
-def inferred_field(points: Array, values: Array, variances: Array) -> Field:
+def inferred_field(points: Array, values: Array, variances: Array, least_own: float = 0.0) -> Field:
     """From estimates `values[u, station]` and their error `variances`, at `points[station, 3]`.
 
     b and c are their posterior means, which are larger than their likeliest values where the stations are few.
+    c is at least `least_own`.
     """
     from scipy.spatial.distance import cdist
 
@@ -88,5 +89,6 @@ def inferred_field(points: Array, values: Array, variances: Array) -> Field:
         log_likelihoods += [_log_likelihood(trial.covariance(distances), *data) for trial in trials]
     weights = np.exp(log_likelihoods - log_likelihoods.max())
     length, own_length, regional, own = np.transpose(trials)
-    means = (float(np.average(one, weights=weights)) for one in (np.log(length), regional, own))
-    return Field(float(np.exp(next(means))), own_length[0], *means)
+    log_length, regional, own = np.average([np.log(length), regional, own], axis=1, weights=weights).tolist()
+    own = max(own, least_own)
+    return Field(float(np.exp(log_length)), own_length[0], min(regional, 1 - own), own)

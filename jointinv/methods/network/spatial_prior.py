@@ -14,7 +14,7 @@ from functools import cache
 
 import numpy as np
 
-from jointinv.methods.network.fields import NOTHING, Field, inferred_field
+from jointinv.methods.network.fields import NOTHING, Field, inferred_field, spacing_of
 from jointinv.methods.network.members import Curves, Member, positions, shared_errors
 from jointinv.posterior.messages import Message
 from jointinv.posterior.priors.shared import FIELD_OF, FIELDS, SIZE
@@ -22,6 +22,10 @@ from jointinv.vectors import Array
 
 _NEIGHBOURS = 12
 _FOOTPRINT = 40.0  # km, over which the multiples of a receiver function average the Moho
+# Stations further apart than that have other small bodies beneath them. Weak data cannot show those, and would make
+# all crusts alike, so a station's own part then has at least these standard deviations.
+_LEAST_OWN, _LEAST_OWN_OF_DETAILS = 0.15, 0.5
+_DETAILS = ("moho_width", "sediment_vs", "crust_layers", "crust_thin_layers", "mantle_layers")
 _ROUNDS = 2  # of inferring the fields and finding what stands out
 _STANDS_OUT, _CONTRADICTS = 0.05, 0.001  # the probability of a difference as large
 _IDENTITY = np.eye(SIZE)
@@ -63,10 +67,12 @@ class SpatialPrior:
         self.chances = np.ones((len(members), len(FIELDS)))
         values, variances = np.transpose([_estimates(self._counted_once(i)) for i in range(len(members))], (1, 2, 0))
         self._moho_variance = np.median(variances[0])
+        apart = 1 - np.exp(-((spacing_of(self.points) / _FOOTPRINT) ** 2))
+        least = [apart * (_LEAST_OWN_OF_DETAILS if name in _DETAILS else _LEAST_OWN) ** 2 for name in FIELDS]
         for _ in range(_ROUNDS):
             self.fields: list[Field] = [
-                inferred_field(self.points, values[own], (variances + self.extra.T)[own])
-                for own in np.arange(len(FIELDS))[:, None] == FIELD_OF
+                inferred_field(self.points, values[own], (variances + self.extra.T)[own], floor)
+                for own, floor in zip(np.arange(len(FIELDS))[:, None] == FIELD_OF, least, strict=True)
             ]
             self._find_outliers()
 

@@ -31,8 +31,8 @@ from jointinv.results.group import Group
 from jointinv.sw.maps.grid import Grid, round_axis, shortest_span
 from jointinv.vectors import Array
 
-_NODES_PER_STATION = 16
-_NODES = (300, 3000)  # the fewest and the most, unless the user gives a step
+_NODES_PER_STATION = 32
+_NODES = (200, 10_000)  # the fewest and the most, unless the user gives a step
 _REACH = 2.0  # spacings, to which stations constrain the nodes in any case
 _DRAWS = 200
 _ITERATIONS = 8
