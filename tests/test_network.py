@@ -6,6 +6,7 @@ from support import earth
 
 import jointinv as ji
 from jointinv.earth.model import KM_PER_DEGREE
+from jointinv.errors import Doubt, collect_warnings
 from jointinv.methods.network import volume
 from jointinv.methods.network.fields import Field, inferred_field
 from jointinv.methods.network.members import Member, positions, shared_errors
@@ -19,6 +20,7 @@ from jointinv.posterior.priors.preset import as_toml, preset_of
 from jointinv.posterior.priors.prior import Site
 from jointinv.posterior.priors.shared import FIELD_OF, FIELDS, SIZE, shared_values
 from jointinv.workflow.station_values import read_station_table
+from jointinv.workflow.together import Neighbours
 
 PRESET = preset_of({"based_on": "continental"}, 0.0)
 PRIOR = CrustalPrior(PRESET, Site(), 250.0, 0.0, 0.0)
@@ -179,6 +181,14 @@ def test_a_flat_moho_beneath_a_mountain_is_deeper_from_its_top():
     widths = [one["moho_p95"] - one["moho_p5"] for one in (plain, summit, beyond)]
     of_one_station = 3.29 * 0.02 * RATE  # and as much again, which its neighbours share
     assert widths[0] == pytest.approx(np.sqrt(2) * of_one_station, rel=0.25) and widths == sorted(widths)
+
+
+@pytest.mark.parametrize(("depth", "count"), [(47.0, 0), (53.0, 1), (31.0, 1)])
+def test_a_joint_moho_far_from_the_neighbours_is_doubted(depth, count):
+    neighbours = Neighbours(NOTHING, {"contradicts": "", "expected_moho_km": [37.0, 47.0]}, None)
+    with collect_warnings(quiet=True) as said:
+        neighbours.add_to({"moho_depth_km": {"median": depth}}, {})
+    assert len(said) == count and all(isinstance(text, Doubt) for text in said)
 
 
 def test_a_table_gives_elevations_in_metres_unless_it_says_otherwise(tmp_path):

@@ -11,10 +11,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jointinv.errors import InputError, collect_warnings, warn
+from jointinv.errors import InputError, cast_doubt, collect_warnings, warn
 from jointinv.methods import METHODS, prepare
 from jointinv.methods.network.members import Member
 from jointinv.methods.network.spatial_prior import SpatialPrior
+from jointinv.methods.network.volume import Node, node_values
 from jointinv.parallel import Runner
 from jointinv.posterior.messages import Message
 from jointinv.posterior.priors.shared import FIELDS
@@ -28,6 +29,7 @@ from jointinv.workflow.stations import first_few
 from jointinv.workflow.volume import draw_volume
 
 ALONE = ("depth", "vs_mean", "vs_p5", "vs_p95")  # what is kept of a station's profile alone
+_FAR = 3 / 1.645  # three standard deviations, in halves of a 90 % interval
 # The fields for which a station is named. The finer ones differ between neighbours by mere scattering.
 _IN_WORDS = {
     "moho": "the Moho's depth",
@@ -79,6 +81,17 @@ class Neighbours(NamedTuple):
             warn(
                 f"this station contradicts its neighbours: {what}, and keeps its own. Unless a fault or a basin's "
                 "edge lies between them, check its data"
+            )
+        elif summary["moho_depth_km"]:
+            self._doubt_moho(summary["moho_depth_km"]["median"])
+
+    def _doubt_moho(self, depth: float) -> None:
+        """A wide message hides it if none of a station's modes lies where its neighbours have the Moho."""
+        low, high = self.facts["expected_moho_km"]
+        if abs(depth - (low + high) / 2) > _FAR * (high - low) / 2:
+            cast_doubt(
+                f"its Moho, at {depth:.0f} km, is far from the {low:.0f} to {high:.0f} km that its neighbours imply, "
+                "and its own data did not show that clearly; add events, or give prior.moho_depth"
             )
 
 
@@ -132,7 +145,10 @@ class Together:
         group = Group()
         for key, values in self.profiles[name].items():
             group.add(key, "depth", values, "km" if key == "depth" else "km/s")
-        return Neighbours(network.at(point, member.top, member.curves, i), facts, group)
+        message = network.at(point, member.top, member.curves, i)
+        implied = node_values(Node(member.preset, member.water, 0.0, message, []), np.zeros(1), True)
+        facts["expected_moho_km"] = [float(implied["moho_p5"]), float(implied["moho_p95"])]
+        return Neighbours(message, facts, group)
 
     def summary(self) -> dict[str, Any]:
         """The fields of the largest network, with strengths as shares of the usual prior's standard deviation."""
