@@ -2,6 +2,8 @@
 
     python benchmarks/networks.py lines FOLDER...   folders with run.toml, truth.csv and each station's true_model.txt
     python benchmarks/networks.py kaapvaal CASES    against the published depths
+    python benchmarks/networks.py unrelated FOLDER  twelve Earths of such a folder, set down 20 km apart
+    python benchmarks/networks.py step              eight stations, with a Moho step of 10 km in their middle
     python benchmarks/networks.py scaling           the work between the inversions, for 100 and 1,000 stations
 
 "Left out" is the volume's interval at a station's place without that station, against its Moho alone. It is formed
@@ -10,6 +12,7 @@ from the other stations' messages, with no further inversion, and with the field
 
 import csv
 import sys
+import tempfile
 import time
 import warnings
 from copy import copy
@@ -24,6 +27,9 @@ from jointinv.methods.network.spatial_prior import SpatialPrior
 from jointinv.parallel import one_blas_thread
 from jointinv.workflow import together
 
+sys.path.append(str(ROOT / "tests"))
+from test_network import line, measuring, member
+
 DEPTH = np.arange(0.5, 60)
 
 
@@ -34,14 +40,12 @@ def published(path):
 def left_out(network):
     """The 5th and the 95th percentile of the Moho beneath each station's surface, from all the others."""
     rows = []
-    for i, member in enumerate(network.members):
+    for i, own in enumerate(network.members):
         others = copy(network)
         others.extra = np.where(np.arange(len(network.members))[:, None] == i, 0.0, network.extra)
-        message = others.at(network.points[i], member.top, {}, without=i)
-        values = volume.node_values(
-            volume.Node(member.preset, member.water, member.top, message, []), np.zeros(1), True
-        )
-        rows.append([values["moho_p5"] + member.top, values["moho_p95"] + member.top])
+        message = others.at(network.points[i], own.top, {}, without=i)
+        values = volume.node_values(volume.Node(own.preset, own.water, own.top, message, []), np.zeros(1), True)
+        rows.append([values["moho_p5"] + own.top, values["moho_p95"] + own.top])
     return np.transpose(rows)
 
 
@@ -52,15 +56,15 @@ def report(invert, mohos, models=None):
     true = np.array([mohos.get(code, np.nan) for code in array.station.values])
     for name, own in (("alone", "alone_"), ("together", "")):
         median, low, high = (array[f"{own}moho_{key}_km"].values for key in ("depth", "p5", "p95"))
-        line = f"{name}: Moho within 3 km at {np.sum(np.abs(median - true) <= 3)} of {np.isfinite(true).sum()}, "
-        line += f"inside at {np.sum((low <= true) & (true <= high))}, in {np.mean(high - low):.2f} km"
+        text = f"{name}: Moho within 3 km at {np.sum(np.abs(median - true) <= 3)} of {np.isfinite(true).sum()}, "
+        text += f"inside at {np.sum((low <= true) & (true <= high))}, in {np.mean(high - low):.2f} km"
         if models:
             mean, low, high = (array[f"{own}vs_{key}"].interp(depth=DEPTH).values for key in ("mean", "p5", "p95"))
             vs = np.array([models(code).vs_at(DEPTH) for code in array.station.values])
             miss = np.maximum(np.maximum(low - vs, vs - high), 0)
-            line += f"; rms {np.sqrt(np.mean((mean - vs) ** 2, axis=1)).mean():.3f}, coverage {np.mean(miss == 0):.0%}"
-            line += f", score {np.mean(high - low + 20 * miss):.3f}"
-        print(line)
+            text += f"; rms {np.sqrt(np.mean((mean - vs) ** 2, axis=1)).mean():.3f}, coverage {np.mean(miss == 0):.0%}"
+            text += f", score {np.mean(high - low + 20 * miss):.3f}"
+        print(text)
     low, high = left_out(networks[0])
     own = array.alone_moho_depth_km.values
     print(f"left out: holds {np.mean((low <= own) & (own <= high)):.0%}, in {np.mean(high - low):.1f} km")
@@ -81,11 +85,26 @@ def kaapvaal(cases):
     report(lambda: ji.invert(sources, values={"array.together": True}), mohos)
 
 
+def unrelated(folder):
+    folder = Path(folder)
+    mohos = dict(list(published(folder / "truth.csv").items())[::2])
+    data = {"rf": {"files": f"{folder}/{{station}}/rf*"}, "dispersion": {"files": f"{folder}/{{station}}/disp*"}}
+    with tempfile.TemporaryDirectory() as scratch:
+        table = Path(scratch, "stations.csv")
+        table.write_text("station,lat,lon\n" + "".join(f"{code},0,{0.18 * i}\n" for i, code in enumerate(mohos)))
+        config = {"data": data, "array": {"table": str(table), "together": True, "volume_step": 50}}
+        report(lambda: ji.run(config), mohos, lambda code: ji.read_model(folder / code / "true_model.txt"))
+
+
+def step():
+    with tempfile.TemporaryDirectory() as scratch:
+        config = line(Path(scratch), [32.0] * 4 + [42.0] * 4, [0.015] * 8)
+        array = ji.run(config, values={"array.volume_step": 50, "bayesian.draws": 280})["array"]
+    print("Mohos:", array.moho_depth_km.values.round(1), array.contradicts.values)
+
+
 def scaling():
     """The inversions themselves are two for each station."""
-    sys.path.append(str(ROOT / "tests"))
-    from test_network import measuring, member
-
     for count in (100, 1000):
         values = np.sin(np.arange(count) / 9) + 0.1 * np.random.default_rng(0).standard_normal(count)
         members = [member(i, measuring(value, 0.1)) for i, value in enumerate(values)]
