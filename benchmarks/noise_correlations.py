@@ -6,7 +6,6 @@ The first two, and `mohos`, read JOINTINV_CASES. `speed` needs seislib. Paths co
 long. A cycle skip is an error of over half a cycle.
 """
 
-import os
 import subprocess
 import sys
 import tempfile
@@ -150,7 +149,7 @@ import obspy, scipy.fft, scipy.integrate
 one_blas_thread()
 began = time.process_time()
 measure_correlations(CorrelationIndex(sorted(Path(sys.argv[1]).iterdir()), {}), NoiseSettings(), Runner())
-print(time.process_time() - began)
+print(time.process_time() - began, Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
 """
 
 
@@ -160,9 +159,10 @@ def speed():
         network = Network(count, noise=0.02, troubles=0.5)
         with tempfile.TemporaryDirectory() as folder:
             files = sorted(network.write(Path(folder)).iterdir())
-            with subprocess.Popen([sys.executable, "-c", _ALONG_PATHS, folder], stdout=subprocess.PIPE) as process:
-                ours = float(process.stdout.read()) / len(files)
-                megabytes = os.wait4(process.pid, 0)[2].ru_maxrss / 1024
+            seconds, kilobytes = map(
+                float, subprocess.check_output([sys.executable, "-c", _ALONG_PATHS, folder]).split()
+            )
+            ours, megabytes = seconds / len(files), kilobytes / 1024
             theirs = seislib_seconds(network, files[:: len(files) // 50])
         print(
             f"{len(files)} pairs: {1e3 * ours:.1f} ms each, {megabytes:.0f} MB; seislib {theirs / ours:.0f} times that"

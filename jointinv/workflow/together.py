@@ -121,6 +121,8 @@ class Together:
             raise InputError(f"array.together needs two stations with a place and the same preset; {why}")
         if unplaced:
             warn(f"{first_few(unplaced)} have no coordinates, and are inverted alone; give them in array.table")
+        if lone := [member.code for own in by_preset.values() if len(own) == 1 for member in own.values()]:
+            warn(f"{lone[0]} is inverted alone, since stations on land and beneath water share no prior")
         self.networks = [SpatialPrior(list(own.values())) for own in groups]
         self._places = {
             name: (network, i) for own, network in zip(groups, self.networks, strict=True) for i, name in enumerate(own)
