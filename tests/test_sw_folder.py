@@ -156,3 +156,12 @@ def test_correlations_alone_are_inverted_at_their_stations_and_beneath_their_wat
     array = ji.invert([noise, tmp_path / "s.xml"], values=values, workers=1)["array"]
     assert array.station.values.tolist() == ["N00", "N01"] and "failed" not in array.status.values
     np.testing.assert_array_equal(array.water_depth_km, [np.nan, 0.6])
+
+
+def test_a_dropped_path_without_names_is_known_by_its_ends(network, tmp_path):
+    table = [row for row in rows(network[2] / "paths.csv") if (row["kind"], row["period"]) == ("phase", "6")]
+    table[3]["velocity"] = "1.5"
+    keys = ("lat1", "lon1", "lat2", "lon2", "period", "velocity")
+    (tmp_path / "p.csv").write_text("\n".join([",".join(keys), *(",".join(row[key] for key in keys) for row in table)]))
+    (dropped,) = ji.sw.map(tmp_path / "p.csv", wave="rayleigh", kind="phase").dropped
+    assert dropped.stations == "{:.5f}N{:.5f}E {:.5f}N{:.5f}E".format(*(float(table[3][key]) for key in keys[:4]))

@@ -4,7 +4,10 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from jointinv.data.period_curve import PeriodCurve
+from jointinv.io.correlation_stacks import name_of_place
 from jointinv.io.path_averages import PathAverages
 from jointinv.vectors import Array
 
@@ -50,8 +53,10 @@ def listed(periods: Iterable[float]) -> str:
 
 def dropped_rows(paths: PathAverages, codes: Array, reasons: Mapping[Any, str]) -> Iterator[Dropped]:
     """A row for each path and each reason among its `codes[path, period]`, of which 0 is none."""
-    for file, stations, own in zip(paths.files, paths.stations, codes, strict=True):
-        for code in sorted(set(own.tolist()) - {0}):
+    for row in np.flatnonzero(codes.any(axis=1)):
+        ends = zip(paths.stations[row], paths.ends[row].reshape(2, 2), strict=True)
+        stations = " ".join(name or name_of_place(*place) for name, place in ends)
+        for code in sorted(set(codes[row].tolist()) - {0}):
             yield Dropped(
-                file, " ".join(stations).strip(), paths.name, listed(paths.periods[own == code]), reasons[code]
+                paths.files[row], stations, paths.name, listed(paths.periods[codes[row] == code]), reasons[code]
             )
