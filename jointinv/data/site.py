@@ -25,12 +25,14 @@ class Site(NamedTuple):
         return cls(*(facts.get(key) for key in SITE_KEYS))
 
     @property
+    def ground(self) -> float | None:
+        """The elevation of the ground above the sensor."""
+        return None if self.elevation is None else self.elevation + abs(self.sensor_depth or 0.0)
+
+    @property
     def submergence(self) -> float | None:
         """How far the ground lies beneath the water level or, if none is stated, beneath sea level."""
-        if self.elevation is None:
-            return None
-        ground = self.elevation + abs(self.sensor_depth or 0.0)
-        return (self.water_level or 0.0) - ground
+        return None if self.ground is None else (self.water_level or 0.0) - self.ground
 
     def is_buried(self, gauss: float) -> bool:
         """Whether the sensor is too deep to be taken as on the surface, at this Gaussian width (1/s)."""

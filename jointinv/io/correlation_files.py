@@ -11,7 +11,7 @@ from jointinv.io import correlation_hdf5, correlation_sac, sac
 from jointinv.io.correlation import Correlation
 from jointinv.io.correlation_names import NO_PLACES, Places, component_in_name, stations_in_name
 from jointinv.io.correlation_stacks import StoredPair, stacked
-from jointinv.io.raw_files import HEAD_BYTES
+from jointinv.io.raw_files import head_of
 from jointinv.io.table import parse_table
 from jointinv.io.text import decode, note_read, read_bytes, text_of
 
@@ -23,7 +23,7 @@ _FEWEST_ROWS = 20  # of lags, by which Yao's text is known
 def is_correlation(path: Path) -> bool:
     """Whether a file holds noise correlations, by its header and its name. One that cannot be read does not."""
     try:
-        head = _head(path)
+        head = head_of(path)
         if head.startswith(_HDF5):
             import h5py
 
@@ -49,17 +49,9 @@ def read_correlations(path: Path, places: Places = NO_PLACES) -> tuple[list[Corr
     Time windows are stacked, and N and E are rotated if there is no RR or TT.
     """
     with naming(path):
-        if _head(path).startswith(_HDF5):
+        if head_of(path).startswith(_HDF5):
             return _read_hdf5(path, places)
         return stacked(path, _lone_pair(path, read_bytes(path), places), places)
-
-
-def _head(path: Path) -> bytes:
-    try:
-        with path.open("rb") as file:
-            return file.read(HEAD_BYTES)
-    except OSError as error:
-        raise InputError(f"cannot be read ({error.strerror}); check the path") from None
 
 
 def _lone_pair(path: Path, content: bytes, places: Places) -> StoredPair:

@@ -17,6 +17,15 @@ _RAW_CHANNEL = re.compile(r"(?!RF)(?:[A-Z][A-Z])?([ZNE123UVWXYABCH])")
 _CHANNEL_IN_NAME = re.compile(r"[ZNE12]|[BHESLMCDFG][HLNPDX][A-Z123]")  # unlike CSV, XYZ or NPZ
 
 
+def head_of(path: Path) -> bytes:
+    """A file's first bytes."""
+    try:
+        with path.open("rb") as file:
+            return file.read(HEAD_BYTES)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}); check the path") from None
+
+
 def is_xml(head: bytes) -> bool:
     """Whether a file that begins so is QuakeML or StationXML, if anything."""
     return head.lstrip(b"\xef\xbb\xbf \r\n\t").startswith(b"<")
@@ -57,11 +66,7 @@ def is_record_or_metadata(source: Any) -> bool:
 
 
 def _kind_of_file(path: Path) -> str:
-    try:
-        with path.open("rb") as file:
-            head = file.read(HEAD_BYTES)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read ({error.strerror}); check the path") from None
+    head = head_of(path)
     if is_xml(head):
         return "metadata"
     if is_miniseed(head) or path.suffix.lower() in _OTHER_FORMATS:

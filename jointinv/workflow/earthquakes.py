@@ -17,7 +17,7 @@ from jointinv.parallel import Runner, Task
 from jointinv.sw.earthquakes.combining import SOURCE, ArrayWaves, combine
 from jointinv.sw.earthquakes.packets import Packets, Trace, measure_packets
 from jointinv.sw.earthquakes.survey import NO_DATA, RayleighSurvey, best_motion
-from jointinv.sw.measurements import Dropped, Measurements
+from jointinv.sw.measurements import Dropped, Measurements, listed
 from jointinv.vectors import Array
 from jointinv.waveforms.reading import WaveformIndex
 from jointinv.waveforms.records import EventRecord
@@ -42,8 +42,8 @@ def measure_earthquakes(
     asked = standard_periods(*_USUAL) if periods is None else np.unique(periods)
     is_possible = (asked >= _POSSIBLE[0]) & (asked <= _POSSIBLE[1])
     if not is_possible.all():
-        listed = " ".join(f"{period:g}" for period in asked[~is_possible])
-        dropped.append(Dropped(SOURCE, "", "", listed, "earthquakes give periods of {:g} to {:g} s".format(*_POSSIBLE)))
+        others = listed(asked[~is_possible])
+        dropped.append(Dropped(SOURCE, "", "", others, "earthquakes give periods of {:g} to {:g} s".format(*_POSSIBLE)))
     measured = np.union1d(standard_periods(*_USUAL), asked[is_possible])
 
     def arguments(name: str) -> Task:

@@ -181,7 +181,7 @@ def _read_reference(config: Config, inputs: Inputs, raw: Mapping[str, Records]) 
         )
     sites = [Site.of(event.facts) for records in raw.values() for event in records.events]
     sites += [data.site() for data in inputs.data]
-    grounds = ((one.elevation + abs(one.sensor_depth or 0.0)) / 1000 for one in sites if one.elevation is not None)
+    grounds = (one.ground / 1000 for one in sites if one.ground is not None)
     elevation = next(chain(list(location)[2:], grounds), None)
     with naming("prior.reference"):
         return model_beneath(path, (location[0], location[1]), elevation, config.model.water_depth)

@@ -18,7 +18,7 @@ from jointinv.io.correlation_files import is_correlation
 from jointinv.io.files import expand, expand_folders
 from jointinv.io.model_files import read_model
 from jointinv.io.path_tables import is_path_table, read_places
-from jointinv.io.raw_files import HEAD_BYTES, is_record_or_metadata, is_xml
+from jointinv.io.raw_files import head_of, is_record_or_metadata, is_xml
 from jointinv.io.recognition import content_of
 from jointinv.io.text import read_bytes
 from jointinv.sw.measurements import Place
@@ -58,7 +58,7 @@ def recognised(sources: Any) -> SurfaceWaveSources:
     found = SurfaceWaveSources.of([*paths, *(item for item in items if not isinstance(item, str | os.PathLike))])
     unknown = found.others
     if not (found.correlations or found.tables or found.records):
-        found.correlations = [item for item in unknown if isinstance(item, Path) and sac.byte_order(_head(item))]
+        found.correlations = [item for item in unknown if isinstance(item, Path) and sac.byte_order(head_of(item))]
         unknown = sorted(set(map(str, unknown)) - set(map(str, found.correlations)))
     kinds = "noise correlations, earthquake records or tables of paths"
     if not (found.correlations or found.tables or found.records):
@@ -75,11 +75,6 @@ def tables_among(sources: Any) -> SurfaceWaveSources:
     if not names or not all(isinstance(name, str | os.PathLike) for name in names):
         raise InputError("give the files of one or more tables of paths")
     return SurfaceWaveSources(tables=expand(map(os.fspath, names), Path()))
-
-
-def _head(path: Path) -> bytes:
-    with path.open("rb") as file:
-        return file.read(HEAD_BYTES)
 
 
 def places_in(index: WaveformIndex) -> dict[str, Place]:

@@ -59,9 +59,7 @@ def invert_alone(code: str, gathered: Gathered | str, *_: Any) -> Output:
     except Exception as error:  # noqa: BLE001 - as for any station of an array
         return Output(to_json({"cause": str(error)}))
     facts["place"] = station_place(gathered.inputs, gathered.records)
-    heights = [
-        -depth / 1000 for data in inputs.data if (depth := data.site()._replace(water_level=0).submergence) is not None
-    ]
+    heights = [ground / 1000 for data in inputs.data if (ground := data.site().ground) is not None]
     facts["elevation"] = -inputs.water or (np.median(heights) if heights else None)
     return Output(to_json(facts | {"water": inputs.water}), arrays)
 

@@ -16,7 +16,7 @@ from jointinv.sw.earthquakes.packets import Packets
 from jointinv.sw.earthquakes.pairs import Pairs, nearby_pairs
 from jointinv.sw.earthquakes.phase_velocity import PathFit, delays_between, fit_paths, reference_slownesses
 from jointinv.sw.earthquakes.station_phases import StationPhases, correct_phases
-from jointinv.sw.measurements import Dropped, Measurements, StationFault
+from jointinv.sw.measurements import Dropped, Measurements, StationFault, listed
 from jointinv.vectors import Array
 
 SOURCE = "earthquakes"
@@ -44,8 +44,7 @@ class ArrayWaves:
         """One row for each of the `reasons` that `flaws[period]` index. The first reason is none."""
         flaws = flaws * self.wanted
         for flaw in np.unique(flaws[flaws > 0]):
-            periods = " ".join(f"{period:g}" for period in self.periods[flaws == flaw])
-            yield Dropped(source, stations, what, periods, reasons[flaw])
+            yield Dropped(source, stations, what, listed(self.periods[flaws == flaw]), reasons[flaw])
 
     def event_rows(self, station: str, what: str, flaws: Array, reasons: Sequence[str]) -> Iterator[Dropped]:
         """The rows of `flaws[event, period]`."""
